@@ -1,0 +1,1 @@
+"""The ``OdeSolver`` subclasses, one a file, and what they share."""
