@@ -1,0 +1,1 @@
+"""The compiled loops. docs/architecture.rst shows how the modules fit together."""

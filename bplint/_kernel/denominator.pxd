@@ -1,0 +1,6 @@
+from .laplace cimport Sum
+
+
+cdef Py_ssize_t fitting_space(int size, int order, int degree) noexcept nogil
+cdef void fit_denominator(Sum* series, int degree, const double* weights, double reach,
+                          double* work) noexcept nogil

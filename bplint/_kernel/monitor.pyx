@@ -1,0 +1,171 @@
+"""Notices runs of steps that get nowhere: stiffness, chattering and stalling."""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
+from libc.stdlib cimport free
+from libc.string cimport memcpy
+
+from .guards cimport on_state
+from .memory cimport as_sized, doubles, zeroed
+from .step cimport Point
+
+cnp.import_array()
+
+cdef enum:
+    WINDOW = 32      # steps between two looks at the Jacobian
+    EPOCH = 20000    # steps between two looks at the progress
+
+
+@cython.final
+cdef class Monitor:
+    def __cinit__(self, Step step not None):
+        self.step = step
+        self.direction = <double*>zeroed(3 * <Py_ssize_t>step.size, sizeof(double))
+        self.earlier = self.direction + step.size
+        self.last_rates = self.earlier + step.size
+        self.origin, self.patience, self.cost_ratio = NAN, INFINITY, 1
+        self.kink_limit = 40
+
+    def __dealloc__(self):
+        free(self.direction)
+
+    def radius_at(self, double t, y):
+        """The spectral radius of the Jacobian at (t, y), with y as real numbers."""
+        cdef cnp.ndarray state = as_sized(y, self.step.size, cnp.NPY_DOUBLE)
+        cdef Point* point = &self.step.inner
+        point.t = t
+        memcpy(point.y, doubles(state), self.step.size * sizeof(double))
+        self.step.rates(point)
+        return self.spectral_radius(t, point.y, point.f)
+
+    cdef void reset(self) noexcept nogil:
+        self.window_start = self.epoch_start = self.step.start.t
+        if isnan(self.origin):
+            self.origin = self.step.start.t
+        memcpy(self.earlier, self.step.start.y, self.step.size * sizeof(double))
+        self.in_window = self.in_epoch = self.jumps = self.kinks = self.blind_steps = 0
+        self.just_switched = self.chattering = self.stalled = self.stiff = False
+        self.pinned = 0
+
+    cdef void note_start(self, double unit) noexcept nogil:
+        """Sort the switch just crossed: f jumps there, or it only has a kink.
+
+        Kinks too close together to visit, as in a limiter on a fine grid, are left to the
+        residual for a while. Jumps that are that close mean a sliding mode.
+        """
+        cdef Py_ssize_t i
+        if self.just_switched and self.was_short:
+            self.was_short = False
+            for i in range(self.step.size):
+                self.last_rates[i] -= self.step.start.f[i]
+            if self.step.weighted_norm(self.last_rates) * unit <= 1:
+                self.kinks += 1
+            else:
+                self.jumps = self.jumps + 1 if self.was_negligible else 0
+            if self.kinks > self.kink_limit:
+                self.crowded_step = fabs(self.step.start.t - self.crowded_since) / self.kinks
+                self.crowded_since, self.kinks, self.blind_steps = self.step.start.t, 0, WINDOW
+        self.step.blind = self.blind_steps > 0
+
+    cdef int note_end(self, int guard, double unit) except -1 nogil:
+        cdef Point end = self.step.end
+        cdef double length = fabs(end.t - self.step.start.t)
+        cdef Py_ssize_t i
+        self.just_switched = end.switched
+        self.was_short = end.switched and length < 0.05 * unit and on_state(self.step.program,
+                                                                            guard)
+        if self.blind_steps:
+            self.blind_steps -= 1
+            # A sampled step costs about as much as ten switches.
+            if self.blind_steps == 0:
+                if fabs(end.t - self.crowded_since) > 10 * WINDOW * self.crowded_step:
+                    self.kink_limit = 10
+                else:
+                    self.kink_limit = min(4 * self.kink_limit, 1000000)
+        if self.was_short:
+            self.switch_node = self.step.program.plan.watches[guard].node
+            for i in range(self.step.size):
+                self.last_rates[i] = end.y[i] - self.step.start.y[i]
+            self.was_negligible = length < 1e-6 * unit or (
+                length < 1e-3 * unit and self.step.weighted_norm(self.last_rates) < 1)
+            self.was_negligible |= length < 64 * self.step.resolution()
+            memcpy(self.last_rates, end.f, self.step.size * sizeof(double))
+            self.chattering = self.jumps > 100 + 3 * self.step.program.plan.n_guards
+        elif not self.blind_steps:
+            self.jumps = self.kinks = 0
+            self.crowded_since = end.t
+
+        self.in_epoch += 1
+        if self.in_epoch == EPOCH:
+            self.stalled = fabs(end.t - self.epoch_start) < 1e-8 * fabs(end.t - self.origin)
+            self.epoch_start, self.in_epoch = end.t, 0
+        self.in_window += 1
+        if self.in_window == WINDOW and self.patience < INFINITY:
+            self.close_window()
+        self.in_window %= WINDOW
+        return 0
+
+    cdef int close_window(self) except -1 nogil:
+        """Decide whether stability holds the step, and whether an implicit method would pay."""
+        cdef Point end = self.step.end
+        cdef double motion = 0, size = 0, rtol = self.step.rtol[0], tolerance, gain
+        cdef Py_ssize_t i
+        self.mean_step = fabs(end.t - self.window_start) / WINDOW
+        for i in range(self.step.size):
+            tolerance = self.step.tolerance(i, end.y)
+            motion += ((end.y[i] - self.earlier[i]) / tolerance) ** 2
+            size += (end.y[i] / tolerance) ** 2
+            rtol = min(rtol, self.step.rtol[i])
+        # An implicit step of order 5 changes the solution by about rtol^(1/4) of its size.
+        gain = 2 * rtol ** 0.25 * WINDOW * sqrt(max(size, rtol ** -2) / motion)
+        self.window_start = end.t
+        memcpy(self.earlier, end.y, self.step.size * sizeof(double))
+        if gain > self.cost_ratio:
+            self.radius = self.spectral_radius(end.t, end.y, end.f)
+            # Accuracy alone keeps h |λ| below 2.5 at the default orders, and below 1 in sampling.
+            if self.mean_step * self.radius > (
+                    0.2 * self.step.series.order + 0.8 if self.step.series.stride > self.step.size
+                    else 1):
+                self.pinned += WINDOW
+                self.stiff = self.pinned >= max(0.02 * self.patience, 2 * WINDOW) and (
+                    fabs(self.step.t_bound - end.t) > self.patience * self.mean_step)
+                return 0
+        self.pinned = max(self.pinned - 2 * WINDOW, 0)
+        return 0
+
+    cdef double spectral_radius(self, double t, const double* y, const double* f) except -1 nogil:
+        """Four rounds of the power method on differences of f, in units of the tolerance."""
+        cdef Point* probe = &self.step.trial
+        cdef double growth = 0, before = 0, norm
+        cdef Py_ssize_t i
+        cdef int round_
+        probe.t = t
+        for round_ in range(5):
+            norm = 0
+            for i in range(self.step.size):
+                if round_ == 0:
+                    # Stir in every mode: the fastest may have changed since the last look.
+                    self.direction[i] += 1e-3 * ((i * 0.618034) % 1 - 0.37)
+                norm = max(norm, fabs(self.direction[i]))
+            before, growth = growth, norm
+            if not 0 < norm < INFINITY:
+                for i in range(self.step.size):
+                    self.direction[i] = 0
+                return 0
+            for i in range(self.step.size):
+                self.direction[i] /= norm
+                probe.y[i] = y[i] + self.direction[i] * nudge(self.step, i, y)
+            if round_ == 4:
+                break
+            self.step.rates(probe)
+            for i in range(self.step.size):
+                self.direction[i] = (probe.f[i] - f[i]) / nudge(self.step, i, y)
+                if isnan(self.direction[i]):
+                    self.direction[i] = 0
+        # A complex pair makes single rounds oscillate.
+        return sqrt(before) * sqrt(growth)
+
+
+cdef inline double nudge(Step step, Py_ssize_t i, const double* y) noexcept nogil:
+    return 1e-7 * fabs(y[i]) + 1e-3 * (step.atol[i] if step.atol[i] < INFINITY else 1e-4) + 1e-290

@@ -1,0 +1,1 @@
+"""Shows the operation codes of operations.pxd to Python."""
