@@ -4,7 +4,7 @@ The algorithm is that of Gonnet, Güttel and Trefethen, SIAM Review 55 (2013).
 """
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, fmax, fmin, frexp, hypot, isfinite, ldexp
+from libc.math cimport INFINITY, fabs, fmax, fmin, frexp, hypot, isfinite, ldexp
 from libc.stdlib cimport free, malloc
 from scipy.linalg.cython_lapack cimport zgesvd
 
@@ -16,6 +16,9 @@ cnp.import_array()
 
 MAX_DEGREE = 500
 cdef double RANK_TOLERANCE = 1e-14
+# Longer Borel series span so many decades, in any units, that the rank test can take true terms
+# for noise.
+cdef int LONG_SERIES = 20
 
 
 cdef struct Degrees:
@@ -25,6 +28,10 @@ cdef struct Degrees:
 
 cdef inline double modulus(double complex z) noexcept nogil:
     return hypot(z.real, z.imag)
+
+
+cdef inline double rough_size(double complex z) noexcept nogil:
+    return fabs(z.real) + fabs(z.imag)
 
 
 cdef double norm(const double complex* c, int count) noexcept nogil:
@@ -37,7 +44,10 @@ cdef double norm(const double complex* c, int count) noexcept nogil:
 
 cdef int null_vector(const double complex* c, Degrees type_, const double* scales,
                      double threshold, double complex* b) except -1 nogil:
-    """Put a null vector of the Toeplitz block, with scaled columns, in b. Return its rank."""
+    """Put a null vector of the Toeplitz block, with scaled columns, in b. Return its rank.
+
+    With no threshold to hold the singular values against, the rows are scaled as well.
+    """
     cdef int m = type_.numerator, rows = type_.denominator, columns = rows + 1
     cdef int n_work = 8 * columns, one = 1, info, i, j, rank = 0
     cdef double complex* matrix = <double complex*>malloc(
@@ -48,9 +58,15 @@ cdef int null_vector(const double complex* c, Degrees type_, const double* scale
     cdef double complex* right = matrix + columns * columns
     cdef double complex* work = right + columns * columns
     cdef double* singular = <double*>(work + n_work)
-    for j in range(columns):
-        for i in range(rows):
+    cdef double largest
+    for i in range(rows):
+        largest = 0
+        for j in range(columns):
             matrix[j * rows + i] = c[m + 1 + i - j] * scales[j] if m + 1 + i >= j else 0
+            largest = fmax(largest, rough_size(matrix[j * rows + i]))
+        if threshold == 0 and largest > 1e-300:
+            for j in range(columns):
+                matrix[j * rows + i] = matrix[j * rows + i] * (1 / largest)
     zgesvd("N", "A", &rows, &columns, matrix, &rows, singular, NULL, &one, right, &columns,
            work, &n_work, singular + columns, &info)
     for i in range(rows):
@@ -159,9 +175,14 @@ cdef int borel_pade(const double complex* u, int order, int degree, double lengt
             b[0] = 1
             break
         robust(c, &type_, RANK_TOLERANCE, a, b, scales)
-        if matches(c, order, a, b, type_) and (
-                length == 0
-                or complex_path_is_clear(b, type_.denominator, ldexp(length, -exponent))):
+        if not matches(c, order, a, b, type_):
+            if order <= LONG_SERIES:
+                continue
+            type_ = Degrees(order - 1 - lowered, lowered)
+            robust(c, &type_, 0, a, b, scales)
+            if not matches(c, order, a, b, type_):
+                continue
+        if length == 0 or complex_path_is_clear(b, type_.denominator, ldexp(length, -exponent)):
             break
     for k in range(order):
         a[k] = shifted(a[k], -exponent * k) if k <= type_.numerator else 0
@@ -172,15 +193,23 @@ cdef int borel_pade(const double complex* u, int order, int degree, double lengt
 
 cdef bint matches(const double complex* c, int count, const double complex* a,
                   const double complex* b, Degrees type_) noexcept nogil:
-    """Whether a / b has the whole series c. In a degenerate block of the table it may not."""
-    cdef double allowed = 1e-10 * norm(c, count) * norm(b, type_.denominator + 1)
+    """Whether a / b has the whole series c. In a degenerate block of the table it may not.
+
+    Each defect is held against the terms that form it, with the neighbours standing in for a
+    coefficient that is zero by symmetry.
+    """
+    cdef double[WIDTH] sizes
     cdef double complex defect
+    cdef double scale
     cdef int i, j
     for i in range(count):
-        defect = -a[i] if i <= type_.numerator else 0
+        sizes[i] = norm(c + max(i - 1, 0), min(i + 2, count) - max(i - 1, 0))
+    for i in range(count):
+        defect, scale = -a[i] if i <= type_.numerator else 0, 0
         for j in range(min(i, type_.denominator) + 1):
             defect += b[j] * c[i - j]
-        if not modulus(defect) <= allowed:
+            scale += rough_size(b[j]) * sizes[i - j]
+        if not modulus(defect) <= 1e-10 * scale < INFINITY:
             return False
     return True
 
@@ -233,6 +262,27 @@ def borel_approximant(terms, int degree, double length):
     cdef cnp.ndarray b = new_vector(degree + 1, cnp.NPY_CDOUBLE)
     borel_pade(complexes(u), order, degree, length, complexes(a), complexes(b))
     return a, b
+
+
+def clear_paths(denominator, ends):
+    """For each complex end, whether the denominator has no root near the segment from 0 to it."""
+    cdef Py_ssize_t count = len(denominator), i, j
+    if not 1 <= count <= MAX_ORDER:
+        raise ValueError(f"A denominator has from 1 to {MAX_ORDER} coefficients, not {count}.")
+    cdef cnp.ndarray b = as_sized(denominator, count, cnp.NPY_CDOUBLE)
+    cdef cnp.ndarray z = as_sized(ends, len(ends), cnp.NPY_CDOUBLE)
+    cdef cnp.ndarray result = new_vector(cnp.PyArray_SIZE(z), cnp.NPY_BOOL)
+    cdef double complex[WIDTH] turned
+    cdef double complex power
+    cdef double length
+    for i in range(cnp.PyArray_SIZE(z)):
+        length, power = modulus(complexes(z)[i]), 1
+        for j in range(count):
+            turned[j] = complexes(b)[j] * power
+            power = power * (complexes(z)[i] / length)
+        (<cnp.npy_bool*>cnp.PyArray_DATA(result))[i] = (
+            length == 0 or complex_path_is_clear(turned, count - 1, length))
+    return result
 
 
 def laplace_transform(numerator, denominator, GaussLaguerre quadrature not None, times):
