@@ -1,0 +1,231 @@
+"""The accept-or-shrink loop and the step controller of the four classical solvers."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.integrate import OdeSolver
+
+from bplint._options import Tolerance, check_derivative, check_span, check_step_limits
+from bplint._solvers.stall import StallWatch
+
+Array = NDArray[Any]
+Function = Callable[[float, Array], Any]
+
+EPS = 2.0**-52
+# Added to atol, so that a component that stays at zero has a weight.
+TINY = 2.0**-1022
+
+SAFETY = 0.9
+MIN_FACTOR = 0.2
+MAX_FACTOR = 10.0
+
+INACCURATE = "the error estimate stays above the tolerance, as it does at a singularity"
+NOT_FINITE = (
+    "the state or `fun` is not finite just ahead; the solution overflows or leaves the "
+    "domain of `fun`"
+)
+
+
+class Rejection(Exception):
+    """A trial step failed for `cause`; try again with one `factor` times as long."""
+
+    def __init__(self, cause: str, factor: float = 0.5) -> None:
+        self.cause = cause
+        self.factor = factor
+
+
+class Step(NamedTuple):
+    """What an accepted step leaves for its dense output."""
+
+    y_old: Array
+    data: Any
+
+
+def rms(x: Array) -> float:
+    """Return the root mean square of `x`."""
+    return math.sqrt(np.vdot(x, x).real / x.size)
+
+
+def step_factor(error: float, order: int) -> float:
+    """Return the paper's 0.9 (tol/e)^(1/(k+1)), or reject the step if e exceeds tol."""
+    if error <= 1:
+        return min(MAX_FACTOR, SAFETY * error ** (-1 / (order + 1))) if error else MAX_FACTOR
+    if math.isnan(error):
+        raise Rejection(NOT_FINITE, MIN_FACTOR)
+    raise Rejection(INACCURATE, max(MIN_FACTOR, SAFETY * error ** (-1 / (order + 1))))
+
+
+def hold(factor: float) -> float:
+    """Return 1 if changing the step by `factor` would not repay new matrices."""
+    return 1.0 if 0.95 <= factor < 1.25 else factor
+
+
+class AdaptiveSolver(OdeSolver):
+    """An ``OdeSolver`` whose subclass supplies one trial step, `_attempt`."""
+
+    #: The error estimate is O(h^(order + 1)).
+    _estimate_order: int
+
+    t: float
+    y: Array
+
+    def __init__(
+        self,
+        fun: Function,
+        t0: float,
+        y0: ArrayLike,
+        t_bound: float,
+        vectorized: bool,
+        tolerances: tuple[Tolerance, Tolerance],
+        first_step: float | None,
+        min_step: float,
+        max_step: float,
+        max_steps: int | None,
+    ) -> None:
+        t0, t_bound = check_span(t0, t_bound)
+        super().__init__(fun, t0, y0, t_bound, vectorized, support_complex=True)
+        self.y = self.y.copy()
+        self.rtol, self.atol = tolerances
+        first_step, self.min_step, self.max_step, self.max_steps = check_step_limits(
+            first_step, min_step, max_step, max_steps, abs(t_bound - t0)
+        )
+        self._user_fun = fun
+        self._sign = float(self.direction)
+        self._zeros = np.zeros_like(self.y)
+        self._steps = 0
+        self._watch = StallWatch(self._call, t0, t_bound)
+        self._last = Step(self.y, None)
+        self._f = self._zeros
+        self._h_abs = 0.0
+        if self.n and t0 != t_bound:
+            with np.errstate(all="ignore"):
+                self.nfev += 1
+                self._f = self._call(t0, self.y)
+                self._h_abs = first_step or self._first_step()
+
+    def _attempt(self, t_new: float, h: float) -> tuple[Array, float, Any]:
+        """Step from the present state to `t_new`, or raise `Rejection`.
+
+        Returns the new state, the factor for the next step, and data for the dense output.
+        """
+        raise NotImplementedError
+
+    def _call(self, t: float, y: Array) -> Array:
+        """Return ``fun(t, y)``. Copies go in and out, as ``fun`` may write to either."""
+        try:
+            value = self._user_fun(t, y[:, None].copy() if self.vectorized else y.copy())
+        except OverflowError:  # how `math` spells infinity
+            return np.full_like(y, np.inf)
+        try:
+            f = np.array(value)
+        except ValueError:
+            return check_derivative(value, y)
+        return f if f.shape == y.shape and f.dtype == y.dtype else check_derivative(value, y)
+
+    def _evaluate(self, t: float, y: Array) -> Array:
+        """Return ``fun(t, y)``, counted, and reject the step unless it is finite."""
+        self.nfev += 1
+        f = self._call(t, y)
+        self._require_finite(f)
+        return f
+
+    def _require_finite(self, x: Array) -> None:
+        # 0 · inf is NaN, and a dot product is much faster than isfinite(x).all().
+        if x.dot(self._zeros) != 0:
+            raise Rejection(NOT_FINITE, MIN_FACTOR)
+
+    def _scale(self, y_new: Array) -> Array:
+        """Return the error allowed in each component on a step to `y_new`."""
+        self._require_finite(y_new)
+        return self.rtol * np.maximum(np.abs(self.y), np.abs(y_new)) + (self.atol + TINY)
+
+    def _first_step(self) -> float:
+        """Guess a step from y, y' and y'', as in Hairer, Nørsett and Wanner, section II.4."""
+        span = abs(self.t_bound - self.t)
+        scale = self.atol + self.rtol * np.abs(self.y)
+        # A zero with no atol says nothing about the time scale.
+        scale[scale == 0] = np.inf
+        size, slope = rms(self.y / scale), rms(self._f / scale)
+        if not slope < math.inf:
+            return min(1e-6, span)
+        probe = 0.01 * size / slope if min(size, slope) > 1e-5 else 1e-6
+        probe = min(max(probe, 10 * math.ulp(self.t)), span, self.max_step)
+        t = self._advance(probe)
+        try:
+            f = self._evaluate(t, self.y + (t - self.t) * self._f)
+        except Rejection:
+            return probe
+        rate = max(slope, rms((f - self._f) / scale) / probe)
+        if not 1e-15 < rate < math.inf:
+            return probe
+        return min(100 * probe, (0.01 / rate) ** (1 / (self._estimate_order + 1)))
+
+    def _advance(self, h_abs: float) -> float:
+        """Return the time `h_abs` ahead, or `t_bound` if that comes first."""
+        t = self.t + self._sign * h_abs
+        return self.t_bound if self._sign * (t - self.t_bound) > 0 else t
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        with np.errstate(all="ignore"):
+            message = self._obstacle() or self._take_step()
+        return message is None, message
+
+    def _obstacle(self) -> str | None:
+        """Return the reason why no further step should be tried, if there is one."""
+        if self._steps == 0:
+            if np.isfinite(self._f).all():
+                return None
+            index = np.flatnonzero(~np.isfinite(self._f))[0]
+            return (
+                f"At the initial time t = {self.t!r}, component {index} of `fun` is "
+                f"{self._f[index]}. Start inside the domain of `fun`."
+            )
+        if self.max_steps is not None and self._steps >= self.max_steps:
+            return (
+                f"Stopped at t = {self.t!r} after `max_steps` = {self.max_steps} steps. "
+                "Raise it or loosen the tolerances."
+            )
+        # As in scipy, the first step is taken whatever max_step is.
+        if self.max_step < min(10 * math.ulp(self.t), abs(self.t_bound - self.t)):
+            return f"{self.TOO_SMALL_STEP} At t = {self.t!r}, `max_step` is {self.max_step!r}."
+        if self._steps % StallWatch.WINDOW == 0:
+            self.nfev += self._watch.inspect(self.t, self.y, self._scale(self.y))
+            return self._watch.verdict
+        return None
+
+    def _take_step(self) -> str | None:
+        """Shrink the step until it is accepted. Return a message if it never is."""
+        t = self.t
+        shortest = max(self.min_step, 10 * math.ulp(t))
+        h_abs = max(min(self._h_abs, self.max_step), shortest)
+        growth = MAX_FACTOR
+        while True:
+            t_new = self._advance(h_abs)
+            # The step that the clock really makes: far from t = 0 it is not h_abs.
+            h = t_new - t
+            if math.isinf(h):
+                return f"Time overflows after t = {t!r}. Give a finite end or a terminal event."
+            try:
+                y_new, factor, data = self._attempt(t_new, h)
+                break
+            except Rejection as rejection:
+                if min(h_abs, abs(h)) <= shortest:
+                    return self._too_short(rejection.cause)
+                if rejection.cause != INACCURATE:
+                    self._watch.breakdowns.append(rejection.cause)
+                h_abs = max(min(h_abs, abs(h)) * rejection.factor, shortest)
+                growth = 1.0
+        self._last = Step(self.y, data)
+        self.t, self.y = t_new, y_new
+        self._h_abs = abs(h) * min(factor, growth)
+        self._steps += 1
+        return None
+
+    def _too_short(self, cause: str) -> str:
+        headline = self.TOO_SMALL_STEP
+        if self.min_step > 10 * math.ulp(self.t):
+            headline = f"Required step size is less than `min_step` ({self.min_step!r})."
+        return f"{headline} At t = {self.t!r}, {cause}."

@@ -1,0 +1,124 @@
+"""Fehlberg's explicit Runge-Kutta pair of orders 4 and 5."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bplint._options import check_tolerances, warn_unused
+from bplint._solvers.adaptive import AdaptiveSolver, Array, Function, rms, step_factor
+from bplint._solvers.interpolant import PolynomialInterpolant
+
+# The seventh slope is f(t_new, y_new): the next step's first, and free for the dense output.
+C = (0, 1 / 4, 3 / 8, 12 / 13, 1, 1 / 2, 1)
+A = np.array(
+    [
+        [0, 0, 0, 0, 0, 0, 0],
+        [1 / 4, 0, 0, 0, 0, 0, 0],
+        [3 / 32, 9 / 32, 0, 0, 0, 0, 0],
+        [1932 / 2197, -7200 / 2197, 7296 / 2197, 0, 0, 0, 0],
+        [439 / 216, -8, 3680 / 513, -845 / 4104, 0, 0, 0],
+        [-8 / 27, 2, -3544 / 2565, 1859 / 4104, -11 / 40, 0, 0],
+        [16 / 135, 0, 6656 / 12825, 28561 / 56430, -9 / 50, 2 / 55, 0],
+    ]
+)
+FIFTH_ORDER = A[-1]
+FOURTH_ORDER = np.array([25 / 216, 0, 1408 / 2565, 2197 / 4104, -1 / 5, 0, 0])
+WEIGHTS = np.vstack([A, FIFTH_ORDER - FOURTH_ORDER])
+
+# Order 4 at θ = 1/2 leaves the sixth weight free; -1/11 nearly minimises the terms of order 5.
+MIDPOINT = np.array([113 / 864, 0, 1208 / 2565, -10985 / 180576, 3 / 160, -1 / 11, 1 / 32])
+
+# Hermite's cubic in Newton form, and the quartic term that bends it through the midpoint.
+FIRST, LAST = np.eye(7)[[0, -1]]
+DENSE_NODES = np.array([0.0, 0.0, 1.0, 1.0])
+TO_DENSE_FORM = np.array(
+    [
+        FIRST,
+        FIFTH_ORDER - FIRST,
+        FIRST + LAST - 2 * FIFTH_ORDER,
+        16 * MIDPOINT - 8 * FIFTH_ORDER - 2 * (FIRST - LAST),
+    ]
+)
+
+
+class RKF45(AdaptiveSolver):
+    """Explicit Runge-Kutta-Fehlberg method of order 5, with an error estimate of order 4.
+
+    For non-stiff problems at moderate tolerances.
+
+    Parameters
+    ----------
+    fun : callable
+        Right-hand side, ``fun(t, y)``, returning dy/dt with shape (n,).
+    t0 : float
+        Initial time.
+    y0 : array_like, shape (n,)
+        Initial state, real or complex.
+    t_bound : float
+        End of the integration, on either side of `t0`. `fun` is never called beyond it.
+    max_step : float, optional
+        Longest step. Unbounded by default.
+    rtol, atol : float or array_like of shape (n,), optional
+        The local error is kept below ``atol + rtol * abs(y)`` in root mean square.
+        The defaults are 1e-3 and 1e-6.
+    vectorized : bool, optional
+        Whether `fun` takes states as columns. If so, it is called with shape (n, 1).
+    first_step : float, optional
+        First step to try. Chosen from `fun` by default.
+    min_step : float, optional
+        The solve fails if it needs a shorter step than this. The default is 0.
+    max_steps : int, optional
+        The solve fails if it needs more steps than this. Unbounded by default.
+    **extraneous
+        Other options have no effect, and give a warning.
+
+    Notes
+    -----
+    A step calls `fun` six times and advances with the fifth-order row. The dense output is a
+    quartic that needs no further call.
+    """
+
+    _estimate_order = 4
+
+    def __init__(
+        self,
+        fun: Function,
+        t0: float,
+        y0: ArrayLike,
+        t_bound: float,
+        max_step: float = np.inf,
+        rtol: ArrayLike = 1e-3,
+        atol: ArrayLike = 1e-6,
+        vectorized: bool = False,
+        first_step: float | None = None,
+        *,
+        min_step: float = 0.0,
+        max_steps: int | None = None,
+        **extraneous: Any,
+    ) -> None:
+        warn_unused(extraneous)
+        tolerances = check_tolerances(rtol, atol, np.size(y0))
+        super().__init__(
+            fun, t0, y0, t_bound, vectorized, tolerances, first_step, min_step, max_step, max_steps
+        )
+
+    def _attempt(self, t_new: float, h: float) -> tuple[Array, float, Any]:
+        t, y = self.t, self.y
+        weights = h * WEIGHTS
+        slopes = np.zeros((len(C), self.n), dtype=y.dtype)
+        slopes[0] = self._f
+        for i in range(1, 6):
+            time = t + C[i] * h if C[i] < 1 else t_new
+            slopes[i] = self._evaluate(time, y + weights[i].dot(slopes))
+        y_new = y + weights[6].dot(slopes)
+        error = rms(weights[7].dot(slopes) / self._scale(y_new))
+        factor = step_factor(error, self._estimate_order)
+        self._f = slopes[6] = self._evaluate(t_new, y_new)
+        return y_new, factor, slopes
+
+    def _dense_output_impl(self) -> PolynomialInterpolant:
+        y_old, slopes = self._last
+        with np.errstate(all="ignore"):
+            coefficients = ((self.t - self.t_old) * TO_DENSE_FORM).dot(slopes)
+        return PolynomialInterpolant(self.t_old, self.t, y_old, self.y, DENSE_NODES, coefficients)
