@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -35,13 +35,6 @@ class Rejection(Exception):
     def __init__(self, cause: str, factor: float = 0.5) -> None:
         self.cause = cause
         self.factor = factor
-
-
-class Step(NamedTuple):
-    """What an accepted step leaves for its dense output."""
-
-    y_old: Array
-    data: Any
 
 
 def rms(x: Array) -> float:
@@ -96,14 +89,15 @@ class AdaptiveSolver(OdeSolver):
         self._sign = float(self.direction)
         self._zeros = np.zeros_like(self.y)
         self._steps = 0
-        self._watch = StallWatch(self._call, t0, t_bound)
-        self._last = Step(self.y, None)
+        self._watch = StallWatch(self._probe, t0, t_bound)
+        # The state before the last step, and what that step left for its dense output.
+        self._last: tuple[Array, Any] = self.y, None
         self._f = self._zeros
         self._h_abs = 0.0
         if self.n and t0 != t_bound:
             with np.errstate(all="ignore"):
                 self.nfev += 1
-                self._f = self._call(t0, self.y)
+                self._f = self._probe(t0, self.y)
                 self._h_abs = first_step or self._first_step()
 
     def _attempt(self, t_new: float, h: float) -> tuple[Array, float, Any]:
@@ -113,28 +107,37 @@ class AdaptiveSolver(OdeSolver):
         """
         raise NotImplementedError
 
-    def _call(self, t: float, y: Array) -> Array:
-        """Return ``fun(t, y)``. Copies go in and out, as ``fun`` may write to either."""
+    def _evaluate(self, t: float, y: Array) -> Array:
+        """Return a copy of ``fun(t, y)``, or reject the step if it is not finite.
+
+        ``fun`` may write to `y`, so pass an array that is not needed again.
+        """
+        self.nfev += 1
         try:
-            value = self._user_fun(t, y[:, None].copy() if self.vectorized else y.copy())
-        except OverflowError:  # how `math` spells infinity
-            return np.full_like(y, np.inf)
+            value = self._user_fun(t, y[:, None] if self.vectorized else y)
+        except OverflowError as error:  # how `math` spells infinity
+            raise Rejection(f"`fun` raises {error!r} just ahead", MIN_FACTOR) from error
         try:
             f = np.array(value)
         except ValueError:
-            return check_derivative(value, y)
-        return f if f.shape == y.shape and f.dtype == y.dtype else check_derivative(value, y)
-
-    def _evaluate(self, t: float, y: Array) -> Array:
-        """Return ``fun(t, y)``, counted, and reject the step unless it is finite."""
-        self.nfev += 1
-        f = self._call(t, y)
-        self._require_finite(f)
+            f = check_derivative(value, y)
+        if f.dtype is not y.dtype or f.shape != y.shape:
+            f = check_derivative(value, y)
+        # A dot product is faster than isfinite(f).all(), and 0 · inf is NaN.
+        if f.dot(self._zeros):
+            raise Rejection(NOT_FINITE, MIN_FACTOR)
         return f
 
+    def _probe(self, t: float, y: Array) -> Array:
+        """Return ``fun(t, y)``, or NaN where it is not finite. Neither `y` nor `nfev` changes."""
+        self.nfev -= 1
+        try:
+            return self._evaluate(t, y.copy())
+        except Rejection:
+            return np.full_like(y, np.nan)
+
     def _require_finite(self, x: Array) -> None:
-        # 0 · inf is NaN, and a dot product is much faster than isfinite(x).all().
-        if x.dot(self._zeros) != 0:
+        if x.dot(self._zeros):
             raise Rejection(NOT_FINITE, MIN_FACTOR)
 
     def _scale(self, y_new: Array) -> Array:
@@ -168,9 +171,9 @@ class AdaptiveSolver(OdeSolver):
         t = self.t + self._sign * h_abs
         return self.t_bound if self._sign * (t - self.t_bound) > 0 else t
 
+    @np.errstate(all="ignore")
     def _step_impl(self) -> tuple[bool, str | None]:
-        with np.errstate(all="ignore"):
-            message = self._obstacle() or self._take_step()
+        message = self._obstacle() or self._take_step()
         return message is None, message
 
     def _obstacle(self) -> str | None:
@@ -178,10 +181,9 @@ class AdaptiveSolver(OdeSolver):
         if self._steps == 0:
             if np.isfinite(self._f).all():
                 return None
-            index = np.flatnonzero(~np.isfinite(self._f))[0]
             return (
-                f"At the initial time t = {self.t!r}, component {index} of `fun` is "
-                f"{self._f[index]}. Start inside the domain of `fun`."
+                f"`fun` is not finite at the initial time t = {self.t!r} and state {self.y}. "
+                "Start inside the domain of `fun`."
             )
         if self.max_steps is not None and self._steps >= self.max_steps:
             return (
@@ -215,10 +217,10 @@ class AdaptiveSolver(OdeSolver):
                 if min(h_abs, abs(h)) <= shortest:
                     return self._too_short(rejection.cause)
                 if rejection.cause != INACCURATE:
-                    self._watch.breakdowns.append(rejection.cause)
+                    self._watch.note(rejection.cause)
                 h_abs = max(min(h_abs, abs(h)) * rejection.factor, shortest)
                 growth = 1.0
-        self._last = Step(self.y, data)
+        self._last = self.y, data
         self.t, self.y = t_new, y_new
         self._h_abs = abs(h) * min(factor, growth)
         self._steps += 1

@@ -34,7 +34,11 @@ ORDER = 4
 RADAU = Tableau(np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1]))
 TAIL_SUMS = np.triu(np.ones((ORDER + 1, ORDER + 1)))
 
+# With no extrapolation, every step makes the whole estimated error, mostly with the same sign.
+MARGIN = 4.0
 NEWTON_TOLERANCE = 0.01
+# The factorisation is kept until h / α has changed by this fraction.
+SLACK = 0.15
 # Growth on every step would break zero-stability, so ORDER steps pass between increases.
 MAX_GROWTH = 4.0
 # A step this far below the span of the history means that the history no longer applies.
@@ -113,15 +117,13 @@ class BDF4(AdaptiveSolver):
         )
         self._newton = Newton(self, jac, jac_sparsity, max_iterations=7)
         self._starter = Collocation(self, self._newton, RADAU)
-        # A small matrix is factorised in less time than an extra iteration takes.
-        self._slack = 0.2 if self.n > 30 else 0.01
         self._differences = self.y[None]
         self._psi: list[float] = []
         self._steps_since_growth = 0
 
     def _attempt(self, t_new: float, h: float) -> tuple[Array, float, Any]:
         if len(self._psi) == ORDER and abs(self._psi[-1]) > RESTART_RATIO * abs(h):
-            self._f = self._evaluate(self.t, self.y)
+            self._f = self._evaluate(self.t, self.y.copy())
             self._differences, self._psi = self.y[None], []
 
         # The same polynomial, written in differences that end at t_new.
@@ -148,7 +150,7 @@ class BDF4(AdaptiveSolver):
         factor = step_factor(stages.error, RADAU.c.size)
         self._f = stages.f_new
         self._steps_since_growth = ORDER
-        return stages.y_new, hold(min(factor, 2.0)), stages.increments
+        return stages.y_new, hold(min(factor, MAX_GROWTH)), stages.increments
 
     def _correct(
         self, t_new: float, psi: list[float], stretch: list[float], predicted: Array
@@ -166,12 +168,12 @@ class BDF4(AdaptiveSolver):
             return shift * self._evaluate(t_new, predicted + d) - slope - d
 
         def correction(r: Array) -> Array:
-            return self._newton.factors((shift,), self._slack)[0](r)
+            return self._newton.factors((shift,), SLACK)[0](r)
 
         d = self._newton.solve(
             residual, correction, self._zeros, predicted, (t_new, predicted), NEWTON_TOLERANCE
         )
-        size = rms(d / self._scale(predicted + d))
+        size = MARGIN * rms(d / self._scale(predicted + d))
         # The error is d h / ψ_5 if f is smooth. After a cut in h that would hide a jump in f.
         error = size * max(h / psi[ORDER], 1 / (ORDER + 1))
         # What the error will be once the grid is even again at this h.

@@ -9,6 +9,7 @@ from bplint._solvers.adaptive import EPS, AdaptiveSolver, Array, rms
 from bplint._solvers.interpolant import newton_basis
 from bplint._solvers.newton import Newton, Solve
 
+SLOW_POLISHING_ITERATIONS = 8
 MAX_POLISHING_ITERATIONS = 50
 
 
@@ -33,11 +34,12 @@ class Tableau:
         points, weights = (points + 1) / 2, weights / 2
         self.c = c
         self.a = c[:, None] * (weights @ lagrange_basis(c, np.outer(c, points)))
+        self.inverse = np.linalg.inv(self.a)
         self.b = weights @ lagrange_basis(c, points)
         #: Gives y_new - y.
         self.end = lagrange_basis(np.append(0, c), np.array(1.0))[1:]
         #: Gives h u' at both ends of the step, for the collocation polynomial u.
-        self.end_slopes = lagrange_basis(c, np.array([0.0, 1.0])) @ np.linalg.inv(self.a)
+        self.end_slopes = lagrange_basis(c, np.array([0.0, 1.0])) @ self.inverse
         #: Nodes and weights of the Newton form of u - y.
         self.nodes = np.append(0, c[:-1])
         self.to_newton_form = np.linalg.inv(newton_basis(c, self.nodes))
@@ -61,6 +63,8 @@ class Stages(NamedTuple):
     error: float
     #: The filtered defect at the end of the step.
     end_defect: Array
+    #: h u' at the end of the step.
+    end_slope: Array
     #: Applies (I - hγJ)⁻¹, where γ is the real eigenvalue of A.
     smooth: Solve
 
@@ -74,7 +78,7 @@ class Collocation:
         # For a real system, half of the complex equations are conjugates of the others.
         count = tableau.c.size // 2 + 1 if self._real else tableau.c.size
         self._eigenvalues = tableau.eigenvalues[:count]
-        self._to_eigenbasis = tableau.inverse_vectors[:count]
+        self._to_eigenbasis = tableau.inverse_vectors[:count] @ tableau.a
         self._from_eigenbasis = tableau.vectors[:, :count].copy()
         if self._real:
             self._from_eigenbasis[:, 1:] *= 2
@@ -94,7 +98,9 @@ class Collocation:
         ha = h * tableau.a
 
         def residual(z: Array) -> Array:
-            return ha.dot(list(map(solver._evaluate, times, y + z))) - z
+            slopes = list(map(solver._evaluate, times, y + z))
+            # A⁻¹ gives each stage its own row, so that Newton can tell when one is stuck.
+            return tableau.inverse.dot(ha.dot(slopes) - z)
 
         def correction(r: Array) -> Array:
             solves = self._newton.factors(shifts, slack=1e-3)
@@ -109,19 +115,11 @@ class Collocation:
         point = times[middle], y + guess[middle]
         z = self._newton.solve(residual, correction, guess, y, point, self._tolerance)
         if polish:
-            previous = np.inf
-            for _ in range(MAX_POLISHING_ITERATIONS):
-                change = correction(residual(z))
-                size = np.abs(change).max()
-                if not size < previous:
-                    break
-                z, previous = z + change, size
-                if size <= 0.1 * EPS * np.abs(z).max():
-                    break
+            z = self._polish(lambda z: correction(residual(z)), z)
 
         y_new = y + tableau.end.dot(z)
         scale = solver._scale(y_new)
-        f_new = solver._evaluate(t_new, y_new)
+        f_new = solver._evaluate(t_new, y_new.copy())
         # The defect f(u) - u' is largest at the ends. Times hγ it bounds the error of u in a
         # slow mode; the filter turns it into the distance from equilibrium in a stiff one.
         smooth = self._newton.factors(shifts, slack=1e-3)[0]
@@ -131,4 +129,23 @@ class Collocation:
         end_defect = smooth(gamma * (h * f_new - slopes[1]))
         errors = rms(start_defect / scale), rms(end_defect / scale)
         error = np.nan if np.isnan(sum(errors)) else max(errors)
-        return Stages(z, y_new, f_new, error, end_defect, smooth)
+        return Stages(z, y_new, f_new, error, end_defect, slopes[1], smooth)
+
+    def _polish(self, newton_step: Solve, z: Array) -> Array:
+        """Iterate on from `z` until the corrections are rounding error."""
+        best, smallest, setbacks = z, np.inf, 0
+        for count in range(MAX_POLISHING_ITERATIONS):
+            change = newton_step(z)
+            z = z + change
+            size = np.abs(change).max()
+            if size < smallest:
+                best, smallest = z, size
+            else:
+                setbacks += 1
+            if size <= EPS * np.abs(z).max() or setbacks == 2:
+                break
+            if count == SLOW_POLISHING_ITERATIONS:
+                self._newton.expire()
+        if smallest > 1000 * EPS * np.abs(self._solver.y + best).max():
+            self._newton.expire()
+        return best

@@ -40,6 +40,8 @@ STIFF = 3.0
 # An ageing Jacobian holds the step down without ever causing a rejection.
 MAX_JACOBIAN_AGE = 10
 
+MISMATCH = "`linear` or `jac` is much stiffer than `fun`, which must be the whole of Ly + N"
+
 
 def resolving_factor(path: Array, scale: Array) -> float:
     """Return the factor by which the step may grow and still not leap over an oscillation.
@@ -49,7 +51,7 @@ def resolving_factor(path: Array, scale: Array) -> float:
     """
     quarter, half, whole = path
     bend = np.abs(quarter - 0.75 * half + 0.125 * whole)
-    ratio = np.max(bend / (0.015 * np.abs(path).max(axis=0) + scale))
+    ratio = float(np.max(bend / (0.015 * np.abs(path).max(axis=0) + scale)))
     return max(0.5, ratio**-0.5) if ratio else math.inf
 
 
@@ -134,12 +136,14 @@ class ETDRK4(AdaptiveSolver):
         self._jacobian: Jacobian | None = None
         self._flow: Flow | None = None
         self._age = 0
+        with np.errstate(all="ignore"):
+            self._allowed = self._scale(self.y)
         if linear is not None:
             self._flow = make_flow(check_linear(linear, self.y))
             return
         if jac is None and jac_sparsity is None:
             check_dense_size(self.n)
-        self._jacobian = Jacobian(self._call, jac, jac_sparsity, self.y)
+        self._jacobian = Jacobian(self._probe, jac, jac_sparsity, self.y)
         if self._jacobian.constant is not None:
             self._flow, self._jacobian = make_flow(self._jacobian.constant), None
 
@@ -150,7 +154,7 @@ class ETDRK4(AdaptiveSolver):
             flow is None or self._age >= MAX_JACOBIAN_AGE or (self._age and h != flow.h)
         ):
             self.njev += 1
-            flow = self._flow = make_flow(self._jacobian(self.t, self.y, self._scale(self.y)))
+            flow = self._flow = make_flow(self._jacobian(self.t, self.y, self._allowed))
             self._age = 0
         assert flow is not None
         if not abs(h) * flow.radius < 1e300:
@@ -162,45 +166,55 @@ class ETDRK4(AdaptiveSolver):
     def _attempt(self, t_new: float, h: float) -> tuple[Array, float, Any]:
         t, y, f = self.t, self.y, self._f
         flow = self._prepared_flow(h)
-        scale = self._scale(y)
+        scale = self._allowed
 
-        def stage(time: float, u: Array) -> tuple[Array, Array, Array]:
-            """Return the state y + u, f there, and hD."""
-            state = y + u
-            self._require_finite(state)
-            slope = self._evaluate(time, state)
-            return state, slope, h * (slope - f - flow.times(u))
+        def stage(time: float, u: Array) -> tuple[Array, Array]:
+            """Return f and hD at the state y + u."""
+            slope = self._evaluate(time, y + u)
+            return slope, h * (slope - f - flow.times(u))
 
         hf = h * f
         a = flow.term(1, HALF, hf, scale)
-        y_a, f_a, d_a = stage(t + h / 2, a)
-        y_b, f_b, d_b = stage(t + h / 2, a + flow.term(1, HALF, d_a, scale))
-        c = flow.term(1, WHOLE, hf, scale) + flow.term(1, HALF, 2 * d_b, scale)
-        _, _, d_c = stage(t_new, c)
+        _, d_a = stage(t + h / 2, a)
+        b = a + flow.term(1, HALF, d_a, scale)
+        _, d_b = stage(t + h / 2, b)
+        c = flow.term(1, WHOLE, hf, scale) + flow.term(1, HALF, d_b + d_b, scale)
+        f_c, d_c = stage(t_new, c)
 
         # The step is the flow forced by the parabola through D = 0, (D_a + D_b) / 2 and D_c.
         d_ab = d_a + d_b
-        path, data = flow.path((hf, 2 * d_ab - d_c, 4 * (d_c - d_ab)), scale)
-        y_new, f_new, d_new = stage(t_new, path[WHOLE])
+        bend = d_c - d_ab
+        path, data = flow.path((hf, d_ab - bend, 4 * bend), scale)
+        y_new = y + path[WHOLE]
+        self._require_finite(y_new)
+        f_new, d_new = stage(t_new, path[WHOLE])
+        _, d_quarter = stage(t + h / 4, path[QUARTER])
 
         # Its defect at the end shows the error of the stages; inside, that of the parabola.
-        _, _, d_quarter = stage(t + h / 4, path[QUARTER])
-        defects = d_new - d_c, d_quarter - 0.375 * d_ab + 0.125 * d_c
-        scale = self._scale(y_new)
-        errors = np.maximum(*(np.abs(flow.term(2, WHOLE, d, scale)) for d in defects))
+        at_end, inside = d_new - d_c, d_quarter - 0.25 * d_ab + 0.125 * bend
+        errors = np.maximum(
+            np.abs(flow.term(2, WHOLE, at_end, scale)), np.abs(flow.term(2, WHOLE, inside, scale))
+        )
+        size, size_new = np.abs(y), np.abs(y_new)
         if abs(h) * flow.radius > STIFF:
-            # φ_2 credits L with damping the defect. No credit where fun does not bear L out.
-            idle = 10 * np.abs(f_b - f_a) < np.abs(flow.times(y_b - y_a))
+            # Where fun does not bear L out, L freezes the state and damps the defect that would
+            # show it. Only a step too short for L to be stiff is sound there.
+            gap = y_new - (y + c)
+            response = np.abs(flow.times(gap))
+            idle = 30 * np.abs(f_new - f_c) < response
             if np.count_nonzero(idle):
-                errors[idle] = np.maximum(errors[idle], np.abs(defects[0][idle]) / 2)
+                least = np.maximum(STIFF * np.abs(gap), 1e-6 * scale)
+                if np.any(idle & (abs(h) * response > least)):
+                    raise Rejection(MISMATCH)
             # One step can decay by many digits, so the old state must not set the scale.
-            scale = np.minimum(scale, 100 * self.rtol * np.abs(y_new) + (self.atol + TINY))
-            errors += EPS * np.abs(y)
+            errors += EPS * size
+            size = np.minimum(size, 100 * size_new)
+        scale = self.rtol * np.maximum(size, size_new) + (self.atol + TINY)
 
         factor = step_factor(rms(errors / scale), self._estimate_order)
         if self._resolve_oscillations:
             factor = min(factor, resolving_factor(path, scale))
-        self._f = f_new
+        self._f, self._allowed = f_new, scale
         self._age += 1
         return y_new, hold(factor), (flow, data)
 

@@ -1,5 +1,6 @@
 """The five-stage Gauss-Legendre method."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,17 @@ from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike
 
 from bplint._options import check_tolerances, warn_unused
-from bplint._solvers.adaptive import AdaptiveSolver, Array, Function, hold, rms, step_factor
+from bplint._solvers.adaptive import (
+    EPS,
+    INACCURATE,
+    AdaptiveSolver,
+    Array,
+    Function,
+    Rejection,
+    hold,
+    rms,
+    step_factor,
+)
 from bplint._solvers.collocation import Collocation, Stages, Tableau
 from bplint._solvers.interpolant import PolynomialInterpolant, newton_basis
 from bplint._solvers.newton import Newton
@@ -17,10 +28,10 @@ GAUSS = Tableau((leggauss(5)[0] + 1) / 2)
 # The dense output passes through the stages and through y_new, which damping may have moved.
 DENSE_NODES = np.append(0, GAUSS.c)
 TO_DENSE_FORM = np.linalg.inv(newton_basis(np.append(GAUSS.c, 1), DENSE_NODES))
+DENSE_NOISE = 2 * EPS * np.abs(TO_DENSE_FORM).sum(axis=1)
 
 # A mode counts as infinitely stiff from |hγλ| = VERY_STIFF, where a step damps it by a quarter.
 VERY_STIFF = 30
-MAX_GROWTH = 5.0
 
 
 def stiff_remainder(stages: Stages, scale: Array) -> Array | None:
@@ -114,18 +125,35 @@ class GAU(AdaptiveSolver):
 
     def _attempt(self, t_new: float, h: float) -> tuple[Array, float, Any]:
         # A fixed step is the bare Gauss map, solved to rounding, so that invariants are kept.
-        fixed = self._advance(self.max_step * (1 - 1e-6)) * self._sign <= t_new * self._sign
-        fixed = fixed and self.max_step < np.inf
+        at_limit = self._h_abs + 2 * math.ulp(t_new) >= self.max_step
+        fixed = at_limit and t_new == self._advance(self.max_step)
         stages = self._collocation.step(t_new, self._f, self._guess(h), polish=fixed)
         factor = step_factor(stages.error, self._estimate_order)
         y_new, f_new = stages.y_new, stages.f_new
-        if not fixed and abs(h * GAUSS.eigenvalues[0]) * self._newton.radius > VERY_STIFF:
-            shift = stiff_remainder(stages, self._scale(y_new))
-            if shift is not None:
-                y_new = y_new + shift
-                f_new = self._evaluate(t_new, y_new)
+        if abs(h * GAUSS.eigenvalues[0]) * self._newton.radius > VERY_STIFF:
+            damped = self._damp(t_new, stages)
+            if not fixed:
+                y_new, f_new = damped
         self._f, self._h_old = f_new, h
-        return y_new, hold(min(factor, MAX_GROWTH)), stages.increments
+        return y_new, hold(factor), stages.increments
+
+    def _damp(self, t_new: float, stages: Stages) -> tuple[Array, Array]:
+        """Return y_new with its very stiff modes at equilibrium, and f there."""
+        scale = self._scale(stages.y_new)
+        shift = stiff_remainder(stages, scale)
+        if shift is None:
+            return stages.y_new, stages.f_new
+        y_new = stages.y_new + shift
+        f_new = self._evaluate(t_new, y_new.copy())
+        # The estimate forgave a large defect as stiff. If the shift leaves it as it was, the
+        # stiffness has ended since the last stage, and the defect is a real error.
+        h = t_new - self.t
+        defect = np.abs(h * f_new - stages.end_slope)
+        forgiven = defect > 100 * np.abs(stages.end_defect) + 20 * scale
+        unmoved = 20 * np.abs(h * (f_new - stages.f_new)) < defect
+        if np.count_nonzero(forgiven & unmoved & (np.abs(shift) > 10 * EPS * np.abs(y_new))):
+            raise Rejection(INACCURATE)
+        return y_new, f_new
 
     def _guess(self, h: float) -> Array:
         """Return stage increments extrapolated from the last collocation polynomial."""
@@ -139,4 +167,7 @@ class GAU(AdaptiveSolver):
         y_old, increments = self._last
         with np.errstate(all="ignore"):
             coefficients = TO_DENSE_FORM @ np.vstack([increments, self.y - y_old])
+            # Extrapolation would magnify terms that are nothing but rounding error.
+            noise = np.outer(DENSE_NOISE, np.maximum(np.abs(y_old), np.abs(self.y)))
+            coefficients[np.abs(coefficients) < noise] = 0
         return PolynomialInterpolant(self.t_old, self.t, y_old, self.y, DENSE_NODES, coefficients)

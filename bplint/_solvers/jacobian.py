@@ -87,6 +87,8 @@ class Jacobian:
         self._fun = fun
         self._jac = jac if callable(jac) else None
         self._pattern: Matrix = None
+        # The sizes that the state has had hint at those of the terms that cancel inside fun.
+        self._peak = np.abs(y)
         self._colours = np.arange(y.size)
         #: The matrix, if it was given as a constant.
         self.constant: Matrix = None
@@ -97,6 +99,12 @@ class Jacobian:
         elif sparsity is not None:
             self._pattern = sparse.csc_array(check_matrix("jac_sparsity", sparsity, y) != 0)
             self._colours = colour_columns(self._pattern)
+            groups = self._colours.max(initial=0) + 1
+            if groups * y.size > MAX_DIFFERENCED_SIZE**2:
+                raise ValueError(
+                    f"`jac_sparsity` needs {groups} differences of {y.size} states, and the limit "
+                    f"on their product is {MAX_DIFFERENCED_SIZE**2:.0e}. Pass a sparse `jac`."
+                )
         elif y.size > MAX_DIFFERENCED_SIZE:
             raise ValueError(
                 f"A dense Jacobian is differenced for at most {MAX_DIFFERENCED_SIZE} states, "
@@ -118,10 +126,11 @@ class Jacobian:
         """Return forward differences, with wider increments where rounding drowns them."""
         f = self._fun(t, y)
         size = np.abs(y)
-        largest = size.max() or 1.0
+        self._peak = np.maximum(self._peak, size)
+        largest = self._peak.max() or 1.0
         typical = np.maximum(size, np.minimum(scale, largest))
-        typical[typical < 1e-290] = max(EPS * largest, 1e-290)
-        widest = np.maximum(EPS**0.5 * largest, typical)
+        typical[typical < 1e-300] = max(EPS * largest, 1e-300)
+        widest = np.maximum(typical, EPS**0.5 * size.max())
         # Away from zero, which is where most domains end.
         increments = np.copysign(EPS**0.5 * typical, y.real)
         changes = np.zeros((self._colours.max() + 1, y.size), dtype=y.dtype)
@@ -131,12 +140,13 @@ class Jacobian:
                 changes[colour] = self._change(t, y, f, increments, self._colours == colour)
             matrix = self._quotients(changes, (y.real + increments) - y.real)
             magnitude = abs(matrix)
-            noise = (magnitude != 0).T @ (EPS * (np.abs(f) + magnitude @ size))
+            noise = (magnitude != 0).T @ (EPS * (np.abs(f) + magnitude @ self._peak))
             drowned = magnitude.sum(axis=0) * np.abs(increments) <= 1e4 * noise
-            drowned &= 1e4 * np.abs(increments) <= widest
+            drowned &= np.abs(increments) < widest
             if not drowned.any():
                 break
-            increments[drowned] *= 1e4
+            wider = np.copysign(np.minimum(1e4 * np.abs(increments), widest), increments)
+            increments = np.where(drowned, wider, increments)
             colours = np.unique(self._colours[drowned])
         return matrix
 

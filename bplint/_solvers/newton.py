@@ -46,7 +46,7 @@ class Newton:
     ) -> None:
         self._solver = solver
         self._max_iterations = max_iterations
-        self._jacobian = Jacobian(solver._call, jac, sparsity, solver.y)
+        self._jacobian = Jacobian(solver._probe, jac, sparsity, solver.y)
         self._matrix = self._jacobian.constant
         #: A bound on the eigenvalues of the Jacobian in use.
         self.radius = 0.0 if self._matrix is None else row_sum_norm(self._matrix)
@@ -54,6 +54,10 @@ class Newton:
         self._h_at_update = math.inf
         self._shifts: Sequence[complex] = ()
         self._solves: list[Solve] = []
+
+    def expire(self) -> None:
+        """Have the next step evaluate the Jacobian anew."""
+        self._outdated = True
 
     def factors(self, shifts: Sequence[complex], slack: float) -> list[Solve]:
         """Return solvers of I - sJ for each s in `shifts`, to within the fraction `slack`."""

@@ -24,7 +24,9 @@ A = np.array(
 )
 FIFTH_ORDER = A[-1]
 FOURTH_ORDER = np.array([25 / 216, 0, 1408 / 2565, 2197 / 4104, -1 / 5, 0, 0])
-WEIGHTS = np.vstack([A, FIFTH_ORDER - FOURTH_ORDER])
+WEIGHTS = np.c_[np.vstack([A, FIFTH_ORDER - FOURTH_ORDER]), np.zeros(8)]
+INNER_STAGES = tuple(enumerate(C))[1:6]
+FROM_STATE = np.c_[np.zeros((8, 7)), np.arange(8) < 6]
 
 # Order 4 at θ = 1/2 leaves the sixth weight free; -1/11 nearly minimises the terms of order 5.
 MIDPOINT = np.array([113 / 864, 0, 1208 / 2565, -10985 / 180576, 3 / 160, -1 / 11, 1 / 32])
@@ -104,21 +106,21 @@ class RKF45(AdaptiveSolver):
         )
 
     def _attempt(self, t_new: float, h: float) -> tuple[Array, float, Any]:
-        t, y = self.t, self.y
-        weights = h * WEIGHTS
-        slopes = np.zeros((len(C), self.n), dtype=y.dtype)
-        slopes[0] = self._f
-        for i in range(1, 6):
-            time = t + C[i] * h if C[i] < 1 else t_new
-            slopes[i] = self._evaluate(time, y + weights[i].dot(slopes))
-        y_new = y + weights[6].dot(slopes)
-        error = rms(weights[7].dot(slopes) / self._scale(y_new))
+        t, y, evaluate = self.t, self.y, self._evaluate
+        # With y as a last row, a stage is one product.
+        weights = h * WEIGHTS + FROM_STATE
+        rows = np.zeros((len(C) + 1, self.n), dtype=y.dtype)
+        rows[0], rows[-1] = self._f, y
+        for i, c in INNER_STAGES:
+            rows[i] = evaluate(t + c * h if c < 1 else t_new, weights[i].dot(rows))
+        y_new = y + weights[6].dot(rows)
+        error = rms(weights[7].dot(rows) / self._scale(y_new))
         factor = step_factor(error, self._estimate_order)
-        self._f = slopes[6] = self._evaluate(t_new, y_new)
-        return y_new, factor, slopes
+        self._f = rows[6] = evaluate(t_new, y_new.copy())
+        return y_new, factor, rows
 
     def _dense_output_impl(self) -> PolynomialInterpolant:
-        y_old, slopes = self._last
+        y_old, rows = self._last
         with np.errstate(all="ignore"):
-            coefficients = ((self.t - self.t_old) * TO_DENSE_FORM).dot(slopes)
+            coefficients = ((self.t - self.t_old) * TO_DENSE_FORM).dot(rows[:-1])
         return PolynomialInterpolant(self.t_old, self.t, y_old, self.y, DENSE_NODES, coefficients)

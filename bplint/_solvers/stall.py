@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-HOPELESS_STEPS = 1e7
+# A solve is given up only if it needs more than this many further steps: on a jump, where it
+# cannot recover, and amid breakdowns, where it might.
+HOPELESS_ON_A_JUMP = 1e6
+HOPELESS = 1e7
 
 
 class StallWatch:
@@ -23,28 +26,31 @@ class StallWatch:
         self, fun: Callable[[float, NDArray[Any]], NDArray[Any]], t0: float, t_bound: float
     ) -> None:
         self.verdict: str | None = None
-        #: Causes of the rejections in this window that were not for accuracy.
-        self.breakdowns: list[str] = []
+        self._breakdowns: list[str] = []
         self._fun = fun
         self._t, self._t_bound = t0, t_bound
         self._mean_step = math.inf
         self._calls = 0
+
+    def note(self, cause: str) -> None:
+        """Record that something other than accuracy has held a step back."""
+        self._breakdowns.append(cause)
 
     def inspect(self, t: float, y: NDArray[Any], scale: NDArray[Any]) -> int:
         """Judge the window that ends at `t`. Return the number of calls of ``fun`` made."""
         h = (t - self._t) / self.WINDOW
         remaining = abs(self._t_bound - t) if math.isfinite(self._t_bound) else max(abs(t), 1)
         recovering = abs(h) > 2 * abs(self._mean_step) or math.isinf(self._mean_step)
-        breakdowns, self.breakdowns = self.breakdowns, []
+        breakdowns, self._breakdowns = self._breakdowns, []
         self._t, self._mean_step, self._calls = t, h, 0
-        if recovering or remaining < HOPELESS_STEPS * abs(h):
+        if recovering or remaining < HOPELESS_ON_A_JUMP * abs(h):
             return 0
         if self._slides(t, y, 30 * h, scale):
             cause = (
                 "the solution is trapped on a jump or pole of `fun`. Smooth it, or stop there "
                 "with a terminal event"
             )
-        elif len(breakdowns) > self.WINDOW / 5:
+        elif len(breakdowns) > self.WINDOW / 5 and remaining > HOPELESS * abs(h):
             cause = breakdowns[-1]
         else:
             return self._calls
