@@ -122,7 +122,8 @@ class BDF4(AdaptiveSolver):
         self._steps_since_growth = 0
 
     def _attempt(self, t_new: float, h: float) -> tuple[Array, float, Any]:
-        if len(self._psi) == ORDER and abs(self._psi[-1]) > RESTART_RATIO * abs(h):
+        abrupt = len(self._psi) == ORDER and abs(self._psi[-1]) > RESTART_RATIO * abs(h)
+        if abrupt and t_new != self.t_bound:
             self._f = self._evaluate(self.t, self.y.copy())
             self._differences, self._psi = self.y[None], []
 

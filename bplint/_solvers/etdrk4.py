@@ -208,7 +208,7 @@ class ETDRK4(AdaptiveSolver):
                     raise Rejection(MISMATCH)
             # One step can decay by many digits, so the old state must not set the scale.
             errors += EPS * size
-            size = np.minimum(size, 100 * size_new)
+            size = np.minimum(size, 2 * size_new)
         scale = self.rtol * np.maximum(size, size_new) + (self.atol + TINY)
 
         factor = step_factor(rms(errors / scale), self._estimate_order)

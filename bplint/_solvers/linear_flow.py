@@ -41,7 +41,11 @@ def check_linear(linear: Any, y: Array) -> Matrix:
             f"`linear` must be a number, a diagonal or a matrix, not {linear!r}. "
             "Pass a function of (t, y) as `jac`."
         )
-    if sparse.issparse(linear) or np.ndim(linear) > 1:
+    try:
+        is_matrix = sparse.issparse(linear) or np.ndim(linear) > 1
+    except ValueError:  # ragged, which check_matrix reports
+        is_matrix = True
+    if is_matrix:
         operator = check_matrix("linear", linear, y)
     else:
         diagonal = np.asarray(linear)

@@ -38,6 +38,13 @@ def factorise(matrix: Matrix, shift: complex) -> Solve:
     return lambda b: getrs(lu, pivots, b)[0]
 
 
+def is_rounding(change: Array, size: Array, scale: Array) -> bool:
+    """Tell if a correction is rounding error, which does not contract and need not."""
+    # Rounding in the large components spills into the small, but must stay within tolerance.
+    noise = 10 * EPS * size + np.minimum(100 * EPS * size.max(), 0.01 * scale)
+    return not np.count_nonzero(~(np.abs(change) <= noise))
+
+
 class Newton:
     """Solves the implicit equations of `solver`, and keeps its `njev` and `nlu`."""
 
@@ -122,24 +129,29 @@ class Newton:
         # Weights come from the first iterate: a component that starts at zero has none before.
         y = origin + (x if x.ndim == 1 else x[-1])
         scale = self._solver._scale(y)
-        previous = rms(change / scale)
+        # A component far below atol is solved for too: left to chance it can change sign, and
+        # a negative concentration makes many a model unstable.
+        size_y = np.abs(y)
+        unit = np.minimum(scale, size_y + 1e-4 * scale)
+        previous = rms(change / unit)
         for count in range(2, self._max_iterations + 1):
             after = residual(x)
             change = correction(after)
             x = x + change
-            size = rms(change / scale)
+            size = rms(change / unit)
             rate = size / previous if previous else 1.0
             contracted = size * rate <= tolerance * (1 - rate) and rate < 1
-            # Rounding errors do not contract, and need not.
-            if contracted or size <= max(1e-4 * tolerance, 10 * EPS * rms(y / scale)):
+            if contracted or size <= 1e-4 * tolerance or is_rounding(change, size_y, scale):
                 # Too stiff a Jacobian gives tiny corrections that leave the residual as it was.
                 stuck = np.abs(after) > 0.1 * scale + 20 * np.abs(after - before)
                 if trusted:
-                    stuck &= np.abs(change) > 10 * EPS * np.abs(y)
+                    stuck &= np.abs(change) > 10 * EPS * size_y
                 if not np.count_nonzero(stuck):
                     self._outdated = count > 3 and rate > 0.01
                     return x
             elif not rate < 1 or size * rate ** (self._max_iterations - count + 1) > tolerance:
-                return None
+                # One small setback is no divergence: the iterate may have crossed a jump of fun.
+                if count > 2 or not size <= 1:
+                    return None
             before, previous = after, size
         return None
