@@ -154,6 +154,10 @@ class KortewegDeVries:
     ----------
     size : int, optional
         The paper's D, an even number from 4 to 65536. Default is 128.
+    hold_below : float, optional
+        If positive, `recurrence` holds the modes that change least still for the step, as many as
+        keep the norm of their dy/dt below ``hold_below * norm(y)``. Default is 0: the paper's
+        recurrence. See Notes.
 
     Attributes
     ----------
@@ -165,6 +169,13 @@ class KortewegDeVries:
         The initial state.
     linear : ndarray, shape (D/2 + 1,)
         The diagonal of the linear part, for ``ETDRK4``. It is imaginary and grows as m³.
+
+    Notes
+    -----
+    Modes beyond m = 32 are negligible, but they turn so fast that an explicit step must shrink as
+    1/D³ to keep them stable. Holding them still lifts that limit. `fun` is never altered, so the
+    solver's residual still measures the whole equation, and `hold_below` must be less than
+    ``residual_tol``. Half of it is a good choice.
 
     Examples
     --------
@@ -179,10 +190,13 @@ class KortewegDeVries:
 
     _LENGTH, _DEPTH, _GRAVITY, _HEIGHT = 24 * math.pi, 2.0, 10.0, 0.5
 
-    def __init__(self, size: int = 128) -> None:
+    def __init__(self, size: int = 128, *, hold_below: float = 0.0) -> None:
         size = _options.whole_number("size", size, 4, 65536)
         if size % 2:
             raise ValueError(f"`size` must be even, such as {size + 1}, not {size}.")
+        self._hold_below = _options.real_number("hold_below", hold_below)
+        if not 0 <= self._hold_below < math.inf:
+            raise ValueError(f"`hold_below` must be zero or a positive number, not {hold_below!r}.")
         self._count = count = size // 2 + 1
         # More than 3M points keep the products of modes up to M from folding back onto them.
         self._points = next_fast_len(3 * (count - 1) + 1, real=True)
@@ -249,7 +263,14 @@ class KortewegDeVries:
         """
         fields = np.fft.irfft(u, self._points)
         square = np.einsum("lx,lx->x", fields, fields[::-1])
-        return self._linear * u[-1] + self._advection * np.fft.rfft(square)[: self._count]
+        rates = self._linear * u[-1] + self._advection * np.fft.rfft(square)[: self._count]
+        if self._hold_below and len(u) == 1:
+            rising = np.argsort(abs(rates))
+            norms = np.sqrt(np.cumsum(abs(rates[rising]) ** 2))
+            rates[rising[norms < self._hold_below * np.linalg.norm(u[0])]] = 0
+        elif self._hold_below:
+            rates[u[1] == 0] = 0
+        return rates
 
     def exact(self, t: ArrayLike) -> NDArray[np.complex128]:
         """Return the state of the travelling soliton.

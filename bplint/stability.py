@@ -22,6 +22,8 @@ _Increment = Callable[[NDArray[Any]], NDArray[Any]]
 # The real axis is scanned from 2^-6 to 2^20, with this many points to each doubling.
 _OCTAVES = range(-6, 20)
 _SCAN_POINTS = 2048
+# Rounding in the series moves R by 1e-5 at this order, and by 1e-2 at order 40.
+_MAX_RESUMMED_ORDER = 30
 
 
 def stability_function(
@@ -42,7 +44,7 @@ def stability_function(
     z : array_like
         Real or complex values of λh, in any shape.
     order : int
-        K, the last coefficient of the series, from 2 to 60.
+        K, the last coefficient of the series, from 2 to 30, or to 60 for Taylor.
     pade : (int, int), optional
         The degrees (Ka, Kb) of Q, with Ka + Kb = K - 1. Default is Kb = K // 2.
         ``(K - 1, 0)`` is the plain Taylor method.
@@ -58,14 +60,17 @@ def stability_function(
     Raises
     ------
     ValueError
-        If double precision does not determine Q. Every type is available up to order 13, the
-        default type up to order 30, and Taylor at every order.
+        If double precision does not determine Q. That happens only from order 14 on, for a Kb
+        much larger than Ka.
 
     Notes
     -----
-    R keeps the type that is asked for. The solver lowers Kb when a pole of Q lies near the ray
-    from 0 through z, so it departs from R in those directions. The negative real axis is not one
-    of them for the default type.
+    This is the step of ``denominator="per_component"``. The default, ``"shared"``, takes the same
+    step for one real equation. For a system, or a complex λ, its one real denominator serves all
+    components, so its factor depends on their mix.
+
+    R keeps the type that is asked for, where the solver would lower Kb for a pole of Q near the
+    ray from 0 through z. The default type has none near the negative real axis.
 
     Examples
     --------
@@ -194,10 +199,11 @@ def _increment(order: int, pade: tuple[int, int] | None, n_nodes: int) -> _Incre
     if degree == 0:
         return lambda z: z * polynomial.polyval(z, terms)
     p, q = _pade.borel_approximant(terms, degree, 0)
-    if q[degree] == 0 or p[order - 1 - degree] == 0:
+    if order > _MAX_RESUMMED_ORDER or q[degree] == 0 or p[order - 1 - degree] == 0:
         raise ValueError(
             f"Double precision does not determine the [{order - 1 - degree}/{degree}] "
-            f"approximant of order {order}. Lower `order`, or the second degree in `pade`."
+            f"approximant of order {order}. Keep `order` at most {_MAX_RESUMMED_ORDER}, and "
+            "the degrees in `pade` closer to each other."
         )
     rule = _quadrature.gauss_laguerre(n_nodes)
     return lambda z: _pade.laplace_transform(p.real, q.real, rule, z)

@@ -126,8 +126,8 @@ def borel_sum(
     Warns
     -----
     RuntimeWarning
-        If a sum is not finite, or changes by over 1% with another number of nodes or, given six
-        coefficients or more, without the last of them. The partial sum is never checked.
+        If the integral overflows, or changes by over 1% with another number of nodes or, given
+        six coefficients or more, without the last of them. The partial sum is never checked.
 
     See Also
     --------
@@ -141,6 +141,7 @@ def borel_sum(
     has no Borel sum there, and the result is no better than a partial sum.
 
     No error bound comes with the result. To estimate the error, sum again with fewer terms.
+    Beyond about 40 terms, the rounding of the coefficients undoes what more of them add.
 
     Examples
     --------
@@ -162,9 +163,10 @@ def borel_sum(
     n_nodes = _options.whole_number("n_nodes", n_nodes, 1, _laplace.NODE_LIMIT)
     flat = points.ravel()
     with np.errstate(all="ignore"):
-        total = _sum(series, flat, degree, n_nodes)
+        integral = _integral(series, flat, degree, n_nodes)
         if degree:
-            _warn_if_doubtful(total, series, flat, degree, n_nodes)
+            _warn_if_doubtful(integral, series, flat, degree, n_nodes)
+    total = series[0] + integral
     if np.isrealobj(series) and np.isrealobj(points):
         total = total.real.copy()
     return total.reshape(points.shape)[()]
@@ -184,48 +186,45 @@ def _other_count(n_nodes: int) -> int:
     return 199 if n_nodes < 170 else 141
 
 
-def _sum(series: NDArray[Any], t: NDArray[Any], degree: int, n_nodes: int) -> NDArray[Any]:
-    """The sum at each t, with the highest degree whose poles do not disturb its integral."""
+def _integral(series: NDArray[Any], t: NDArray[Any], degree: int, n_nodes: int) -> NDArray[Any]:
+    """The sum less u_0 at each t, with the highest degree whose poles do not disturb it."""
     rule = _quadrature.gauss_laguerre(n_nodes)
     other_rule = _quadrature.gauss_laguerre(_other_count(n_nodes))
-    total = np.empty(t.size, complex)
+    integral = np.empty(t.size, complex)
     left = np.arange(t.size)
     for lowered in range(degree, 0, -1):
         p, q = _pade.borel_approximant(series[1:], lowered, 0)
-        integral = _pade.laplace_transform(p, q, rule, t[left])
-        total[left] = series[0] + integral
+        integral[left] = _pade.laplace_transform(p, q, rule, t[left])
         # No node of an n-point rule lies beyond 4n.
-        blocked = ~_pade.clear_paths(q, 4 * n_nodes * t[left])
-        left, integral = left[blocked], integral[blocked]
+        left = left[~_pade.clear_paths(q, 4 * n_nodes * t[left])]
         # A pole so far out that two rules agree has no weight in the integral.
-        change = _pade.laplace_transform(p, q, other_rule, t[left]) - integral
-        left = left[~(abs(change) <= 1e-13 * abs(integral))]
+        change = _pade.laplace_transform(p, q, other_rule, t[left]) - integral[left]
+        left = left[~(abs(change) <= 1e-13 * abs(integral[left]))]
         if not left.size:
             break
-    total[left] = polynomial.polyval(t[left], series)
-    return total
+    integral[left] = t[left] * polynomial.polyval(t[left], series[1:])
+    return integral
 
 
 def _warn_if_doubtful(
-    total: NDArray[Any], series: NDArray[Any], t: NDArray[Any], degree: int, n_nodes: int
+    integral: NDArray[Any], series: NDArray[Any], t: NDArray[Any], degree: int, n_nodes: int
 ) -> None:
-    change = abs(total - _sum(series, t, degree, _other_count(n_nodes)))
+    change = abs(integral - _integral(series, t, degree, _other_count(n_nodes)))
     if series.size >= _ENOUGH_TERMS:
         # In a series of even or odd powers, a last term of zero carries nothing.
         shorter = series[:-1] if series[-1] else series[:-2]
         lower = min(degree, (shorter.size - 1) // 2 if 2 * degree < series.size else degree - 1)
-        fewer = _sum(shorter, t, min(lower, shorter.size - 2), n_nodes)
-        change = np.maximum(change, abs(total - fewer))
-    # The sum may pass through zero, so its size is also taken half way there.
-    size = np.maximum(abs(total), abs(_sum(series, t / 2, degree, n_nodes)))
-    doubtful = ~(change <= _DOUBTFUL * np.maximum(size, abs(series[0])))
+        fewer = _integral(shorter, t, min(lower, shorter.size - 2), n_nodes)
+        change = np.maximum(change, abs(integral - fewer))
+    # The integral may pass through zero, so its size is also taken half way there.
+    size = np.maximum(abs(integral), abs(_integral(series, t / 2, degree, n_nodes)))
+    overflowed = (size == 0) & (abs(t) > 1) & series[1:].any()
+    doubtful = overflowed | ~(change <= _DOUBTFUL * size)
     if doubtful.any():
-        first = np.argmax(doubtful)
         warnings.warn(
-            f"The Borel sum has not converged at {doubtful.sum()} of {t.size} points. At "
-            f"t={t[first]:.6g} it changes by {change[first]:.2g} with one term less or other "
-            "nodes. Give more coefficients or nodes, or a smaller |t|. If that does not help, "
-            "the series may have no Borel sum in the direction of t.",
+            f"The Borel sum has not converged at {doubtful.sum()} of {t.size} points, first at "
+            f"t={t[np.argmax(doubtful)]:.6g}. Give more coefficients or nodes, or a smaller |t|. "
+            "If that does not help, the series may have no Borel sum in the direction of t.",
             RuntimeWarning,
             stacklevel=3,
         )
