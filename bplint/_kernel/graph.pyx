@@ -307,6 +307,9 @@ cdef class Graph:
             return a if self.values[c] != 0 else b
         if op == ops.POWER and (self.nodes[a].flags | self.nodes[b].flags) & VARIES:
             return self.power(a, b)
+        # |z|² has a series where z is zero, but the square of a root has none.
+        if op == ops.MULTIPLY and a == b and self.nodes[a].op == ops.SQRT and is_square(self, x, 2):
+            return x
         if op == ops.SQRT and self.nodes[a].op == ops.MULTIPLY and x == self.nodes[a].b:
             return self.node(ops.SELECT, x, self.node(ops.SUBTRACT, ZERO, x, 0),
                              self.node(ops.NONNEGATIVE, x, 0, 0))
@@ -396,6 +399,20 @@ cdef int check_elementwise(int op) except -1:
     if not (ops.ADD <= op <= ops.INTEGRAL or ops.POSITIVE <= op <= ops.ERFC) or op == ops.SEARCH:
         raise ValueError(f"{op} is not an elementwise operation.")
     return 0
+
+
+cdef bint is_square(Graph graph, int index, int depth) noexcept:
+    """Whether a node is plainly a sum of squares."""
+    cdef Node node = graph.nodes[index]
+    cdef int i
+    if depth and node.op == ops.ADD:
+        return is_square(graph, node.a, depth - 1) and is_square(graph, node.b, depth - 1)
+    if depth and node.op == ops.SUM:
+        for i in range(node.a, node.a + node.b):
+            if graph.terms[i].weight < 0 or not is_square(graph, graph.terms[i].index, depth - 1):
+                return False
+        return True
+    return node.op == ops.MULTIPLY and node.a == node.b
 
 
 cdef int plus(Graph graph, int a, int b) except -1:

@@ -30,14 +30,15 @@ cdef class Monitor:
     def __dealloc__(self):
         free(self.direction)
 
-    def radius_at(self, double t, y):
+    def measure_radius(self, double t, y):
         """The spectral radius of the Jacobian at (t, y), with y as real numbers."""
         cdef cnp.ndarray state = as_sized(y, self.step.size, cnp.NPY_DOUBLE)
         cdef Point* point = &self.step.inner
         point.t = t
         memcpy(point.y, doubles(state), self.step.size * sizeof(double))
         self.step.rates(point)
-        return self.spectral_radius(t, point.y, point.f)
+        self.radius = self.spectral_radius(t, point.y, point.f)
+        return self.radius
 
     cdef void reset(self) noexcept nogil:
         self.window_start = self.epoch_start = self.step.start.t
@@ -137,7 +138,7 @@ cdef class Monitor:
     cdef double spectral_radius(self, double t, const double* y, const double* f) except -1 nogil:
         """Four rounds of the power method on differences of f, in units of the tolerance."""
         cdef Point* probe = &self.step.trial
-        cdef double growth = 0, before = 0, norm
+        cdef double growth = 0, before = 0, norm, old, square
         cdef Py_ssize_t i
         cdef int round_
         probe.t = t
@@ -159,10 +160,15 @@ cdef class Monitor:
             if round_ == 4:
                 break
             self.step.rates(probe)
+            self.growth = square = 0
             for i in range(self.step.size):
+                old = self.direction[i]
                 self.direction[i] = (probe.f[i] - f[i]) / nudge(self.step, i, y)
                 if isnan(self.direction[i]):
                     self.direction[i] = 0
+                self.growth += old * self.direction[i]
+                square += old * old
+            self.growth /= square if self.step.t_bound > t else -square
         # A complex pair makes single rounds oscillate.
         return sqrt(before) * sqrt(growth)
 

@@ -18,7 +18,7 @@ cdef struct Point:
 cdef class Step:
     cdef Program program    # the tape, or None
     cdef bint traced        # whether there is one
-    cdef bint blind         # whether switches on the state are left to the residual
+    cdef readonly bint blind         # whether switches on the state are left to the residual
     cdef object fun, quiet_fun, convert
     cdef readonly object error  # what `fun` last raised at a trial point
     cdef public long long nfev

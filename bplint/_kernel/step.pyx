@@ -45,6 +45,20 @@ cdef class Step:
     def __dealloc__(self):
         free(self.storage)
 
+    def first_call(self, double t, y):
+        """The user's function at a point of the solution, so that its exceptions pass."""
+        cdef cnp.ndarray state = as_sized(y, self.size // (1 + self.paired),
+                                          cnp.NPY_CDOUBLE if self.paired else cnp.NPY_DOUBLE)
+        self.call(t, doubles(state), self.slope, False)
+        return self.to_array(self.slope)
+
+    def trial_call(self, double t, y):
+        """The same anywhere, in real numbers. An exception gives NaN."""
+        cdef cnp.ndarray state = as_sized(y, self.size, cnp.NPY_DOUBLE)
+        cdef cnp.ndarray f = new_vector(self.size, cnp.NPY_DOUBLE)
+        self.call(t, doubles(state), doubles(f), True)
+        return f
+
     cdef cnp.ndarray to_array(self, const double* y):
         cdef cnp.ndarray array = (new_vector(self.size // 2, cnp.NPY_CDOUBLE) if self.paired
                                   else new_vector(self.size, cnp.NPY_DOUBLE))

@@ -18,6 +18,7 @@ cpdef enum Outcome:
     TOO_MANY_STEPS
     CHATTERING
     STALLED
+    TOO_FAR          # an implicit step passed something that is watched
 
 
 cdef struct Pace:
@@ -39,6 +40,7 @@ cdef class Stepper:
     cdef GaussLaguerre quadrature
     cdef Collocation collocation
     cdef object by_hand
+    cdef object adopted     # the polynomial of the last implicit step
     cdef readonly int order, degree
     cdef int stages
     cdef bint separate
@@ -70,8 +72,9 @@ cdef class Stepper:
     cdef void set_pace(self, double ideal, bint interrupted) noexcept nogil
     cdef bint forgive_zeros(self) noexcept nogil
     cdef void commit(self) noexcept nogil
-    cdef bint confirmed(self) except -1
+    cdef bint confirmed(self, double amplification) except -1
+    cdef bint confirmed_at_rest(self) except -1
     cdef bint agrees(self, double t, const double* y, const double* f, double length,
                      double amplification) except -1
-    cdef void write_table(self, double* rows) noexcept nogil
+    cdef void write_sum(self, double* record) noexcept nogil
     cdef cnp.ndarray state(self, y)

@@ -8,8 +8,9 @@ from libc.string cimport memcmp, memcpy
 
 from . cimport control
 from .denominator cimport fit_denominator, fitting_space
+from .dense cimport Header, record_size, write_record
 from .laplace cimport MAX_ORDER, Sum
-from .memory cimport as_sized, doubles, new_matrix, new_vector, zeroed
+from .memory cimport as_sized, doubles, new_vector, zeroed
 from .pade cimport approximate_each
 from .program cimport Program
 from .step cimport Point
@@ -58,7 +59,18 @@ cdef class Stepper:
         if program is not None and (program.size != self.step.size or program.depth < self.order):
             raise ValueError("The program is of another size or order than the stepper.")
         self.step.program, self.step.traced = program, program is not None
+        self.step.blind = False
         self.complete = False
+
+    def resume(self, Program program not None):
+        """Go back to a tape after a sampled step, whose sum stays in place."""
+        cdef bint complete = self.complete
+        self.use(program)
+        self.complete, self.step.blind, self.step.event_near = complete, True, True
+
+    def rewind(self):
+        """Go back to the point last reported."""
+        self.restart(self.t, self.y)
 
     def aim(self, double t, y, double t_bound, double max_step):
         """Go on from (t, y), which the user may have changed since the last step."""
@@ -81,7 +93,7 @@ cdef class Stepper:
         else:
             outcome = self.advance()
         if outcome == STEPPED:
-            if not self.confirmed():
+            if not self.confirmed(1):
                 return <int>MISMATCH
             self.commit()
         return outcome
@@ -94,23 +106,10 @@ cdef class Stepper:
         """The (t, y) from which a step was last tried."""
         return self.step.start.t, self.step.to_array(self.step.start.y)
 
-    def last_rates(self):
-        """f at that position."""
-        return self.step.to_array(self.step.start.f)
-
-    def matches(self, double t, y, f, double length, double amplification):
-        """Whether the real fun gives f at (t, y), closely enough for a step of this length."""
-        cdef cnp.ndarray state = self.state(y), rates = self.state(f)
-        return self.agrees(t, doubles(state), doubles(rates), length, amplification)
-
     @property
     def counts(self):
         """Steps, rejected ends, and switches."""
         return self.pace.steps, self.pace.rejections, self.pace.switches
-
-    def count_step(self):
-        """Count a step that another solver took."""
-        self.pace.steps += 1
 
     @property
     def last_switch(self):
@@ -131,43 +130,26 @@ cdef class Stepper:
         return None if count < 0 else [times[k] for k in range(count)]
 
     def last_sum(self):
-        """The last step as (origin, unit, table, denominator, numerator): see dense.pyx."""
-        cdef Sum series = self.step.series
-        cdef Py_ssize_t n = series.size // 2 if series.paired else series.size
-        cdef cnp.ndarray denominator, numerator = None
+        """The record of the last step: see dense.pxd."""
         if not self.complete:
             raise RuntimeError("The dense output of a step is gone once another has been tried.")
-        cdef cnp.ndarray table = new_matrix(series.order + 3, series.size, cnp.NPY_DOUBLE)
-        self.write_table(doubles(table))
-        if series.numerators == NULL:
-            denominator = new_vector(series.degree + 1, cnp.NPY_DOUBLE)
-            self.q[0] = 1
-            memcpy(doubles(denominator), self.q, (series.degree + 1) * sizeof(double))
-        else:
-            denominator = new_matrix(n, series.degree + 1, cnp.NPY_CDOUBLE)
-            numerator = new_matrix(n, series.order, cnp.NPY_CDOUBLE)
-            memcpy(doubles(denominator), series.denominators, cnp.PyArray_NBYTES(denominator))
-            memcpy(doubles(numerator), series.numerators, cnp.PyArray_NBYTES(numerator))
-        return self.step.start.t, self.step.h, table, denominator, numerator
+        cdef cnp.ndarray record = new_vector(record_size(&self.step.series), cnp.NPY_DOUBLE)
+        self.write_sum(doubles(record))
+        return record
 
     cdef cnp.ndarray state(self, y):
         if self.step.paired:
             return as_sized(y, self.step.size // 2, cnp.NPY_CDOUBLE)
         return as_sized(y, self.step.size, cnp.NPY_DOUBLE)
 
-    cdef void write_table(self, double* rows) noexcept nogil:
-        cdef Sum series = self.step.series
-        cdef size_t length = series.size * sizeof(double)
-        cdef Py_ssize_t k
-        memcpy(rows, self.y_old, length)
-        memcpy(rows + series.size, self.y, length)
-        for k in range(series.order + 1):
-            memcpy(rows + (k + 2) * series.size, series.u + k * series.stride, length)
+    cdef void write_sum(self, double* record) noexcept nogil:
+        write_record(record, Header(self.t_old, self.t, self.step.start.t, self.step.h, 0, 0, 0),
+                     self.y_old, self.y, &self.step.series)
 
     cdef void restart(self, double t, const double* y) noexcept nogil:
         self.t = self.step.start.t = t
-        memcpy(self.y, y, self.step.size * sizeof(double))
         memcpy(self.step.start.y, y, self.step.size * sizeof(double))
+        memcpy(self.y, self.step.start.y, self.step.size * sizeof(double))
         self.pending = self.complete = False
         self.monitor.reset()
 
@@ -389,17 +371,30 @@ cdef class Stepper:
         self.pace.steps += 1
         self.pending = self.complete = True
 
-    cdef bint confirmed(self) except -1:
+    cdef bint confirmed(self, double amplification) except -1:
         """Whether the real fun agrees with the tape in the step just found."""
-        cdef Point point = self.step.end
-        if not self.step.traced or self.step.blind and self.step.program.plan.n_guards:
+        cdef Step step = self.step
+        cdef Point* point = &step.inner
+        cdef double length = fabs(step.end.s * step.h)
+        if not step.traced or step.blind and step.program.plan.n_guards:
             return True
-        # At a switch the real fun may already be on the other side.
-        if self.step.program.plan.n_guards:
-            point = self.step.inner
-            if point.switched or point.s == 0 or point.t == self.step.end.t:
+        if not step.end.switched:
+            if self.agrees(step.end.t, step.end.y, step.end.f, length, amplification):
                 return True
-        return self.agrees(point.t, point.y, point.f, fabs(self.step.end.s * self.step.h), 1)
+            if not step.program.plan.n_guards:
+                return False
+            # The end may be exactly on a switch, and the real fun already on its other side.
+            step.place(point, step.end.s * max(1 - 1e-9 - 4 * step.resolution() / length, 0), NULL)
+            step.rates(point)
+        if point.switched or point.s == 0 or point.t == step.end.t:
+            return True
+        return self.agrees(point.t, point.y, point.f, length, amplification)
+
+    cdef bint confirmed_at_rest(self) except -1:
+        """The same at the start of a step that could not be taken."""
+        cdef Point start = self.step.start
+        return self.monitor.just_switched or not self.step.program.on_branch() or self.agrees(
+            start.t, start.y, start.f, self.pace.unit, 1)
 
     cdef bint agrees(self, double t, const double* y, const double* f, double length,
                      double amplification) except -1:

@@ -24,7 +24,7 @@ cdef inline double value_of(const Node* node, const double* v, const Term* terms
     elif op == ops.ALIAS or op == ops.HIGH_POWER:
         return v[node.a]
     elif op == ops.ARCTAN2:
-        return math.atan2(v[node.a], v[node.b])
+        return angle(v[node.a], v[node.b], v[node.c] != 0)
     elif op == ops.SELECT:
         return v[node.a] if v[node.c] != 0 else v[node.b]
     elif op == ops.INTEGRAL:
@@ -42,6 +42,14 @@ cdef inline double value_of(const Node* node, const double* v, const Term* terms
     elif op == ops.SEARCH:
         return knots_up_to(tables + node.b, node.c, v[node.a])
     return ops.elementary(op, v[node.a])
+
+
+cdef inline double angle(double y, double x, bint above) noexcept nogil:
+    """atan2, continued across its cut from the side on which the step began."""
+    cdef double value = math.atan2(y, x)
+    if x < 0 and above != (y >= 0):
+        value += 2 * math.M_PI if above else -2 * math.M_PI
+    return value
 
 
 cdef inline double weighted_sum(const Term* terms, int count, const double* v) noexcept nogil:

@@ -1,0 +1,99 @@
+"""The tapes of one right-hand side: one for each branch that the solution has visited."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .._kernel.graph import TapeTooLarge
+from .._kernel.program import Program
+from .._tracing.record import Approach, definition, parameters, record
+from .._tracing.tape import Tape, Untraceable
+
+KEPT = 16  # branches
+KEPT_NODES = 2**20  # in all of them but the latest
+
+
+class Recordings:
+    """What is known of `fun(t, y, *args)`. The members of an ensemble share one.
+
+    The arguments at the positions `varying` are inputs of the tapes.
+    """
+
+    def __init__(self, fun: Callable[..., Any], varying: Sequence[int] = ()) -> None:
+        self.fun, self.varying = fun, varying
+        self.events: list[Callable[..., Any]] = []
+        self.approach = Approach.STAND_INS
+        self.tapes: list[Tape] = []
+
+
+class Tapes:
+    """Finds, or records, the tape that holds at a point of one solution."""
+
+    def __init__(self, recordings: Recordings, order: int, args: Sequence[Any] = ()) -> None:
+        self.recordings, self.order, self.args = recordings, order, args
+        self.parameters = parameters(args, recordings.varying) if recordings.varying else None
+        self.programs: dict[Tape, Program] = {}
+        self.tape: Tape | None = None
+        self.fresh = False  # whether the last tape was recorded at the point it was asked for
+        self.calls = 0
+
+    def at(self, t: float, y: NDArray[Any]) -> Program:
+        """The program for the branch through (t, y), or else Untraceable."""
+        known = self.recordings.tapes
+        try:
+            for tape in known:
+                if tape not in self.programs:
+                    self.programs[tape] = Program(tape.graph, self.order, self.parameters)
+                if not tape.graph.n_pins or self.programs[tape].fits(t, y.view(float)):
+                    self.tape, self.fresh = tape, False
+                    return self.programs[tape]
+            tape = self.tape = self.record(t, y)
+            program = Program(tape.graph, self.order)
+        except (TapeTooLarge, MemoryError) as error:
+            raise Untraceable(f"its size ({error})", definition(self.recordings.fun)) from error
+        # The list is replaced, never changed, as other threads may be reading it.
+        kept = known[: KEPT - 1]
+        while sum(old.graph.size for old in kept) > KEPT_NODES:
+            kept.pop()
+        self.recordings.tapes = [tape, *kept]
+        self.programs = {old: self.programs[old] for old in kept} | {tape: program}
+        self.fresh = True
+        return program
+
+    def record(self, t: float, y: NDArray[Any]) -> Tape:
+        shared = self.recordings
+        reason = None
+        for approach in range(shared.approach, len(Approach)):
+            self.calls += 1
+            try:
+                tape = record(
+                    shared.fun, t, y, self.order, approach, shared.events, self.args, shared.varying
+                )
+            except Untraceable as error:
+                if error.operation.startswith("its size"):
+                    raise
+                # The thorough approach gets furthest, so it knows the real obstacle.
+                reason = error if reason is None or approach == Approach.THOROUGH else reason
+            else:
+                shared.approach = Approach(approach)
+                return tape
+        assert reason is not None
+        raise reason
+
+    def forget(self) -> None:
+        """Drop the tapes, as the function has changed. Those that others share stay with them."""
+        shared = self.recordings
+        self.recordings = Recordings(shared.fun, shared.varying)
+        self.recordings.events, self.recordings.approach = shared.events, shared.approach
+        self.programs = {}
+
+    def distrust(self) -> None:
+        """A new tape is wrong, so record in the next way, or else raise Untraceable."""
+        self.forget()
+        if self.recordings.approach == Approach.AS_IT_IS:
+            raise Untraceable(
+                "a result that depends on more than t and y, such as hidden state",
+                definition(self.recordings.fun),
+            )
+        self.recordings.approach = Approach(self.recordings.approach + 1)

@@ -1,0 +1,147 @@
+"""The Borel-Padé-Laplace solver. Its step is `summed_step` in `_kernel/stepper.pyx`."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+from scipy.integrate import OdeSolver
+
+from .._options import check_tolerances, warn_unused
+from .._series.by_hand import Recurrence
+from .series import Limits, SeriesSolver, digits
+from .series_options import check_residual_tol, choose_summation
+from .stiff import Stiffness
+
+
+class BorelPadeLaplace(SeriesSolver):
+    """Borel-Padé-Laplace resummation of the Taylor series, as a method for `solve_ivp`.
+
+    Each step expands the solution to order K, takes the Borel transform of that series, replaces
+    it by a Padé approximant and returns through a Laplace integral [1]_. The step is accepted on
+    its residual ``y' - fun(t, y)``, and the dense output is the same sum.
+
+    `fun` is ordinary NumPy code. It is traced once for each of its branches, and then called once
+    a step to check the trace. Steps end exactly where a branch changes. A function that cannot be
+    traced is sampled instead, with a `TracingWarning`.
+
+    Parameters
+    ----------
+    fun : callable
+        The right-hand side ``fun(t, y)``, for `y` of shape (n,).
+    t0 : float
+        The initial time.
+    y0 : array_like, shape (n,)
+        The initial state, real or complex.
+    t_bound : float
+        The time at which to stop. It may be infinite, or before `t0`.
+    max_step : float, optional
+        The longest step. There is no limit by default.
+    rtol, atol : float or array_like of shape (n,), optional
+        The length of a step times its residual stays below ``atol + rtol * abs(y)`` in every
+        component. The defaults are 1e-3 and 1e-6.
+    vectorized : bool, optional
+        Whether `fun` takes `y` of shape (n, k). It is then called with k = 1.
+    first_step : float, optional
+        The first step, if it is accurate enough. By default the solver chooses.
+    min_step : float, optional
+        Fail if accuracy needs a shorter step than this. The default is 0.
+    max_steps : int, optional
+        Fail after this many steps. There is no limit by default.
+    order : int, optional
+        K, the last coefficient of the series, from 2 to 60. By default it follows from the
+        tolerance: 9 at ``rtol=1e-3``, 16 at 1e-9.
+    pade : (int, int), optional
+        The degrees (Ka, Kb) of numerator and denominator, with Ka + Kb = K - 1. It implies
+        `order`. Given `order` alone, the approximant is near-diagonal: Kb = K // 2. Given neither,
+        a shared denominator has a low degree. A step lowers Kb where the approximant is degenerate
+        or has a pole on the path of the integral.
+    n_nodes : int, optional
+        The number of Gauss-Laguerre points, from K / 2 to 200. The default is 20.
+    denominator : {'shared', 'per_component'}, optional
+        One denominator for the whole system, which keeps linear invariants to rounding, or one
+        Padé approximant for each component, as published.
+    recurrence : callable, optional
+        ``recurrence(t0, u)`` gets the coefficients u_0..u_k of the solution about t0, with shape
+        (k + 1, n), and returns the k-th coefficient of ``fun(t, u(t))``. `fun` is then not traced.
+        It does not get `solve_ivp`'s `args`.
+    residual_tol : float, optional
+        The ε of [1]_, in place of `rtol` and `atol`. A step starts from the estimated radius and
+        is doubled or halved to keep ``norm(residual) <= ε * norm(y)`` at its end.
+    stiff_method : 'auto', str, `OdeSolver` subclass or None, optional
+        The implicit solver that takes over while stability holds the step, with one
+        `StiffnessWarning`. 'auto' is Radau, or None under `residual_tol`. None only warns.
+    jac : callable, array_like or sparse matrix, optional
+        The Jacobian for `stiff_method`. By default it is exact, from the trace.
+    jac_sparsity : array_like or sparse matrix, optional
+        The Jacobian's pattern, for `stiff_method` when `fun` is not traced.
+
+    Attributes
+    ----------
+    t, t_old : float
+        The end and the start of the last step.
+    y : ndarray, shape (n,)
+        The current state.
+    status : {'running', 'finished', 'failed'}
+        The state of the solver.
+    nfev : int
+        The number of calls of `fun` itself. Evaluations of its trace do not count.
+    njev, nlu : int
+        The Jacobians and factorisations of `stiff_method`.
+
+    See Also
+    --------
+    Taylor : The same without resummation.
+    solve : The same steps without `solve_ivp`'s loop.
+
+    References
+    ----------
+    .. [1] A. Deeb, A. Hamdouni and D. Razafindralandy, "Performance of Borel-Padé-Laplace
+       integrator for the solution of stiff and non-stiff problems", arXiv:2007.00390.
+
+    Examples
+    --------
+    >>> from scipy.integrate import solve_ivp
+    >>> from bplint import BorelPadeLaplace
+    >>> sol = solve_ivp(lambda t, y: -y * y, (0, 9), [1], method=BorelPadeLaplace, rtol=1e-12,
+    ...                 atol=1e-12)
+    >>> print(f"{sol.y[0, -1]:.10f}")
+    0.1000000000
+    """
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        t0: float,
+        y0: ArrayLike,
+        t_bound: float,
+        max_step: float = math.inf,
+        rtol: ArrayLike = 1e-3,
+        atol: ArrayLike = 1e-6,
+        vectorized: bool = False,
+        first_step: float | None = None,
+        *,
+        min_step: float = 0.0,
+        max_steps: int | None = None,
+        order: int | None = None,
+        pade: tuple[int, int] | None = None,
+        n_nodes: int = 20,
+        denominator: Literal["shared", "per_component"] = "shared",
+        recurrence: Recurrence | None = None,
+        residual_tol: float | None = None,
+        stiff_method: str | type[OdeSolver] | None = "auto",
+        jac: Any = None,
+        jac_sparsity: Any = None,
+        **extraneous: Any,
+    ) -> None:
+        warn_unused(extraneous)
+        super().__init__(fun, t0, y0, t_bound, vectorized)
+        tolerances = (*check_tolerances(rtol, atol, self.n), check_residual_tol(residual_tol))
+        limits = Limits(*tolerances, first_step, min_step, max_step, max_steps)
+        accuracy = digits(limits.rtol, limits.residual_tol)
+        self._prepare(
+            choose_summation(order, pade, n_nodes, denominator, accuracy, self.y),
+            limits,
+            recurrence,
+            Stiffness(stiff_method, jac, jac_sparsity, residual_tol is None),
+        )

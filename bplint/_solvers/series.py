@@ -1,0 +1,233 @@
+"""What BorelPadeLaplace and Taylor share: the kernel's stepper behind scipy's interface."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.integrate import OdeSolver
+
+from .._kernel.step import Step
+from .._kernel.stepper import Outcome, Stepper
+from .._options import Tolerance, check_derivative, check_span, check_step_limits
+from .._quadrature import gauss_laguerre
+from .._series import by_hand
+from .._series.tapes import Recordings, Tapes
+from .._tracing.tape import Untraceable
+from .._warnings import TracingWarning, warn
+from .laplace_sum import LaplaceSum
+from .series_failures import explain
+from .stiff import Stiffness
+
+if TYPE_CHECKING:
+    from .._kernel.program import Program
+
+STEPPED = int(Outcome.STEPPED)
+MAX_SIZE = 2**26  # components
+# The residual may reach this share of the tolerance before the tape counts as wrong. It is
+# raised to 1 for a function whose own rounding is that large.
+LENIENCY = 1e-4
+
+
+class Summation(NamedTuple):
+    """How a step's series is summed."""
+
+    order: int
+    degree: int = 0
+    n_nodes: int = 1
+    separate: bool = False
+
+
+class Limits(NamedTuple):
+    """The user's options that bound a step."""
+
+    rtol: Tolerance
+    atol: Tolerance
+    residual_tol: float | None
+    first_step: float | None
+    min_step: float
+    max_step: float
+    max_steps: int | None
+
+
+class Problem:
+    """`fun` with its `args` apart, which is how `solve` and `solve_ensemble` pass it."""
+
+    def __init__(self, recordings: Recordings, args: Sequence[Any]) -> None:
+        self.recordings, self.args = recordings, args
+
+    def __call__(self, t: float, y: NDArray[Any]) -> Any:
+        return self.recordings.fun(t, y, *self.args)
+
+
+def on_one_column(fun: Callable[..., Any]) -> Callable[..., Any]:
+    """A vectorized function, for a single state."""
+    return lambda t, y, *args: fun(t, y[:, None], *args)
+
+
+def digits(rtol: Tolerance, residual_tol: float | None) -> float:
+    """The natural logarithm of the accuracy asked for."""
+    return -math.log(residual_tol or (rtol if isinstance(rtol, float) else rtol.min(initial=1)))
+
+
+class SeriesSolver(OdeSolver):
+    """Steps by summing a series. A subclass checks the options and chooses the summation."""
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        t0: float,
+        y0: ArrayLike,
+        t_bound: float,
+        vectorized: bool,
+    ) -> None:
+        t0, t_bound = check_span(t0, t_bound)
+        super().__init__(fun, t0, y0, t_bound, vectorized, support_complex=True)
+        if self.n > MAX_SIZE:
+            raise ValueError(f"`y0` has {self.n} components, and the limit is {MAX_SIZE}.")
+        self.direction = float(self.direction)
+        if type(fun) is Problem:
+            self._problem = fun
+        else:
+            self._problem = Problem(Recordings(on_one_column(fun) if vectorized else fun), ())
+
+    def _prepare(
+        self,
+        summation: Summation,
+        limits: Limits,
+        recurrence: by_hand.Recurrence | None,
+        stiffness: Stiffness,
+    ) -> None:
+        first_step, min_step, self.max_step, max_steps = check_step_limits(
+            *limits[3:], abs(self.t_bound - self.t)
+        )
+        if recurrence is not None and not callable(recurrence):
+            raise ValueError(f"`recurrence` must be a function or None, not {recurrence!r}.")
+        self._summation, self._limits, self._stiffness = summation, limits, stiffness
+        self._source = "sampled" if recurrence is None else "recurrence"
+        self._tapes: Tapes | None = None
+        self._program: Program | None = None
+        self._tape_time: float | None = None  # the start of the step that recorded the tape
+        if self.n == 0:
+            return
+
+        problem, paired = self._problem, self.y.dtype.kind == "c"
+        self._plain = problem if problem.args else problem.recordings.fun
+        self._form = (self.n, paired, summation.n_nodes)
+        self._step = Step(
+            self._plain, check_derivative, self.n * (1 + paired), paired, limits.rtol, limits.atol,
+            limits.residual_tol or 0,
+        )  # fmt: skip
+        self._stepper = Stepper(
+            self._step, gauss_laguerre(summation.n_nodes), summation.order, summation.degree,
+            summation.separate, _stages(limits), first_step or 0, min_step, max_steps or math.inf,
+            recurrence and partial(by_hand.expand, recurrence, summation.order),
+        )  # fmt: skip
+        self._monitor = self._stepper.monitor
+        self._stepper.leniency = LENIENCY
+        if self.t == self.t_bound:
+            return
+
+        # The first call is a plain one, so that the user's own errors come with plain numbers.
+        f = self._step.first_call(self.t, self.y)
+        if recurrence is not None:
+            by_hand.check_first_term(recurrence, self.t, self.y, f)
+        else:
+            self._source = "traced"
+            self._tapes = Tapes(problem.recordings, summation.order, problem.args)
+            self._load_tape(self.t, np.ascontiguousarray(self.y))
+        stiffness.watch(self)
+        self.nfev = self._step.nfev
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        stepper = self._stepper
+        stepper.aim(self.t, self.y, self.t_bound, self.max_step)
+        if not (self._monitor.stiff and self._stiffness.step(self)):
+            outcome = stepper.take()
+            if outcome != STEPPED and (message := self._recover(outcome)):
+                self.nfev = self._step.nfev
+                return False, message
+        self.t, self.y = stepper.t, stepper.current()
+        self.nfev = self._step.nfev
+        return True, None
+
+    def _dense_output_impl(self) -> LaplaceSum:
+        return LaplaceSum(self._stepper.last_sum(), self._form)
+
+    def _recover(self, outcome: int) -> str | None:
+        """Take the step that the kernel could not take by itself, or say why there is none."""
+        stepper = self._stepper
+        for _ in range(1000):
+            if outcome == Outcome.MISMATCH:
+                # The step may have begun by crossing a switch of the wrong tape.
+                stepper.rewind()
+                self._mend_tape(stepper.t == self._tape_time)
+            elif outcome == Outcome.OFF_BRANCH:
+                self._load_tape(*stepper.position())
+            else:
+                break
+            outcome = stepper.take()
+            if outcome == STEPPED:
+                return None
+        else:
+            self._sample(Untraceable("branches that change without end"))
+            outcome = stepper.take()
+        if outcome in (Outcome.TOO_SMALL, Outcome.NOT_FINITE) and self._program is not None:
+            # The real function may know a way on that the tape does not, or raise its own error.
+            stepper.use(None)
+            if stepper.take() == STEPPED:
+                stepper.resume(self._program)
+                return None
+            stepper.use(self._program)
+        if outcome == STEPPED or self._stiffness.rescue(self, outcome):
+            return None
+        return explain(self, outcome)
+
+    def _load_tape(self, t: float, y: NDArray[Any]) -> None:
+        assert self._tapes is not None
+        before = self._tapes.calls
+        try:
+            self._program = self._tapes.at(t, y)
+        except Untraceable as reason:
+            # If the function fails here on plain numbers too, that is what the user must see.
+            self._step.first_call(t, y)
+            self._sample(reason)
+        else:
+            self._stepper.use(self._program)
+            self._tape_time = self.t if self._tapes.fresh else None
+            self._step.nfev += self._tapes.calls - before
+
+    def _mend_tape(self, fresh: bool) -> None:
+        """The real function disagrees with the tape. If that is an old one, it has changed."""
+        assert self._tapes is not None
+        if not fresh:
+            self._tapes.forget()
+        elif self._stepper.leniency < 1:
+            self._stepper.leniency = 1
+            return
+        else:
+            try:
+                self._tapes.distrust()
+            except Untraceable as reason:
+                self._sample(reason)
+                return
+        self._load_tape(*self._stepper.position())
+
+    def _sample(self, reason: Untraceable) -> None:
+        self._source, self._tapes, self._program = "sampled", None, None
+        self._stepper.use(None)
+        self._stiffness.watch(self)
+        where = f" ({reason.place})" if reason.place else ""
+        warn(
+            f"`fun` cannot be traced because of {reason.operation}{where}, so it is sampled from "
+            f"t={self.t!r} on. The result is as accurate, but slower. For the fast path, write "
+            "that part with NumPy operations, or pass `recurrence`.",
+            TracingWarning,
+        )
+
+
+def _stages(limits: Limits) -> int:
+    """The number of collocation points, for steps that have no series."""
+    return min(max(round(2.5 + 0.27 * digits(limits.rtol, limits.residual_tol)), 4), 9)

@@ -1,0 +1,61 @@
+"""Says why a series solver could not go on."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._kernel.stepper import Outcome
+
+if TYPE_CHECKING:
+    from .series import SeriesSolver
+
+
+def explain(solver: "SeriesSolver", outcome: int) -> str:
+    """The message for a failed step. An exception that `fun` raised just ahead is raised again."""
+    at = f"at t={float(solver.t)!r}"
+    if outcome == Outcome.TOO_MANY_STEPS:
+        return (
+            f"The limit `max_steps`={solver._limits.max_steps!r} was reached {at}. "
+            "Raise it, or loosen the tolerances."
+        )
+    if outcome == Outcome.BELOW_MIN_STEP:
+        return (
+            f"The step fell below `min_step`={solver._limits.min_step!r} {at}. "
+            "Lower it, or loosen the tolerances."
+        )
+    if outcome == Outcome.CHATTERING:
+        tape = solver._tapes and solver._tapes.tape
+        place = tape and tape.place_of_switch(solver._stepper.last_switch)
+        return (
+            f"The solution chatters {at}: it is driven back onto the switch{f' in {place}' if place else ''} "
+            "from both sides, so there is no classical solution beyond. Smooth the switch, "
+            "for example with tanh(x / width) for sign(x), or give the sliding motion its own branch."
+        )
+    if outcome == Outcome.STALLED:
+        return (
+            f"The steps have stalled {at}: thousands of them covered next to no time. `fun` may "
+            "be singular or noisy there, or chatter about a discontinuity."
+        )
+    if solver._step.error is not None:
+        raise solver._step.error
+
+    t, y = solver._stepper.position()
+    with np.errstate(all="ignore"):
+        f = solver._step.first_call(t, y)
+        if not np.isfinite(f).all():
+            i = int(np.argmin(np.isfinite(f)))
+            return (
+                f"`fun` is not finite {at}: it gives {f[i]} for component {i}, where y[{i}] is "
+                f"{y[i]}. Check that the state is within its domain."
+            )
+        i = int(np.argmax(abs(f) / (solver._limits.atol + solver._limits.rtol * abs(y) + 1e-300)))
+    state = f"y[{i}] is {y[i]:.6g} and its rate {f[i]:.6g}"
+    if outcome == Outcome.NOT_FINITE:
+        cause = "`fun` is not finite just beyond: the solution overflows or leaves its domain"
+    elif solver.max_step < 10 * np.spacing(abs(t)):
+        cause = f"`max_step`={solver.max_step!r} is too small for times of this size"
+    elif solver._source == "recurrence":
+        cause = "the solution is singular there, or `recurrence` does not match `fun`"
+    else:
+        cause = "the solution probably blows up there, or `fun` is singular"
+    return f"{solver.TOO_SMALL_STEP} This happened {at}, where {state}; {cause}."

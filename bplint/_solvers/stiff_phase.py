@@ -1,0 +1,120 @@
+"""One stretch of implicit steps.
+
+The kernel adopts each as a polynomial, so that switches, events, dense output and the check
+against the real function work as they do for its own steps.
+"""
+
+import inspect
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import BDF, OdeSolver, Radau
+
+from .._kernel.foreign import adopt
+from .._kernel.stepper import Outcome
+from .stiff_system import StiffSystem
+
+if TYPE_CHECKING:
+    from .series import SeriesSolver
+
+_DEGREES = {Radau: 3, BDF: 5}  # of the dense output; 8 serves for any other solver
+
+
+@lru_cache
+def _interpolation(degree: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Chebyshev points in (0, 1], and the matrix from increments there to coefficients."""
+    points = (1 - np.cos(np.arange(1, degree + 1) * np.pi / degree)) / 2
+    return points, np.linalg.inv(points[:, None] ** np.arange(1, degree + 1))
+
+
+class ImplicitPhase:
+    """It ends at a switch, at any change that the user makes, and when its solver fails."""
+
+    def __init__(
+        self,
+        solver: "SeriesSolver",
+        method: type[OdeSolver],
+        system: StiffSystem,
+        explicit_step: float,
+    ) -> None:
+        self.solver, self.method, self.system = solver, method, system
+        self.stepper = solver._stepper
+        limits, parts = solver._limits, system.size // solver.n
+        # Radau takes only one rtol, and divides by atol + rtol |y|.
+        atol = np.clip(limits.atol, 1e-290, 1e290)
+        self.options = {
+            "rtol": limits.residual_tol or float(np.min(limits.rtol)),
+            "atol": np.repeat(atol, parts) if np.ndim(atol) else float(atol),
+            **system.options(inspect.signature(method).parameters),
+        }
+        self.radius = solver._monitor.radius
+        self.stability_limit = explicit_step * self.radius
+        self.length = 10 * explicit_step
+        self.inner: Any = None
+        self.steps, self.looked_at = 0, (self.stepper.t, 0)
+        self.alive, self.failed = True, False
+        self.switches = self.stepper.counts[2]
+        self.limits = (solver.t_bound, solver.max_step)
+
+    def step(self) -> bool:
+        """Whether a step was taken. `alive` says whether another may be."""
+        solver, t, y = self.solver, self.stepper.t, self.stepper.current().view(float)
+        if self.limits != (solver.t_bound, solver.max_step):
+            self.limits, self.inner = (solver.t_bound, solver.max_step), None
+        program = self.system.program
+        self.alive = program is solver._program and (program is None or program.fits(t, y))
+        bound = solver.t_bound
+        while self.alive:
+            if self.inner is None or self.inner.status != "running" or self.inner.t != t:
+                self.inner = None
+            try:
+                with np.errstate(all="ignore"):
+                    polynomial = self.attempt(t, y, bound)
+            except (ArithmeticError, ValueError, RuntimeError):
+                # If the cause is in the user's function, the explicit steps will come upon it.
+                polynomial = None
+            if polynomial is None:
+                self.alive, self.failed = False, True
+                break
+            outcome, bound = adopt(self.stepper, self.inner.t, self.inner.y, polynomial, self.radius)
+            if outcome == Outcome.STEPPED:
+                self.steps += 1
+                self.alive = self.stepper.counts[2] == self.switches
+                return True
+            self.alive, self.inner = outcome == Outcome.TOO_FAR and bound != t, None
+        return False
+
+    def attempt(self, t: float, y: NDArray[np.float64], bound: float) -> NDArray[Any] | None:
+        solver, before = self.solver, (0, 0)
+        if self.inner is None:
+            first = min(self.length, abs(bound - t), solver.max_step)
+            self.inner = self.method(
+                self.system.rates, t, y, bound, max_step=solver.max_step, first_step=first,
+                **self.options,
+            )  # fmt: skip
+        else:
+            before = self.inner.njev, self.inner.nlu
+        inner = self.inner
+        inner.step()
+        solver.njev += inner.njev - before[0]
+        solver.nlu += inner.nlu - before[1]
+        h = inner.t - t
+        if inner.status == "running":
+            self.length = abs(h)
+        if inner.status == "failed" or h == 0 or self.length < solver._limits.min_step:
+            return None
+        points, matrix = _interpolation(_DEGREES.get(self.method, 8))
+        polynomial = np.empty((len(points) + 1, len(y)))
+        polynomial[0] = y
+        np.matmul(matrix, inner.dense_output()(t + points * h).T - y, out=polynomial[1:])
+        return polynomial
+
+    def gain(self) -> float:
+        """How many explicit steps each implicit one since the last call has stood for."""
+        t, (since, steps) = self.stepper.t, self.looked_at
+        self.looked_at = t, self.steps
+        self.radius = self.solver._monitor.measure_radius(t, self.stepper.current().view(float))
+        mean = max(abs(t - since) / max(self.steps - steps, 1), self.length)
+        return mean * self.radius / self.stability_limit
