@@ -197,15 +197,7 @@ class ETDRK4(AdaptiveSolver):
         )
         size, size_new = np.abs(y), np.abs(y_new)
         if abs(h) * flow.radius > STIFF:
-            # Where fun does not bear L out, L freezes the state and damps the defect that would
-            # show it. Only a step too short for L to be stiff is sound there.
-            gap = y_new - (y + c)
-            response = np.abs(flow.times(gap))
-            idle = 30 * np.abs(f_new - f_c) < response
-            if np.count_nonzero(idle):
-                least = np.maximum(STIFF * np.abs(gap), 1e-6 * scale)
-                if np.any(idle & (abs(h) * response > least)):
-                    raise Rejection(MISMATCH)
+            self._check_stiffness(flow, t_new, y_new, f_new, y_new - (y + c), f_new - f_c)
             # One step can decay by many digits, so the old state must not set the scale.
             errors += EPS * size
             size = np.minimum(size, 2 * size_new)
@@ -217,6 +209,31 @@ class ETDRK4(AdaptiveSolver):
         self._f, self._allowed = f_new, scale
         self._age += 1
         return y_new, hold(factor), (flow, data)
+
+    def _check_stiffness(
+        self, flow: Flow, t: float, y: Array, f: Array, dy: Array, df: Array
+    ) -> None:
+        """Reject the step if `fun`, which changed by `df` over `dy`, is far less stiff than L.
+
+        Such an L freezes the state, and damps the defect that would show it.
+        """
+        scale = self._allowed
+
+        def idle(dy: Array, df: Array) -> Array | None:
+            response = np.abs(flow.times(dy))
+            mask = 30 * np.abs(df) < response
+            if np.count_nonzero(mask):
+                mask &= abs(flow.h) * response > np.maximum(STIFF * np.abs(dy), 1e-6 * scale)
+            return mask if np.count_nonzero(mask) else None
+
+        suspects = idle(dy, df)
+        if suspects is None:
+            return
+        # `dy` may have been lost to rounding inside fun. A move of one tolerance is not.
+        dy = np.sign(dy) * np.where(scale < np.inf, scale, 0)
+        confirmed = idle(dy, self._evaluate(t, y + dy) - f)
+        if confirmed is not None and np.any(suspects & confirmed):
+            raise Rejection(MISMATCH)
 
     def _dense_output_impl(self) -> DenseOutput:
         y_old, (flow, data) = self._last

@@ -14,6 +14,9 @@ from bplint._solvers.jacobian import Jacobian, Matrix, row_sum_norm
 
 Solve = Callable[[Array], Array]
 
+#: The fraction of the tolerance at which an iteration may stagnate.
+NOISE = 2e-3
+
 DIVERGED = (
     "Newton's iteration does not converge; the solution may be singular, `fun` not smooth, "
     "or `jac` wrong"
@@ -141,7 +144,16 @@ class Newton:
             size = rms(change / unit)
             rate = size / previous if previous else 1.0
             contracted = size * rate <= tolerance * (1 - rate) and rate < 1
-            if contracted or size <= 1e-4 * tolerance or is_rounding(change, size_y, scale):
+            converged = contracted or size <= 1e-4 * tolerance or is_rounding(change, size_y, scale)
+            left = self._max_iterations - count
+            # One small setback is no divergence: the iterate may have crossed a jump of fun.
+            forgiven = count == 2 and size <= 1
+            if not (converged or forgiven or (rate < 1 and size * rate ** (left + 1) <= tolerance)):
+                # Noise in fun does not contract either, and is harmless this far down.
+                converged = trusted and rms(change / scale) <= NOISE
+                if not converged:
+                    return None
+            if converged:
                 # Too stiff a Jacobian gives tiny corrections that leave the residual as it was.
                 stuck = np.abs(after) > 0.1 * scale + 20 * np.abs(after - before)
                 if trusted:
@@ -149,9 +161,5 @@ class Newton:
                 if not np.count_nonzero(stuck):
                     self._outdated = count > 3 and rate > 0.01
                     return x
-            elif not rate < 1 or size * rate ** (self._max_iterations - count + 1) > tolerance:
-                # One small setback is no divergence: the iterate may have crossed a jump of fun.
-                if count > 2 or not size <= 1:
-                    return None
             before, previous = after, size
         return None

@@ -86,6 +86,17 @@ def test_a_wrong_jacobian_gives_the_right_answer_or_none(method):
 
 
 @with_jacobian
+def test_noise_far_below_the_tolerance_is_harmless(method):
+    random = np.random.default_rng(0)
+
+    def fun(t, y):
+        return [1e3 * np.cos(t), 0] - 1e3 * y + 1e-6 * random.normal(size=2)
+
+    result = solve_ivp(fun, (0, 10), [0, 0], method, jac=-1e3 * np.eye(2), max_steps=500)
+    assert_allclose(result.y[:, -1], [np.cos(10) + 1e-3 * np.sin(10), 0], atol=1e-3)
+
+
+@with_jacobian
 def test_rounding_at_an_equilibrium_does_not_hold_the_step_down(method):
     result = solve_ivp(lambda t, y: 1e8 * (1 - np.exp(y)), (0, 1e6), [1], method, atol=1e-12)
     assert abs(result.y[0, -1]) < 1e-12
