@@ -1,5 +1,6 @@
 """The accept-or-shrink loop and the step controller of the four classical solvers."""
 
+import cmath
 import math
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,9 @@ Function = Callable[[float, Array], Any]
 EPS = 2.0**-52
 # Added to atol, so that a component that stays at zero has a weight.
 TINY = 2.0**-1022
+
+#: Up to this many numbers, Python adds them up faster than NumPy starts a call.
+FEW = 12
 
 SAFETY = 0.9
 MIN_FACTOR = 0.2
@@ -88,6 +92,7 @@ class AdaptiveSolver(OdeSolver):
         self._user_fun = fun
         self._sign = float(self.direction)
         self._zeros = np.zeros_like(self.y)
+        self._shape, self._few = self.y.shape, self.n <= FEW
         self._steps = 0
         self._watch = StallWatch(self._probe, t0, t_bound)
         # The state before the last step, and what that step left for its dense output.
@@ -114,18 +119,17 @@ class AdaptiveSolver(OdeSolver):
         """
         self.nfev += 1
         try:
-            value = self._user_fun(t, y[:, None] if self.vectorized else y)
+            # With a Python float, 1 / (1 - t) would raise and (1 - t) ** 0.5 turn complex.
+            value = self._user_fun(np.float64(t), y[:, None] if self.vectorized else y)
         except OverflowError as error:  # how `math` spells infinity
             raise Rejection(f"`fun` raises {error!r} just ahead", MIN_FACTOR) from error
         try:
             f = np.array(value)
         except ValueError:
             f = check_derivative(value, y)
-        if f.dtype is not y.dtype or f.shape != y.shape:
+        if f.dtype is not y.dtype or f.shape != self._shape:
             f = check_derivative(value, y)
-        # A dot product is faster than isfinite(f).all(), and 0 · inf is NaN.
-        if f.dot(self._zeros):
-            raise Rejection(NOT_FINITE, MIN_FACTOR)
+        self._require_finite(f)
         return f
 
     def _probe(self, t: float, y: Array) -> Array:
@@ -137,13 +141,16 @@ class AdaptiveSolver(OdeSolver):
             return np.full_like(y, np.nan)
 
     def _require_finite(self, x: Array) -> None:
+        if self._few and cmath.isfinite(sum(x.tolist())):
+            return
+        # A dot product is faster than isfinite(x).all(), and 0 · inf is NaN.
         if x.dot(self._zeros):
             raise Rejection(NOT_FINITE, MIN_FACTOR)
 
     def _scale(self, y_new: Array) -> Array:
         """Return the error allowed in each component on a step to `y_new`."""
         self._require_finite(y_new)
-        return self.rtol * np.maximum(np.abs(self.y), np.abs(y_new)) + (self.atol + TINY)
+        return np.maximum(abs(self.y), abs(y_new)) * self.rtol + (self.atol + TINY)
 
     def _first_step(self) -> float:
         """Guess a step from y, y' and y'', as in Hairer, Nørsett and Wanner, section II.4."""
@@ -191,10 +198,11 @@ class AdaptiveSolver(OdeSolver):
                 "Raise it or loosen the tolerances."
             )
         # As in scipy, the first step is taken whatever max_step is.
-        if self.max_step < min(10 * math.ulp(self.t), abs(self.t_bound - self.t)):
+        if self.max_step < 10 * math.ulp(self.t) and self.max_step < abs(self.t_bound - self.t):
             return f"{self.TOO_SMALL_STEP} At t = {self.t!r}, `max_step` is {self.max_step!r}."
         if self._steps % StallWatch.WINDOW == 0:
-            self.nfev += self._watch.inspect(self.t, self.y, self._scale(self.y))
+            scale = self._scale(self.y)
+            self.nfev += self._watch.inspect(self.t, self.y, scale, self.max_step, self.nfev)
             return self._watch.verdict
         return None
 
@@ -217,7 +225,7 @@ class AdaptiveSolver(OdeSolver):
                 if min(h_abs, abs(h)) <= shortest:
                     return self._too_short(rejection.cause)
                 if rejection.cause != INACCURATE:
-                    self._watch.note(rejection.cause)
+                    self._watch.note(abs(h), rejection.cause)
                 h_abs = max(min(h_abs, abs(h)) * rejection.factor, shortest)
                 growth = 1.0
         self._last = self.y, data

@@ -1,12 +1,13 @@
 """Fehlberg's explicit Runge-Kutta pair of orders 4 and 5."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bplint._options import check_tolerances, warn_unused
-from bplint._solvers.adaptive import AdaptiveSolver, Array, Function, rms, step_factor
+from bplint._solvers.adaptive import AdaptiveSolver, Array, Function, step_factor
 from bplint._solvers.interpolant import PolynomialInterpolant
 
 # The seventh slope is f(t_new, y_new): the next step's first, and free for the dense output.
@@ -24,9 +25,6 @@ A = np.array(
 )
 FIFTH_ORDER = A[-1]
 FOURTH_ORDER = np.array([25 / 216, 0, 1408 / 2565, 2197 / 4104, -1 / 5, 0, 0])
-WEIGHTS = np.c_[np.vstack([A, FIFTH_ORDER - FOURTH_ORDER]), np.zeros(8)]
-INNER_STAGES = tuple(enumerate(C))[1:6]
-FROM_STATE = np.c_[np.zeros((8, 7)), np.arange(8) < 6]
 
 # Order 4 at θ = 1/2 leaves the sixth weight free; -1/11 nearly minimises the terms of order 5.
 MIDPOINT = np.array([113 / 864, 0, 1208 / 2565, -10985 / 180576, 3 / 160, -1 / 11, 1 / 32])
@@ -42,6 +40,26 @@ TO_DENSE_FORM = np.array(
         16 * MIDPOINT - 8 * FIFTH_ORDER - 2 * (FIRST - LAST),
     ]
 )
+
+# The difference of the two rows, and the linear and quartic terms of the dense output.
+MEASURES = np.array([FIFTH_ORDER - FOURTH_ORDER, FIFTH_ORDER, TO_DENSE_FORM[-1]])
+
+# With y as an eighth slope, a stage is one product.
+INNER_STAGES = tuple(enumerate(C))[1:6]
+WEIGHTS = np.c_[np.vstack([A, MEASURES]), np.zeros(10)]
+
+
+def estimate_error(measures: Array) -> float:
+    """Return the error of a step from its three MEASURES, all in units of the tolerance.
+
+    Both of Fehlberg's rows are exact for y' = -y/t, even across the pole, so their difference
+    alone would leave the dense output unchecked. Its quintic term is extrapolated as well.
+    """
+    # Sums of squares: one call is cheaper than three of `rms`.
+    difference, linear, quartic = np.vecdot(measures, measures).real.tolist()
+    decay = (quartic / linear) ** (1 / 3) if quartic < linear else 1.0
+    # The quintic term has the factor θ²(1 - θ)²(θ - 1/2), which stays below 0.01.
+    return math.sqrt(max(difference, 0.01**2 * quartic * decay) / measures.shape[1])
 
 
 class RKF45(AdaptiveSolver):
@@ -107,16 +125,18 @@ class RKF45(AdaptiveSolver):
 
     def _attempt(self, t_new: float, h: float) -> tuple[Array, float, Any]:
         t, y, evaluate = self.t, self.y, self._evaluate
-        # With y as a last row, a stage is one product.
-        weights = h * WEIGHTS + FROM_STATE
+        weights = WEIGHTS * h
+        weights[:6, -1] = 1
         rows = np.zeros((len(C) + 1, self.n), dtype=y.dtype)
         rows[0], rows[-1] = self._f, y
         for i, c in INNER_STAGES:
             rows[i] = evaluate(t + c * h if c < 1 else t_new, weights[i].dot(rows))
         y_new = y + weights[6].dot(rows)
-        error = rms(weights[7].dot(rows) / self._scale(y_new))
+        scale = self._scale(y_new)
+        rows[6] = f_new = evaluate(t_new, y_new.copy())
+        error = estimate_error(weights[7:].dot(rows) / scale)
         factor = step_factor(error, self._estimate_order)
-        self._f = rows[6] = evaluate(t_new, y_new.copy())
+        self._f = f_new
         return y_new, factor, rows
 
     def _dense_output_impl(self) -> PolynomialInterpolant:

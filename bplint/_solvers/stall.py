@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# A solve is given up only if it needs more than this many further steps: on a jump, where it
-# cannot recover, and amid breakdowns, where it might.
+# A solve is given up only if it needs more than this many further calls of fun: on a jump, where
+# it seldom recovers, and amid breakdowns, where it might.
 HOPELESS_ON_A_JUMP = 1e6
-HOPELESS = 1e7
+HOPELESS = 3e7
 
 
 class StallWatch:
@@ -26,31 +26,41 @@ class StallWatch:
         self, fun: Callable[[float, NDArray[Any]], NDArray[Any]], t0: float, t_bound: float
     ) -> None:
         self.verdict: str | None = None
-        self._breakdowns: list[str] = []
+        self._breakdowns: list[tuple[float, str]] = []
         self._fun = fun
         self._t, self._t_bound = t0, t_bound
-        self._mean_step = math.inf
+        self._nfev = 0
+        self._mean_step = 0.0
+        self._sliding = False
         self._calls = 0
 
-    def note(self, cause: str) -> None:
-        """Record that something other than accuracy has held a step back."""
-        self._breakdowns.append(cause)
+    def note(self, h_abs: float, cause: str) -> None:
+        """Record that a trial step of `h_abs` failed for a reason other than accuracy."""
+        self._breakdowns.append((h_abs, cause))
 
-    def inspect(self, t: float, y: NDArray[Any], scale: NDArray[Any]) -> int:
+    def inspect(
+        self, t: float, y: NDArray[Any], scale: NDArray[Any], max_step: float, nfev: int
+    ) -> int:
         """Judge the window that ends at `t`. Return the number of calls of ``fun`` made."""
         h = (t - self._t) / self.WINDOW
         remaining = abs(self._t_bound - t) if math.isfinite(self._t_bound) else max(abs(t), 1)
-        recovering = abs(h) > 2 * abs(self._mean_step) or math.isinf(self._mean_step)
-        breakdowns, self._breakdowns = self._breakdowns, []
+        calls_to_go = remaining / abs(t - self._t) * (nfev - self._nfev)
+        # Failures of steps far below the mean, as in crossing a jump, do not set the pace.
+        breakdowns = [cause for tried, cause in self._breakdowns if tried > abs(h) / 4]
+        self._breakdowns, self._nfev = [], nfev
+        slow = calls_to_go > HOPELESS_ON_A_JUMP and abs(h) < max_step / 2
+        recovering = abs(h) > 2 * abs(self._mean_step)
         self._t, self._mean_step, self._calls = t, h, 0
-        if recovering or remaining < HOPELESS_ON_A_JUMP * abs(h):
-            return 0
-        if self._slides(t, y, 30 * h, scale):
+        was_sliding = self._sliding
+        self._sliding = slow and self._slides(t, y, 30 * h, scale)
+        if recovering or not slow:
+            return self._calls
+        if was_sliding and self._sliding:
             cause = (
                 "the solution is trapped on a jump or pole of `fun`. Smooth it, or stop there "
                 "with a terminal event"
             )
-        elif len(breakdowns) > self.WINDOW / 5 and remaining > HOPELESS * abs(h):
+        elif len(breakdowns) > self.WINDOW / 5 and calls_to_go > HOPELESS:
             cause = breakdowns[-1]
         else:
             return self._calls
@@ -68,18 +78,23 @@ class StallWatch:
             return float(np.max(np.abs(f - g) / scale))
 
         near, f_near = y, slope(y)
+        rounding = min(gap(f_near, slope(y * (1 + nudge))) for nudge in (-4e-15, 4e-15))
         far = y + reach * f_near
         f_far = slope(far)
         jump = gap(f_near, f_far)
-        for _ in range(16):
-            # Bisection shrinks a smooth change, however steep, and keeps a jump.
-            if not (jump > 0 and gap(f_near, f_far) > jump / 4):
+        for _ in range(2):
+            before = jump
+            for _ in range(8):
+                middle = (near + far) / 2
+                f_middle = slope(middle)
+                if gap(f_near, f_middle) > gap(f_middle, f_far):
+                    far, f_far = middle, f_middle
+                else:
+                    near, f_near = middle, f_middle
+            # A smooth change is now 1/256 of what it was, and that of a square root 1/16.
+            jump = gap(f_near, f_far)
+            if not jump > max(before / 25, 10 * rounding):
                 return False
-            middle = (near + far) / 2
-            f_middle = slope(middle)
-            if gap(f_near, f_middle) > gap(f_middle, f_far):
-                far, f_far = middle, f_middle
-            else:
-                near, f_near = middle, f_middle
         f_back = slope(far + reach / 256 * f_far)
-        return gap(f_back, f_far) > gap(f_near, f_far) / 2
+        towards_near = np.vdot((f_back - f_far) / scale / jump, (f_near - f_far) / scale / jump)
+        return bool(towards_near.real > 0.1)

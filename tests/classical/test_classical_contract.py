@@ -66,6 +66,9 @@ UNSOLVABLE = {
     "overflow in math": (lambda t, y: math.exp(y[0]), [0], 1),
     "overflow": (lambda t, y: [1e308], [0], np.finfo(float).max / 1e308),
     "pole in t": (lambda t, y: np.tan(t), [0], np.pi / 2),
+    "pole that a stage can hit": (lambda t, y: 1 / (1 - t), [0], 1),
+    "pole with exact steps": (lambda t, y: y / (1 - t), [1], 1),
+    "fractional power of t": (lambda t, y: (1 - t) ** 0.5, [0], 1),
     "pole in y": (lambda t, y: -1 / y, [1], 0.5),
     "NaN at the start": (lambda t, y: np.log(y), [-1], 0),
     "NaN later": (lambda t, y: np.sqrt(1 - t), [0], 1),
@@ -82,6 +85,34 @@ def test_failure_gives_the_time_and_keeps_the_past(method, name):
     assert result.t[-1] == pytest.approx(end, abs=1e-3)
     assert f"t = {float(result.t[-1])!r}" in result.message
     assert np.isfinite(result.y).all()
+
+
+def test_dry_friction_at_rest_is_no_hang(method):
+    def fun(t, y):
+        return [y[1], -y[0] - 0.3 * np.sign(y[1])]
+
+    # Each half period takes 0.6 off the amplitude, until the spring is too weak.
+    result = solve_ivp(fun, (0, 20), [2, 0], method, max_steps=5000)
+    assert "Stalled" in result.message
+    assert result.y[0, -1] == pytest.approx(-0.2, abs=0.03)
+
+
+def test_dilution_is_accurate_between_steps(method):
+    t = np.linspace(1, 50, 200)
+    result = solve_ivp(lambda t, y: -y / t, (1, 50), [1], method, t_eval=t, **TIGHT)
+    assert_allclose(result.y[0], 1 / t, rtol=1e-6)
+
+
+def test_a_cusp_that_traps_the_solution_is_no_hang(method):
+    result = solve_ivp(lambda t, y: -np.cbrt(y), (0, 3), [1], method, atol=1e-12, max_steps=5000)
+    assert "max_steps" not in result.message
+    assert abs(result.y[0, -1]) < 1e-9
+
+
+@pytest.mark.parametrize("fun", [lambda t, y: 2 + np.sin(y), lambda t, y: [y[1], -np.sign(y[0])]])
+def test_a_long_healthy_run_is_not_taken_for_a_stall(method, fun):
+    result = solve_ivp(fun, (0, 1e20), [1, 0], method, rtol=1e-10, max_steps=1600)
+    assert "max_steps" in result.message
 
 
 def test_an_endless_run_at_rest_ends(method):
