@@ -1,8 +1,31 @@
 """The Borel-Padé-Laplace integrator as a drop-in method for ``scipy.integrate.solve_ivp``."""
 
-from bplint._solvers.bdf4 import BDF4
-from bplint._solvers.etdrk4 import ETDRK4
-from bplint._solvers.gau import GAU
-from bplint._solvers.rkf45 import RKF45
+try:
+    from ._kernel import stepper as _stepper  # noqa: F401
+except ImportError as _error:
+    if not (_error.name or "").startswith("bplint"):
+        raise
+    raise ImportError(
+        f"bplint's compiled kernel is missing from {__path__[0]}. If that is a source tree, build "
+        "it with `python -m pip install -e .` in its root, or start Python in another folder to "
+        "use an installed copy."
+    ) from _error
 
-__all__ = ["BDF4", "ETDRK4", "GAU", "RKF45"]
+from ._solvers.bdf4 import BDF4
+from ._solvers.borel_pade_laplace import BorelPadeLaplace
+from ._solvers.etdrk4 import ETDRK4
+from ._solvers.gau import GAU
+from ._solvers.rkf45 import RKF45
+from ._solvers.taylor import Taylor
+from ._warnings import StiffnessWarning, TracingWarning
+
+__all__ = [
+    "BDF4",
+    "ETDRK4",
+    "GAU",
+    "RKF45",
+    "BorelPadeLaplace",
+    "StiffnessWarning",
+    "Taylor",
+    "TracingWarning",
+]
