@@ -9,7 +9,14 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # No -ffast-math: the kernel relies on NaN and infinity. No -march: see wide.pxd.
-GCC_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv", "-Wno-attributes", "-Wno-unused-function"]
+GCC_FLAGS = [
+    "-O3",
+    "-g0",
+    "-fno-math-errno",
+    "-fno-wrapv",
+    "-Wno-attributes",
+    "-Wno-unused-function",
+]
 FLAGS = [] if sys.platform == "win32" else GCC_FLAGS
 
 extensions = [

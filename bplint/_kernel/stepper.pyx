@@ -277,7 +277,9 @@ cdef class Stepper:
             reach = min(min(room, self.pace.limit) / length, 2 * guess)
         if control.too_short(self.step, reach):
             return 0
-        self.resum(reach)
+        # The published configuration has no check for poles, and needs its approximants as they
+        # are: lowering half of them makes its errors add up instead of cancel.
+        self.resum(0 if self.separate and self.step.residual_tol else reach)
         limit = reach
         if self.step.traced and self.step.program.plan.n_watches:
             limit = watch_limit(self.step, reach)

@@ -26,10 +26,12 @@ def expand(
         return u.view(float) * (h ** np.arange(order + 1.0))[:, None]
 
 
-def check_first_term(recurrence: Recurrence, t: float, y: NDArray[Any], f: NDArray[Any]) -> None:
+def check_first_term(
+    recurrence: Recurrence, t: float, y: NDArray[Any], f: NDArray[Any], tolerance: float
+) -> None:
     """F_0 is f itself. A recurrence that gets this wrong is for another equation."""
     first = _term(recurrence(t, y[None].copy()), y)
-    if np.abs(first - f).max() > 1e-6 * np.abs(f).max() + 1e-9 * np.abs(y).max():
+    if np.abs(first - f).max() > 1e-6 * np.abs(f).max() + tolerance * np.linalg.norm(y):
         raise ValueError(
             f"`recurrence` gives F_0 = {first!r} at the start, but `fun` gives {f!r}. "
             "Given u_0..u_k, it must return the k-th Taylor coefficient of fun(t, u(t))."

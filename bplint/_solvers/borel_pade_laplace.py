@@ -67,7 +67,9 @@ class BorelPadeLaplace(SeriesSolver):
         It does not get `solve_ivp`'s `args`.
     residual_tol : float, optional
         The ε of [1]_, in place of `rtol` and `atol`. A step starts from the estimated radius and
-        is doubled or halved to keep ``norm(residual) <= ε * norm(y)`` at its end.
+        is doubled or halved to keep ``norm(residual) <= ε * norm(y)`` at its end. With
+        ``denominator='per_component'`` this is the published method, which has no check for poles:
+        its dense output can have narrow spikes between the ends of a step.
     stiff_method : 'auto', str, `OdeSolver` subclass or None, optional
         The implicit solver that takes over while stability holds the step, with one
         `StiffnessWarning`. 'auto' is Radau, or None under `residual_tol`. None only warns.

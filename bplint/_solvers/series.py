@@ -133,7 +133,7 @@ class SeriesSolver(OdeSolver):
         # The first call is a plain one, so that the user's own errors come with plain numbers.
         f = self._step.first_call(self.t, self.y)
         if recurrence is not None:
-            by_hand.check_first_term(recurrence, self.t, self.y, f)
+            by_hand.check_first_term(recurrence, self.t, self.y, f, limits.residual_tol or 1e-9)
         else:
             self._source = "traced"
             self._tapes = Tapes(problem.recordings, summation.order, problem.args)

@@ -78,7 +78,9 @@ class ImplicitPhase:
             if polynomial is None:
                 self.alive, self.failed = False, True
                 break
-            outcome, bound = adopt(self.stepper, self.inner.t, self.inner.y, polynomial, self.radius)
+            outcome, bound = adopt(
+                self.stepper, self.inner.t, self.inner.y, polynomial, self.radius
+            )
             if outcome == Outcome.STEPPED:
                 self.steps += 1
                 self.alive = self.stepper.counts[2] == self.switches

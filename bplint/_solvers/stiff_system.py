@@ -37,7 +37,9 @@ class StiffSystem:
             self.pattern = sparse.kron(self.checked(jac_sparsity, "jac_sparsity"), block, "csr")
         self.is_feasible = self.pattern is not None or size <= DENSE_LIMIT
         # Nanoseconds of linear algebra in a step.
-        self.cost = 0.02 * size**3 + 20 * size**2 if self.pattern is None else 600 * self.pattern.nnz
+        self.cost = (
+            0.02 * size**3 + 20 * size**2 if self.pattern is None else 600 * self.pattern.nnz
+        )
 
     def checked(self, matrix: Any, name: str) -> Any:
         matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix)

@@ -102,7 +102,9 @@ class Adapter:
                 return MethodType(self.adapt(value.__func__), self.adapt(value.__self__))
             return self.foreign(value, _package(type(value.__self__).__module__))
         if kind is partial:
-            return partial(*map(self.adapt, (value.func, *value.args)), **self.adapt(value.keywords))
+            return partial(
+                *map(self.adapt, (value.func, *value.args)), **self.adapt(value.keywords)
+            )
         if isinstance(value, type):
             return self.class_(value)
         return self.instance(value, kind)
@@ -170,7 +172,9 @@ class Adapter:
         if id(source) not in self.namespaces:
             self.namespaces[id(source)] = Namespace(self, source)
         fresh = []
-        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        for name, cell in zip(
+            function.__code__.co_freevars, function.__closure__ or (), strict=True
+        ):
             if id(cell) not in self.known:
                 self.known[id(cell)] = cell, cell if name == "__class__" else CellType()
                 fresh += [cell] * (name != "__class__")
@@ -192,8 +196,10 @@ class Adapter:
             arrays = np.broadcast_arrays(*map(lift, args))
             each = zip(*map(np.ravel, arrays), strict=True)
             results = lift([self.adapt(function)(*items) for items in each])
-            return results.reshape(np.shape(arrays[0])) if leaves(results) else np.reshape(
-                results, np.shape(arrays[0])
+            return (
+                results.reshape(np.shape(arrays[0]))
+                if leaves(results)
+                else np.reshape(results, np.shape(arrays[0]))
             )
 
         return on_each

@@ -220,4 +220,6 @@ class Dispatcher:
         if leaves(example) or np.asarray(example).dtype.kind not in "biufc":
             raise self.tape.refuse(f"a call of {name}")
         result = callback(BlockKind.FORCING, lambda x: at(x.tobytes()), inputs, example)
-        return type(example)(result) if type(example) in (tuple, list) else traced(self.tape, result)
+        return (
+            type(example)(result) if type(example) in (tuple, list) else traced(self.tape, result)
+        )

@@ -17,7 +17,7 @@ from .traced import Traced, leaves
 if TYPE_CHECKING:
     from .adapter import Adapter
 
-_ARITHMETIC = "add sub mul matmul truediv floordiv mod pow and or xor".split()
+_ARITHMETIC = ["add", "sub", "mul", "matmul", "truediv", "floordiv", "mod", "pow", "and", "or", "xor"]
 _OTHERS = """call getitem setitem delitem len iter next contains bool float int index complex neg
     pos abs invert lt le gt ge enter exit array format"""
 _SPECIAL = frozenset(

@@ -86,7 +86,9 @@ def inner(a: Any, b: Any) -> Any:
     return np.tensordot(a, b, (-1, -1)) if np.ndim(a) and np.ndim(b) else a * b
 
 
-def cross(a: Any, b: Any, axisa: int = -1, axisb: int = -1, axisc: int = -1, axis: Any = None) -> Any:
+def cross(
+    a: Any, b: Any, axisa: int = -1, axisb: int = -1, axisc: int = -1, axis: Any = None
+) -> Any:
     if axis is not None:
         axisa = axisb = axisc = axis
     a, b = lift(a), lift(b)
@@ -233,8 +235,12 @@ def with_sparse(ufunc: np.ufunc, x: Any, matrix: Any, matrix_first: bool) -> Any
     return ufunc(matrix.toarray(), x) if matrix_first else ufunc(x, matrix.toarray())
 
 
-def diags(star_is_product: bool, diagonals: Any, offsets: Any = 0, shape: Any = None, **_: Any) -> Any:
-    bands = [(diagonals, offsets)] if np.ndim(offsets) == 0 else zip(diagonals, offsets, strict=True)
+def diags(
+    star_is_product: bool, diagonals: Any, offsets: Any = 0, shape: Any = None, **_: Any
+) -> Any:
+    bands = (
+        [(diagonals, offsets)] if np.ndim(offsets) == 0 else zip(diagonals, offsets, strict=True)
+    )
     bands = [(np.ravel(lift(entries)), int(offset)) for entries, offset in bands]
 
     def product(x: Any) -> Any:

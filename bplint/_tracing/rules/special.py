@@ -79,9 +79,7 @@ def exprel(x: Any) -> Any:
 
 
 def airy(x: Any) -> Any:
-    return tuple(
-        solution(special.airy, lambda x, w: np.stack([w[1], x * w[0], w[3], x * w[2]]), x)
-    )
+    return tuple(solution(special.airy, lambda x, w: np.stack([w[1], x * w[0], w[3], x * w[2]]), x))
 
 
 def elliptic(m: Any) -> Any:

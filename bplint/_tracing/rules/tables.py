@@ -17,7 +17,9 @@ def count_knots(knots: Any, x: Any, side: str = "right") -> Any:
     known = constant(knots)
     x = traced(tape_of(knots, x), x)
     if known is None:
-        return np.sum(lift(knots) <= x[..., None] if side == "right" else lift(knots) < x[..., None], -1)
+        return np.sum(
+            lift(knots) <= x[..., None] if side == "right" else lift(knots) < x[..., None], -1
+        )
     if side == "right":
         return tabulated(Op.SEARCH, x, known.astype(float))
     return len(known) - tabulated(Op.SEARCH, -x, -known[::-1].astype(float))
@@ -131,7 +133,9 @@ def bpoly(spline: Any, *args: Any, **kwargs: Any) -> Any:
 
 def bspline(spline: Any, x: Any, nu: int = 0, extrapolate: Any = None) -> Any:
     x, knots = lift(x), np.unique(spline.t[spline.k : len(spline.t) - spline.k])
-    pieces = _expansions(lambda x, k: np.moveaxis(spline(x, k), spline.axis, 0), knots, spline.k, nu)
+    pieces = _expansions(
+        lambda x, k: np.moveaxis(spline(x, k), spline.axis, 0), knots, spline.k, nu
+    )
     extrapolate = spline.extrapolate if extrapolate is None else extrapolate
     return _to_axis(_extended(x, knots, pieces, extrapolate), x, spline.axis)
 
@@ -140,7 +144,9 @@ def _fitpack(spline: Any, x: Any, knots: NDArray[Any], degree: int, nu: int, ext
     if ext in (3, "const"):
         outside = spline(knots[[0, -1]], nu)
     else:
-        outside = [None] * 2 if ext in (0, "extrapolate") else [0 if ext in (1, "zeros") else np.nan] * 2
+        outside = (
+            [None] * 2 if ext in (0, "extrapolate") else [0 if ext in (1, "zeros") else np.nan] * 2
+        )
     return piecewise(lift(x), knots, _expansions(spline, knots, degree, nu), *outside)
 
 
