@@ -21,7 +21,10 @@ HELD = replace(PUBLISHED, name="BPL published, held", color="#000000", marker="o
 HELD_TAYLOR = replace(
     TAYLOR, name="Taylor, held", color="#7a9a01", options={"order": 10}, paper_rule=True
 )
-METHODS = (PUBLISHED, HELD, DEFAULT, TAYLOR, HELD_TAYLOR, RK, GAUSS, BDF, ETD)
+EXPLICIT = replace(
+    DEFAULT, name="BPL default, explicit", color="#7b3294", options={"stiff_method": None}
+)
+METHODS = (PUBLISHED, HELD, DEFAULT, EXPLICIT, TAYLOR, HELD_TAYLOR, RK, GAUSS, BDF, ETD)
 ERRORS_IN_PAPER = {
     PUBLISHED.name: ("3.71e-4", "3.54e-4", "3.61e-4", "3.17e-4"),
     RK.name: ("1.83e-3", "1.69e-3", "1.23e-3", "6.50e-4"),
@@ -35,10 +38,12 @@ Sweep = Mapping[str, Sequence[Run]]
 
 def reproduce(runner: Runner, report: Report) -> None:
     orders = range(4, 15, 5 if runner.quick else 1)
-    by_size = {method.name: [solve(runner, method, size) for size in SIZES] for method in METHODS}
+    # Half the methods would need minutes at D = 512, and a part of the period shows their step.
+    brief = replace(runner, cap=runner.cap / 2)
+    by_size = {method.name: [solve(brief, method, size) for size in SIZES] for method in METHODS}
     by_order = {
         method.name: [solve(runner, method, 128, order=order) for order in orders]
-        for method in (PUBLISHED, HELD, DEFAULT, TAYLOR)
+        for method in (PUBLISHED, HELD, EXPLICIT, TAYLOR)
     }
     write_tables(report, by_size)
     draw_by_size(report, by_size)
@@ -62,6 +67,7 @@ def reproduce(runner: Runner, report: Report) -> None:
             "kdv-steps": steps(by_size[PUBLISHED.name]),
             "kdv-steps-held": steps(by_size[HELD.name]),
             "kdv-steps-held-taylor": steps(by_size[HELD_TAYLOR.name]),
+            "kdv-steps-default": steps(by_size[DEFAULT.name]),
             "kdv-steps-etd": steps(by_size[ETD.name]),
             "kdv-errors-held": errors(by_size[HELD.name]),
             "kdv-step-times-rate": f"{min(products):.1f} to {max(products):.1f}",
@@ -144,7 +150,7 @@ def draw_spectrum(report: Report) -> None:
     rates = abs(model.fun(0, model.y0))[1:] / np.linalg.norm(model.y0)
     first_held = modes[model.recurrence(0, model.y0[None])[1:] == 0].min()
     figure, (change, speed) = panels(1, 2, 3.4)
-    change.semilogy(modes, rates, label="mode m")
+    change.semilogy(modes, rates)
     change.axhline(TOLERANCE, color="black", linestyle="--", linewidth=1, label="tolerance ε")
     change.set(xlabel="mode m", ylabel="|dy/dt| / ‖y‖ at t = 0")
     speed.semilogy(modes, abs(model.linear[1:]))

@@ -20,7 +20,7 @@ LADDERS = {
     RK.name: range(6, 12),
     GAUSS.name: range(4, 10),
     BDF.name: range(7, 10),
-    ETD.name: range(5, 9),
+    ETD.name: range(5, 8),
 }
 # Mean error, mean step and seconds in the paper's table.
 IN_PAPER = {
@@ -104,9 +104,9 @@ def draw_step_histories(report: Report, runs: Sequence[Run]) -> None:
         for run in runs:
             # The last step is cut short by the end of the interval.
             t, steps = run.t[1:-1], np.diff(run.t)[:-1]
-            shown = t > 0.9 * run.t[-1]
+            shown = t > 0.97 * run.t[-1]
             label = run.method.name if run.finished else f"{run.method.name}, {run.status}"
-            ax.plot(t[shown], steps[shown], color=run.method.color, linewidth=0.8, label=label)
+            ax.plot(t[shown], steps[shown], color=run.method.color, linewidth=1.2, label=label)
         ax.set(ylabel="step", yscale=scale)
     axes[1].set_xlabel("time t")
     add_legend(figure, axes[0])

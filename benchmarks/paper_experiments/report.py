@@ -1,6 +1,7 @@
 """Writes the figures, tables and single values that the documentation includes."""
 
 import csv
+import io
 import platform
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 import scipy
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from PIL import Image
 
 from .runs import Run
 
@@ -22,7 +24,11 @@ class Report:
     folder: Path
 
     def figure(self, name: str, figure: Figure) -> None:
-        figure.savefig(self.folder / f"{name}.png", dpi=100, metadata={"Software": None})
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="png", dpi=100)
+        # A palette makes the file a third of the size, and these files are under version control.
+        image = Image.open(buffer).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE)
+        image.save(self.folder / f"{name}.png", optimize=True)
         print(f"{name}.png", flush=True)
 
     def table(self, name: str, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> None:
@@ -72,7 +78,7 @@ def draw_runs(
     ax.plot(places, y, color=method.color, linewidth=1.2)
     ax.plot(places[status == "finished"], y[status == "finished"], linestyle="", **look)
     ax.plot([], [], label=method.name, **look)
-    ax.plot(places[status == "capped"], y[status == "capped"], "", ls="", mfc="white", **look)
+    ax.plot(places[status == "capped"], y[status == "capped"], linestyle="", mfc="white", **look)
     ax.plot(places[status == "failed"], y[status == "failed"], "x", color=method.color)
     ax.grid(True, alpha=0.3)
 

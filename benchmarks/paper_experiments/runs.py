@@ -31,7 +31,7 @@ class Method:
 AS_PUBLISHED = {"order": 10, "denominator": "per_component"}
 PUBLISHED = Method("BPL published", BorelPadeLaplace, "#0072b2", "o", AS_PUBLISHED, True)
 DEFAULT = Method("BPL default", BorelPadeLaplace, "#56b4e9", "s")
-TAYLOR = Method("Taylor", Taylor, "#009e73", "D")
+TAYLOR = Method("Taylor", Taylor, "#009e73", "D", {"stiff_method": None})
 RK = Method("RKF45", RKF45, "#d55e00", "^")
 GAUSS = Method("GAU", GAU, "#cc79a7", "v")
 BDF = Method("BDF4", BDF4, "#555555", "P")
@@ -101,14 +101,14 @@ class Runner:
         seconds = time.process_time() - start
 
         status = "capped" if solver.status == "running" else solver.status
-        error = model.error(times, np.transpose(states)) if status == "finished" else math.nan
-        if math.isinf(error):
+        y = np.transpose(states)
+        if isinstance(model, LotkaVolterra) and (y <= 0).any():
             # A negative population is a failure, whether or not the solver noticed.
-            status, error = "failed", math.nan
-            del times[np.argmax((np.array(states) <= 0).any(axis=1)) :]
+            status, times = "failed", times[: np.argmax((y <= 0).any(axis=0))]
+        error = model.error(times, y) if status == "finished" else math.nan
         run = Run(method, tolerance, status, np.array(times), error, seconds)
         print(
-            f"{note:<18}{method.name:<21}tolerance {tolerance:.0e} {run.steps:>8} steps "
+            f"{note:<18}{method.name:<24}tolerance {tolerance:.0e} {run.steps:>8} steps "
             f"{seconds:8.3f} s  {run.cell(f'error {error:.1e}')}",
             flush=True,
         )

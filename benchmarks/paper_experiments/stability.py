@@ -6,7 +6,7 @@ import numpy as np
 
 from bplint.stability import plot_stability_region, real_stability_limit, stability_function
 
-from .report import Report, panels
+from .report import Report, panels, scientific
 from .runs import PUBLISHED, TAYLOR, Runner
 
 Pade = tuple[int, int]
@@ -76,7 +76,7 @@ def limits_by_order(report: Report) -> dict[str, str]:
         "limit-10-taylor": f"{taylor[8]:.1f}",
         "limit-12": f"{summed[10]:.1f}",
         "limit-20": f"{summed[18]:.1f}",
-        "limit-nodes": f"{max(map(abs, other_rules)):.1%}",
+        "limit-nodes": scientific(max(map(abs, other_rules))),
     }
 
 
@@ -84,7 +84,8 @@ def limits_by_type(report: Report) -> dict[str, str]:
     types = [(9 - degree, degree) for degree in range(10)]
     limits = [real_stability_limit(10, pade) for pade in types]
     z = -np.arange(0.01, 4, 0.01)
-    accurate = [-z[np.argmax(abs(stability_function(z, 10, p) - np.exp(z)) > 1e-6)] for p in types]
+    errors = [abs(stability_function(z, 10, pade) - np.exp(z)) for pade in types]
+    accurate = [-z[np.argmax(error > 1e-6) - 1] for error in errors]
     report.table(
         "limits_by_type",
         ["Type", *(f"[{top}/{bottom}]" for top, bottom in types)],
@@ -93,4 +94,5 @@ def limits_by_type(report: Report) -> dict[str, str]:
             ["Within 1e-6 to", *(f"{radius:.2f}" for radius in accurate)],
         ],
     )
-    return {"limit-1-8": f"{limits[8]:.0f}"}
+    with_fewer_nodes = real_stability_limit(10, (1, 8), n_nodes=20)
+    return {"limit-1-8": f"{limits[8]:.0f}", "limit-1-8-few-nodes": f"{with_fewer_nodes:.0f}"}

@@ -1,5 +1,7 @@
 """Section 4.2.2 of the paper: Lotka-Volterra with a growing stiffness ratio r."""
 
+from dataclasses import replace
+
 from bplint.problems import LotkaVolterra
 
 from .report import TIME_LABEL, Report, add_legend, draw_runs, panels, scientific, unfinished
@@ -75,8 +77,10 @@ def compare_norms(runner: Runner, report: Report) -> None:
 def whole_interval(runner: Runner, report: Report) -> None:
     """The compiled methods to t = 1000, at their tightest."""
     end, rows, values = 5 if runner.quick else 1000, [], {}
+    relative = replace(PUBLISHED, name="BPL published, rtol", paper_rule=False)
     for method, key, tolerance in (
         (PUBLISHED, "published", 1e-12),
+        (relative, "relative", 1e-13),
         (DEFAULT, "default", 1e-13),
         (TAYLOR, "taylor", 1e-13),
     ):
