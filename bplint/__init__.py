@@ -11,6 +11,8 @@ except ImportError as _error:
         "use an installed copy."
     ) from _error
 
+from ._driver.ensemble import solve_ensemble
+from ._driver.single import solve
 from ._solvers.bdf4 import BDF4
 from ._solvers.borel_pade_laplace import BorelPadeLaplace
 from ._solvers.etdrk4 import ETDRK4
@@ -28,4 +30,6 @@ __all__ = [
     "StiffnessWarning",
     "Taylor",
     "TracingWarning",
+    "solve",
+    "solve_ensemble",
 ]

@@ -117,6 +117,10 @@ cdef class Stepper:
         return self.monitor.switch_node
 
     @property
+    def switched(self):
+        return self.step.end.switched
+
+    @property
     def event_near(self):
         return self.step.event_near
 

@@ -1,5 +1,6 @@
 """The tapes of one right-hand side: one for each branch that the solution has visited."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,15 +15,24 @@ KEPT = 16  # branches
 KEPT_NODES = 2**20  # in all of them but the latest
 
 
+def described(reason: Untraceable) -> str:
+    return f"{reason.operation} ({reason.place})" if reason.place else reason.operation
+
+
 class Recordings:
     """What is known of `fun(t, y, *args)`. The members of an ensemble share one.
 
     The arguments at the positions `varying` are inputs of the tapes.
     """
 
-    def __init__(self, fun: Callable[..., Any], varying: Sequence[int] = ()) -> None:
-        self.fun, self.varying = fun, varying
-        self.events: list[Callable[..., Any]] = []
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        events: Sequence[Callable[..., Any]] = (),
+        varying: Sequence[int] = (),
+    ) -> None:
+        self.fun, self.events, self.varying = fun, events, varying
+        self.obstacle: str | None = None  # why the events are not on the tapes
         self.approach = Approach.STAND_INS
         self.tapes: list[Tape] = []
 
@@ -53,7 +63,7 @@ class Tapes:
         except (TapeTooLarge, MemoryError) as error:
             raise Untraceable(f"its size ({error})", definition(self.recordings.fun)) from error
         # The list is replaced, never changed, as other threads may be reading it.
-        kept = known[: KEPT - 1]
+        kept = [old for old in known[: KEPT - 1] if old in self.programs]
         while sum(old.graph.size for old in kept) > KEPT_NODES:
             kept.pop()
         self.recordings.tapes = [tape, *kept]
@@ -62,6 +72,16 @@ class Tapes:
         return program
 
     def record(self, t: float, y: NDArray[Any]) -> Tape:
+        try:
+            return self.record_somehow(t, y)
+        except Untraceable as reason:
+            if not self.recordings.events:
+                raise
+            self.forget()
+            self.recordings.events, self.recordings.obstacle = (), described(reason)
+        return self.record_somehow(t, y)
+
+    def record_somehow(self, t: float, y: NDArray[Any]) -> Tape:
         shared = self.recordings
         reason = None
         for approach in range(shared.approach, len(Approach)):
@@ -83,9 +103,8 @@ class Tapes:
 
     def forget(self) -> None:
         """Drop the tapes, as the function has changed. Those that others share stay with them."""
-        shared = self.recordings
-        self.recordings = Recordings(shared.fun, shared.varying)
-        self.recordings.events, self.recordings.approach = shared.events, shared.approach
+        self.recordings = copy.copy(self.recordings)
+        self.recordings.tapes = []
         self.programs = {}
 
     def distrust(self) -> None:

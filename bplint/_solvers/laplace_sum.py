@@ -12,6 +12,8 @@ from .._quadrature import gauss_laguerre
 # Pickles name this module and class, and hold the record's layout (see _kernel/dense.pxd).
 FORMAT_VERSION = 1
 
+Form = tuple[int, bool, int]  # the number of components, whether they are complex, and n_nodes
+
 
 def check_version(version: int) -> None:
     if version != FORMAT_VERSION:
@@ -24,9 +26,9 @@ def check_version(version: int) -> None:
 class LaplaceSum(DenseOutput):
     """The sum that one step accepted, at any time."""
 
-    def __init__(self, record: NDArray[np.float64], form: tuple[int, bool, int]) -> None:
+    def __init__(self, record: NDArray[np.float64], form: Form) -> None:
         self.record = record
-        self.form = form  # the number of components, whether they are complex, and n_nodes
+        self.form = form
 
     # The ends are read on demand, as most steps are never asked for them.
     @property

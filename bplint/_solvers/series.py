@@ -14,7 +14,7 @@ from .._kernel.stepper import Outcome, Stepper
 from .._options import Tolerance, check_derivative, check_span, check_step_limits
 from .._quadrature import gauss_laguerre
 from .._series import by_hand
-from .._series.tapes import Recordings, Tapes
+from .._series.tapes import Recordings, Tapes, described
 from .._tracing.tape import Untraceable
 from .._warnings import TracingWarning, warn
 from .laplace_sum import LaplaceSum
@@ -55,8 +55,13 @@ class Limits(NamedTuple):
 class Problem:
     """`fun` with its `args` apart, which is how `solve` and `solve_ensemble` pass it."""
 
-    def __init__(self, recordings: Recordings, args: Sequence[Any]) -> None:
-        self.recordings, self.args = recordings, args
+    def __init__(
+        self,
+        recordings: Recordings,
+        args: Sequence[Any],
+        warn: Callable[[str, type[Warning]], None] = warn,
+    ) -> None:
+        self.recordings, self.args, self.warn = recordings, args, warn
 
     def __call__(self, t: float, y: NDArray[Any]) -> Any:
         return self.recordings.fun(t, y, *self.args)
@@ -156,6 +161,14 @@ class SeriesSolver(OdeSolver):
     def _dense_output_impl(self) -> LaplaceSum:
         return LaplaceSum(self._stepper.last_sum(), self._form)
 
+    def _follow_stepper(self) -> None:
+        """Catch up with steps that were taken in the kernel."""
+        stepper = self._stepper
+        self.t_old, self.t, self.y = stepper.t_old, stepper.t, stepper.current()
+        self.nfev = self._step.nfev
+        if self.t == self.t_bound:
+            self.status = "finished"
+
     def _recover(self, outcome: int) -> str | None:
         """Take the step that the kernel could not take by itself, or say why there is none."""
         stepper = self._stepper
@@ -219,9 +232,8 @@ class SeriesSolver(OdeSolver):
         self._source, self._tapes, self._program = "sampled", None, None
         self._stepper.use(None)
         self._stiffness.watch(self)
-        where = f" ({reason.place})" if reason.place else ""
-        warn(
-            f"`fun` cannot be traced because of {reason.operation}{where}, so it is sampled from "
+        self._problem.warn(
+            f"`fun` cannot be traced because of {described(reason)}, so it is sampled from "
             f"t={self.t!r} on. The result is as accurate, but slower. For the fast path, write "
             "that part with NumPy operations, or pass `recurrence`.",
             TracingWarning,

@@ -11,7 +11,7 @@ import scipy.integrate
 from scipy.integrate import OdeSolver
 
 from .._kernel.stepper import Outcome
-from .._warnings import StiffnessWarning, warn
+from .._warnings import StiffnessWarning
 from .stiff_phase import ImplicitPhase
 from .stiff_system import StiffSystem
 
@@ -100,7 +100,7 @@ class Stiffness:
             monitor.patience = math.inf
         if not self.warned:
             self.warned = True
-            warn(
+            solver._problem.warn(
                 f"The problem is stiff from about t={solver._stepper.t:.6g}: an eigenvalue of size "
                 f"{monitor.radius:.3g} holds the step at {explicit_step:.3g}. {advice}",
                 StiffnessWarning,

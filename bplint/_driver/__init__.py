@@ -1,0 +1,1 @@
+"""`solve` and `solve_ensemble`: the loops that drive a solver."""

@@ -1,0 +1,216 @@
+"""`solve_ensemble`."""
+
+import copy
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from contextlib import closing
+from threading import Event
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.integrate import OdeSolver
+from scipy.optimize import OptimizeResult
+
+from .._options import whole_number
+from .._solvers.borel_pade_laplace import BorelPadeLaplace
+from .._solvers.series import Problem
+from .._warnings import warn
+from .job import Job, Result, check_args
+from .members import Args, Member, solve_chunk, varying_positions
+from .progress import reporting
+
+MAX_WORKERS = 1024
+CHUNKS_PER_WORKER = 16  # enough to even out slow members, and few enough to share tapes
+
+
+def solve_ensemble(
+    fun: Callable[..., Any],
+    t_span: Sequence[float],
+    y0: ArrayLike,
+    args: Sequence[Sequence[Any]] | None = None,
+    t_eval: ArrayLike | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    *,
+    method: str | type[OdeSolver] = BorelPadeLaplace,
+    events: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
+    vectorized: bool = False,
+    progress: bool | Callable[[float], Any] = False,
+    **options: Any,
+) -> OptimizeResult:
+    """Solve one equation for many initial states or parameters.
+
+    Each of the m members takes its own steps, as in `solve`. Numbers and arrays in `args` are
+    inputs of the trace, so `fun` is not traced for each member. The results do not depend on
+    `workers` or `executor`.
+
+    Parameters
+    ----------
+    fun : callable
+        The right-hand side ``fun(t, y, *args)`` of one member.
+    t_span : (float, float)
+        The interval (t0, tf).
+    y0 : array_like, shape (m, n) or (n,)
+        An initial state for each member, or one for all.
+    args : sequence of m tuples, optional
+        Further arguments for `fun`, `jac` and the events, for each member.
+    t_eval : array_like, optional
+        The times at which to store the solutions. By default only the end state is stored.
+    workers : int, optional
+        The number of threads, up to 1024, or -1 for one on each processor. The default is 1. They
+        call `fun` at the same time, so it must not keep scratch values between them. With
+        `executor`, this is the number of its workers, and only sets the size of the chunks.
+    executor : concurrent.futures.Executor, optional
+        Runs the members in chunks, for example a process pool or Dask's
+        ``client.get_executor()``. It must be able to send `fun` and `args` to its workers.
+    method, events, vectorized, **options
+        As for `solve`.
+    progress : bool or callable, optional
+        True shows a bar, and needs tqdm. A function is called with the number of members done.
+
+    Returns
+    -------
+    result : OptimizeResult
+        With these fields:
+
+        t : ndarray, shape (k,)
+            `t_eval`, or else ``[tf]``.
+        y : ndarray, shape (m, n, k)
+            The solutions. They are NaN at the times that a member did not reach. Without `t_eval`,
+            a member that an event has stopped gives its state there.
+        t_end, y_end : ndarray, shapes (m,) and (m, n)
+            Where each member ended, for whatever reason.
+        status : ndarray of int, shape (m,)
+            0 at tf, 1 at a terminal event, and -1 after a failure.
+        success : ndarray of bool, shape (m,)
+            Whether the status is 0 or 1.
+        message : list of str
+            Why each member ended. An exception from `fun` fails only its member, and is quoted
+            here. If every member raises one, the first is raised.
+        t_events, y_events : list or None
+            For each member, as in `solve`.
+
+    Examples
+    --------
+    >>> import bplint
+    >>> sol = bplint.solve_ensemble(lambda t, y, k: -k * y, (0, 1), [1.0],
+    ...                             args=[(1.0,), (2.0,), (3.0,)], rtol=1e-9)
+    >>> sol.y[:, 0, -1].round(4)
+    array([0.3679, 0.1353, 0.0498])
+    """
+    if options.pop("dense_output", False):
+        raise ValueError("An ensemble has no `dense_output`. Pass `t_eval`, or call `solve`.")
+    job = Job(fun, t_span, method, t_eval, False, events, vectorized, options)
+    if job.t_eval is None:
+        job.t_eval = np.array([job.t_bound])
+    states, given = _check_members(y0, args)
+    workers = _check_workers(workers, executor)
+    _check_options(job, states.shape[1], states.dtype)
+
+    count = len(states)
+    size = max(-(-count // (CHUNKS_PER_WORKER * workers)), 1)
+    varying = varying_positions(given)
+    chunks = {
+        start: (job, states[start : start + size], given[start : start + size], varying)
+        for start in range(0, count, size)
+    }
+    done: dict[int, Any] = {}
+    with (
+        reporting(progress, 0, count, "members") as report,
+        closing(_as_done(chunks, workers, executor)) as results,
+    ):
+        finished = 0
+        for start, done[start] in results:
+            finished += len(done[start][0])
+            if report is not None:
+                report(finished)
+
+    members = [member for start in chunks for member in done[start][0]]
+    if members and all(member.raised for member in members):
+        job.run(states[0], given[0], None)
+    first_warnings = {}
+    for start in reversed(chunks):
+        first_warnings.update(done[start][1])
+    for category, message in first_warnings.items():
+        warn(f"In at least one member: {message}", category)
+    return _gathered(job, members, states, t_eval is None)
+
+
+def _check_members(y0: ArrayLike, args: Any) -> tuple[NDArray[Any], list[Args]]:
+    states = np.asarray(y0)
+    states = states.astype(complex if states.dtype.kind == "c" else float)
+    if states.ndim not in (1, 2):
+        raise ValueError(f"`y0` must have shape (m, n) or (n,), not {states.shape}.")
+    if args is None:
+        states = np.atleast_2d(states)
+        return states, [()] * len(states)
+    given = [check_args(member, f"args[{i}]") for i, member in enumerate(check_args(args))]
+    if states.ndim == 2 and len(states) != len(given):
+        raise ValueError(
+            f"`y0` has {len(states)} members and `args` has {len(given)}. Pass one tuple of "
+            "arguments for each row of `y0`."
+        )
+    return np.broadcast_to(states, (len(given), states.shape[-1])).copy(), given
+
+
+def _check_workers(workers: Any, executor: Any) -> int:
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise ValueError(f"`executor` must be a concurrent.futures.Executor, not {executor!r}.")
+    if workers == -1 or (workers is None and executor is not None):
+        return os.cpu_count() or 1
+    return 1 if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+
+
+def _check_options(job: Job, n: int, dtype: np.dtype[Any]) -> None:
+    """Raise for a bad option now, instead of failing every member."""
+    probe = copy.copy(job)
+    probe.fun, probe.events = lambda t, y: 0 * y, None
+    probe.options = {k: v for k, v in job.options.items() if k not in ("recurrence", "jac")}
+    probe.solver(np.zeros(n, dtype), Problem(probe.recordings(), ()))
+
+
+def _as_done(chunks: dict[int, Any], workers: int, executor: Executor | None) -> Any:
+    """Yield each chunk's key and result as soon as it is there."""
+    if executor is not None:
+        yield from _submitted(chunks, executor)
+    elif workers == 1:
+        yield from ((key, solve_chunk(*chunk)) for key, chunk in chunks.items())
+    else:
+        abandoned = Event()
+        with ThreadPoolExecutor(workers) as pool:
+            try:
+                yield from _submitted(chunks, pool, abandoned)
+            finally:
+                abandoned.set()
+
+
+def _submitted(chunks: dict[int, Any], executor: Executor, *more: Any) -> Iterator[tuple[int, Any]]:
+    keys = {executor.submit(solve_chunk, *chunk, *more): key for key, chunk in chunks.items()}
+    try:
+        for future in as_completed(keys):
+            yield keys[future], future.result()
+    finally:
+        for future in keys:
+            future.cancel()
+
+
+def _gathered(job: Job, members: list[Member], states: NDArray[Any], at_end: bool) -> Result:
+    assert job.t_eval is not None
+    y = np.full((*states.shape, len(job.t_eval)), np.nan, states.dtype)
+    for row, member in zip(y, members, strict=True):
+        values = member.y_end[:, None] if at_end and member.status == 1 else member.y
+        row[:, : values.shape[1]] = values
+    status = np.array([member.status for member in members], dtype=int)
+    return Result(
+        t=job.t_eval,
+        y=y,
+        t_end=np.array([member.t_end for member in members], dtype=float),
+        y_end=np.reshape([member.y_end for member in members], states.shape),
+        status=status,
+        success=status >= 0,
+        message=[member.message for member in members],
+        t_events=None if job.events is None else [member.t_events for member in members],
+        y_events=None if job.events is None else [member.y_events for member in members],
+    )
