@@ -20,7 +20,7 @@ PARTS = {
     "stiffness-ratio": stiffness_ratio.reproduce,
     "kdv": kdv.reproduce,
 }
-FULL_CAP, QUICK_CAP = 12.0, 0.3
+FULL_CAP, QUICK_CAP = 15.0, 0.3
 
 
 def parse_arguments() -> argparse.Namespace:

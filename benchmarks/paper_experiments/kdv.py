@@ -39,7 +39,7 @@ Sweep = Mapping[str, Sequence[Run]]
 def reproduce(runner: Runner, report: Report) -> None:
     orders = range(4, 15, 5 if runner.quick else 1)
     # Half the methods would need minutes at D = 512, and a part of the period shows their step.
-    brief = replace(runner, cap=runner.cap / 2)
+    brief = replace(runner, cap=runner.cap / 3)
     by_size = {method.name: [solve(brief, method, size) for size in SIZES] for method in METHODS}
     by_order = {
         method.name: [solve(runner, method, 128, order=order) for order in orders]

@@ -75,12 +75,12 @@ def compare_norms(runner: Runner, report: Report) -> None:
 
 
 def whole_interval(runner: Runner, report: Report) -> None:
-    """The compiled methods to t = 1000, at their tightest."""
+    """The compiled methods to t = 1000."""
     end, rows, values = 5 if runner.quick else 1000, [], {}
     relative = replace(PUBLISHED, name="BPL published, rtol", paper_rule=False)
     for method, key, tolerance in (
         (PUBLISHED, "published", 1e-12),
-        (relative, "relative", 1e-13),
+        (relative, "relative", 1e-12),
         (DEFAULT, "default", 1e-13),
         (TAYLOR, "taylor", 1e-13),
     ):
