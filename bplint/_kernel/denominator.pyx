@@ -6,7 +6,6 @@ one component that is the Padé approximant.
 """
 
 from libc.math cimport fabs, sqrt
-from libc.stdlib cimport getenv, atof
 
 from .laplace cimport WIDTH
 from .poles cimport path_is_clear
@@ -17,13 +16,12 @@ cdef enum:
 
 # Each earlier coefficient counts this much less. So the last ones decide as much of q as the
 # system's independent components allow, and the earlier ones settle the rest.
-cdef double FADING = atof(getenv("FADING")) if getenv("FADING") else 0.1
-cdef int EXTRA = <int>atof(getenv("EXTRA")) if getenv("EXTRA") else 0
+cdef double FADING = 0.1
 cdef double DEGENERATE = 1e-13
 
 
 cdef inline int rows_used(int sample, int degree) noexcept nogil:
-    return degree if sample <= 16 else min(degree, 2 + EXTRA)
+    return degree if sample <= 16 else min(degree, 2)
 
 
 cdef Py_ssize_t fitting_space(int size, int order, int degree) noexcept nogil:
@@ -91,10 +89,9 @@ cdef inline void write_equations(const double* borel, int sample, int order, int
         k = order - 1 - row
         b = borel + k * sample
         size = dot(b, b, sample)
-        if k and size < 1e-6 * dot(b - sample, b - sample, sample):
-            size = size + 0 * dot(b - sample, b - sample, sample)
         scale = importance / sqrt(size) if size > 1e-300 else 0
-        importance *= FADING
+        # One component gives a square system, which weights would only make harder to solve.
+        importance *= FADING if sample > 1 else 1
         for j in range(degree + 1):
             column = columns + (j * rows + row) * sample
             for i in range(sample):

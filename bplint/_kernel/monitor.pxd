@@ -23,6 +23,7 @@ cdef class Monitor:
     cdef readonly double radius   # the last estimate of the Jacobian's spectral radius
     cdef readonly double growth   # its Rayleigh quotient, negative for a mode that decays
     cdef readonly double mean_step
+    cdef bint held             # whether stability held the steps of the last window
     cdef public bint stiff
 
     cdef void reset(self) noexcept nogil

@@ -102,7 +102,7 @@ cdef class Monitor:
             self.stalled = fabs(end.t - self.epoch_start) < 1e-8 * fabs(end.t - self.origin)
             self.epoch_start, self.in_epoch = end.t, 0
         self.in_window += 1
-        if self.in_window == WINDOW and self.patience < INFINITY:
+        if self.in_window == WINDOW:
             self.close_window()
         self.in_window %= WINDOW
         return 0
@@ -122,16 +122,15 @@ cdef class Monitor:
         gain = 2 * rtol ** 0.25 * WINDOW * sqrt(max(size, rtol ** -2) / motion)
         self.window_start = end.t
         memcpy(self.earlier, end.y, self.step.size * sizeof(double))
-        if gain > self.cost_ratio:
-            self.radius = self.spectral_radius(end.t, end.y, end.f)
-            # Accuracy alone keeps h |λ| below 2.5 at the default orders, and below 1 in sampling.
-            if self.mean_step * self.radius > (
-                    0.2 * self.step.series.order + 0.8 if self.step.series.stride > self.step.size
-                    else 1):
-                self.pinned += WINDOW
-                self.stiff = self.pinned >= max(0.02 * self.patience, 2 * WINDOW) and (
-                    fabs(self.step.t_bound - end.t) > self.patience * self.mean_step)
-                return 0
+        self.radius = self.spectral_radius(end.t, end.y, end.f)
+        # Accuracy alone keeps h |λ| below 2.5 at the default orders, and below 1 in sampling.
+        self.held = self.mean_step * self.radius > (
+            1 if self.step.sampled else 0.2 * self.step.series.order + 0.8)
+        if self.held and gain > self.cost_ratio:
+            self.pinned += WINDOW
+            self.stiff = self.pinned >= max(0.02 * self.patience, 2 * WINDOW) and (
+                fabs(self.step.t_bound - end.t) > self.patience * self.mean_step)
+            return 0
         self.pinned = max(self.pinned - 2 * WINDOW, 0)
         return 0
 

@@ -19,6 +19,7 @@ cdef class Step:
     cdef Program program    # the tape, or None
     cdef bint traced        # whether there is one
     cdef readonly bint blind         # whether switches on the state are left to the residual
+    cdef bint sampled       # whether the sum is a collocation polynomial
     cdef object fun, quiet_fun, convert
     cdef readonly object error  # what `fun` last raised at a trial point
     cdef public long long nfev

@@ -42,6 +42,7 @@ cdef class Stepper:
     cdef object by_hand
     cdef object adopted     # the polynomial of the last implicit step
     cdef readonly int order, degree
+    cdef public int calm_degree  # the degree while accuracy, not stability, limits the step
     cdef int stages
     cdef bint separate
     cdef double[WIDTH] q

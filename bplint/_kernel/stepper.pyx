@@ -37,6 +37,7 @@ cdef class Stepper:
         cdef Py_ssize_t size = step.size
         self.step, self.quadrature, self.by_hand = step, quadrature, by_hand
         self.order, self.degree, self.separate, self.stages = order, degree, separate, stages
+        self.calm_degree = degree
         self.first_step, self.min_step, self.max_steps = first_step, min_step, max_steps
         self.monitor = Monitor(step)
         self.y = <double*>zeroed(2 * size + fitting_space(size, order, degree), sizeof(double))
@@ -213,7 +214,8 @@ cdef class Stepper:
         elif self.own_series != NULL or (
                 self.step.traced and self.step.program.plan.complete and not self.step.blind):
             self.summed_step(room)
-        if not self.verdict.accepted:
+        self.step.sampled = not self.verdict.accepted
+        if self.step.sampled:
             self.sampled_step(room)
         self.pace.rejections += self.verdict.rejections
         if not self.verdict.accepted:
@@ -249,6 +251,7 @@ cdef class Stepper:
     cdef int resum(self, double reach) except -1 nogil:
         """Steps 3 and 4: Borel transform and Padé approximant, valid up to s = reach."""
         cdef Sum* series = &self.step.series
+        cdef int degree
         series.rule, series.q = &self.quadrature.rule, self.q
         series.degree, series.numerators = 0, NULL
         if self.degree and self.separate:
@@ -256,7 +259,8 @@ cdef class Stepper:
             series.denominators = self.approximants + <Py_ssize_t>series.size * self.order
             approximate_each(series, self.degree, reach)
         elif self.degree:
-            fit_denominator(series, self.degree, self.step.weights, reach, self.work)
+            degree = self.degree if self.monitor.held else min(self.calm_degree, self.degree)
+            fit_denominator(series, max(degree, 1), self.step.weights, reach, self.work)
         return 0
 
     cdef int summed_step(self, double room) except -1 nogil:

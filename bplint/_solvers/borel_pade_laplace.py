@@ -53,9 +53,9 @@ class BorelPadeLaplace(SeriesSolver):
         tolerance: 9 at ``rtol=1e-3``, 16 at 1e-9.
     pade : (int, int), optional
         The degrees (Ka, Kb) of numerator and denominator, with Ka + Kb = K - 1. It implies
-        `order`. Given `order` alone, the approximant is near-diagonal: Kb = K // 2. Given neither,
-        a shared denominator has a low degree. A step lowers Kb where the approximant is degenerate
-        or has a pole on the path of the integral.
+        `order`. By default the approximant is near-diagonal, Kb = K // 2; without `order` either,
+        a shared denominator stays at degree 4 until stability holds the step. A step lowers Kb
+        where the approximant is degenerate or has a pole on the path of the integral.
     n_nodes : int, optional
         The number of Gauss-Laguerre points, from K / 2 to 200. The default is 20.
     denominator : {'shared', 'per_component'}, optional

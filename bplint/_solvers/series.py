@@ -26,9 +26,6 @@ if TYPE_CHECKING:
 
 STEPPED = int(Outcome.STEPPED)
 MAX_SIZE = 2**26  # components
-# The residual may reach this share of the tolerance before the tape counts as wrong. It is
-# raised to 1 for a function whose own rounding is that large.
-LENIENCY = 1e-4
 
 
 class Summation(NamedTuple):
@@ -38,6 +35,7 @@ class Summation(NamedTuple):
     degree: int = 0
     n_nodes: int = 1
     separate: bool = False
+    calm_degree: int = 0  # a lower degree for as long as stability does not hold the step
 
 
 class Limits(NamedTuple):
@@ -131,7 +129,7 @@ class SeriesSolver(OdeSolver):
             recurrence and partial(by_hand.expand, recurrence, summation.order),
         )  # fmt: skip
         self._monitor = self._stepper.monitor
-        self._stepper.leniency = LENIENCY
+        self._stepper.calm_degree = summation.calm_degree or summation.degree
         if self.t == self.t_bound:
             return
 

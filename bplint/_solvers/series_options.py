@@ -7,7 +7,8 @@ from .._kernel.laplace import NODE_LIMIT, ORDER_LIMIT
 from .._options import real_number, whole_number
 from .series import Summation
 
-DEFAULT_DEGREE = 3
+# On smooth problems this degree gives most of what resummation gains, for a cheaper fit.
+CALM_DEGREE = 4
 
 
 def check_residual_tol(value: Any) -> float | None:
@@ -36,14 +37,12 @@ def choose_summation(
     if not isinstance(denominator, str) or denominator not in ("shared", "per_component"):
         raise ValueError(f"`denominator` must be 'shared' or 'per_component', not {denominator!r}.")
     n_nodes = whole_number("n_nodes", n_nodes, 1, NODE_LIMIT)
-    if pade is not None:
-        order, degree = _check_pade(pade, order)
-    elif order is not None or denominator == "per_component":
+    calm_degree = CALM_DEGREE if order is None and pade is None else 0
+    if pade is None:
         order = choose_order(order, digits)
         degree = order // 2
     else:
-        order = choose_order(None, digits)
-        degree = DEFAULT_DEGREE
+        order, degree = _check_pade(pade, order)
     # A rule of n nodes integrates ξ^k exactly up to k = 2n - 1, and the sum needs k = order - 1.
     if degree and 2 * n_nodes < order:
         raise ValueError(
@@ -52,7 +51,7 @@ def choose_summation(
         )
     # A shared denominator is real, but for one complex component it must be the paper's.
     separate = denominator == "per_component" or (y0.size == 1 and y0.dtype.kind == "c")
-    return Summation(order, degree, n_nodes, separate)
+    return Summation(order, degree, n_nodes, separate, calm_degree)
 
 
 def _check_pade(pade: Any, order: Any) -> tuple[int, int]:
