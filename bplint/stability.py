@@ -66,8 +66,8 @@ def stability_function(
     Notes
     -----
     This is the step of ``denominator="per_component"``. The default, ``"shared"``, takes the same
-    step for one real equation. For a system, or a complex λ, its one real denominator serves all
-    components, so its factor depends on their mix.
+    step for a single equation. In a system its one denominator serves all components, so its
+    factor depends on their mix.
 
     R keeps the type that is asked for, where the solver would lower Kb for a pole of Q near the
     ray from 0 through z. The default type has none near the negative real axis.

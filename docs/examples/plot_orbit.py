@@ -3,7 +3,7 @@ A periodic orbit around the Earth and the Moon
 ==============================================
 
 Arenstorf's orbit of a light satellite closes exactly after one period. It passes so near the Moon
-that small errors grow a millionfold, which makes the gap at the end a sharp test of a solver.
+that small errors grow quickly, which makes the gap at the end a sharp test of a solver.
 """
 
 import matplotlib.pyplot as plt
@@ -35,13 +35,13 @@ sol = solve_ivp(
     satellite, (0, PERIOD), START, BorelPadeLaplace, rtol=1e-10, atol=1e-10, dense_output=True
 )
 
-fig, ax = plt.subplots(layout="constrained")
+fig, ax = plt.subplots(figsize=(7, 4.5), layout="constrained")
 ax.plot(*sol.sol(np.linspace(0, PERIOD, 2000))[:2], label="dense output")
 ax.plot(*sol.y[:2], ".", color="black", label="step ends")
 ax.plot(-MOON, 0, "o", color="tab:green", markersize=10, label="Earth")
 ax.plot(EARTH, 0, "o", color="gray", markersize=7, label="Moon")
-ax.set(xlabel="x, in the rotating frame", ylabel="y", aspect="equal")
-fig.legend(loc="outside right upper")
+ax.set(xlabel="x, in the rotating frame", ylabel="y", xlim=(-1.5, 1.6), aspect="equal")
+ax.legend(loc="upper right")
 plt.show()
 
 # %%

@@ -49,5 +49,5 @@ for coupling in 0.2, 0.35, 0.6:
     print(f"g = {coupling:<5} largest drift of the norm: {drift:.1e}")
 limit.set_label("Landau-Zener limit")
 ax.set(xlabel="time t", ylabel="probability of the first level", ylim=(0, 1.02))
-ax.legend(loc="center left")
+ax.legend(loc="lower left", bbox_to_anchor=(0, 0.15))
 plt.show()

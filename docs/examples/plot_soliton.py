@@ -34,8 +34,8 @@ plt.show()
 
 # %%
 # More modes make the system stiff: the frequency of mode :math:`m` grows as :math:`m^3`. When all
-# the stiffness is in a diagonal linear part, :class:`~bplint.ETDRK4` is the better choice. Its steps
-# do not depend on the size. :ref:`paper-kdv` compares all the methods.
+# the stiffness is in a diagonal linear part, :class:`~bplint.ETDRK4` is the better choice. More
+# modes cost it no more steps. :ref:`paper-kdv` compares all the methods.
 
 for size in 64, 256, 1024:
     model = KortewegDeVries(size)
