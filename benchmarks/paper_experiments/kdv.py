@@ -68,6 +68,7 @@ def reproduce(runner: Runner, report: Report) -> None:
             "kdv-steps-held": steps(by_size[HELD.name]),
             "kdv-steps-held-taylor": steps(by_size[HELD_TAYLOR.name]),
             "kdv-steps-default": steps(by_size[DEFAULT.name]),
+            "kdv-steps-gau": steps(by_size[GAUSS.name]),
             "kdv-steps-etd": steps(by_size[ETD.name]),
             "kdv-errors-held": errors(by_size[HELD.name]),
             "kdv-step-times-rate": f"{min(products):.1f} to {max(products):.1f}",

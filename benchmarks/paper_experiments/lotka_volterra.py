@@ -90,12 +90,14 @@ def draw_solution(report: Report, model: LotkaVolterra) -> int:
 def write_table(report: Report, chosen: Mapping[str, Run]) -> None:
     rows = []
     for name, run in chosen.items():
-        error, step, seconds = IN_PAPER.get(name, ("", "", ""))
-        ours = run.cell(scientific(run.error)), f"{run.mean_step:.3g}", f"{run.seconds:.2g}"
         tolerance = scientific(run.tolerance).replace(".0", "")
-        rows.append([name, tolerance, ours[0], error, ours[1], step, run.steps, ours[2], seconds])
-    header = "Method,Tolerance,Mean error,(paper),Mean step,(paper),Steps,Seconds,(paper)"
-    report.table("lv_methods", header.split(","), rows)
+        error, step = run.cell(scientific(run.error)), f"{run.mean_step:.3g}"
+        rows.append([name, tolerance, error, step, str(run.steps), f"{run.seconds:.2g}"])
+        if name in IN_PAPER:
+            error, step, seconds = (f"*{text}*" for text in IN_PAPER[name])
+            rows.append(["*in the paper*", "", error, step, "", seconds])
+    header = ["Method", "Tolerance", "Mean error", "Mean step", "Steps", "Seconds"]
+    report.table("lv_methods", header, rows)
 
 
 def draw_step_histories(report: Report, runs: Sequence[Run]) -> None:

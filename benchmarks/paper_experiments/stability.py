@@ -58,7 +58,7 @@ def limits_by_order(report: Report) -> dict[str, str]:
     ax.grid(alpha=0.3)
     ax.legend()
     report.figure("limits_by_order", figure)
-    shown = fitted | (orders % 4 == 0)
+    shown = fitted | (orders == 20)
     report.table(
         "limits_by_order",
         ["K", *orders[shown]],
