@@ -334,7 +334,7 @@ cdef class Graph:
                 bits >>= 1
                 if bits:
                     factor = self.node(ops.MULTIPLY, factor, factor, 0)
-        return self.node(ops.HIGH_POWER, result, a, 0) if fabs(p) >= 8 else result
+        return self.node(ops.HIGH_POWER, result, a, b) if fabs(p) >= 8 else result
 
     cdef int derivative(self, int op, int x, int w) except -1:
         """The node of dw/dx for the elementary function w of x."""

@@ -126,7 +126,9 @@ cdef class Monitor:
         # Accuracy alone keeps h |λ| below 2.5 at the default orders, and below 1 in sampling.
         self.held = self.mean_step * self.radius > (
             1 if self.step.sampled else 0.2 * self.step.series.order + 0.8)
-        if self.held and gain > self.cost_ratio:
+        # A mode that grows is a singularity ahead, where no implicit method helps.
+        if self.held and gain > self.cost_ratio and fabs(self.growth - self.radius) > (
+                0.1 * self.radius):
             self.pinned += WINDOW
             self.stiff = self.pinned >= max(0.02 * self.patience, 2 * WINDOW) and (
                 fabs(self.step.t_bound - end.t) > self.patience * self.mean_step)

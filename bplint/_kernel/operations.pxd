@@ -13,7 +13,7 @@ cpdef enum Op:
     POWER        # a ** b, for b that is constant within a step
     SQRT
     ALIAS        # the value of a with the series of b
-    HIGH_POWER   # a itself, marked as a high power of b
+    HIGH_POWER   # a itself, marked as b to the high power c
     ARCTAN2      # a value only; c is the switch at its cut
     SELECT       # a if c else b
     INTEGRAL     # the series of the integral of b da; its value is 0
@@ -57,7 +57,7 @@ cdef inline bint is_elementary(int op) noexcept nogil:
 
 
 cdef inline bint saturates(int op) noexcept nogil:
-    return EXP <= op <= TANH
+    return EXP <= op <= TANH or op == ARCTAN or op == ARCSINH
 
 
 cdef inline double elementary(int op, double x) noexcept nogil:

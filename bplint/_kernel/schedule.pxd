@@ -22,9 +22,9 @@ cdef enum Recurrence:
 cdef enum WatchKind:
     GUARD        # the operand of a switch
     EVENT
-    SATURATION   # the argument of an exponential
+    SATURATION   # the argument of an exponential or a sigmoid
     POLE         # a denominator
-    KINK         # the base of a root
+    KINK         # the base of a root, or the argument of a logarithm
     PEAK         # the base of a high power
 
 

@@ -391,6 +391,8 @@ cdef class Scheduler:
                 self.watch(POLE, i, node.b)
             elif node.op == ops.SQRT or node.op == ops.POWER:
                 self.watch(POLE if self.plan.values[node.b] < 0 else KINK, i, node.a)
+            elif node.op == ops.LOG:
+                self.watch(KINK, i, node.a)
             elif node.op == ops.HIGH_POWER:
                 self.watch(PEAK, i, node.b)
         self.plan.stages[self.plan.n_stages - 1].end_run = self.plan.n_runs

@@ -103,6 +103,14 @@ cdef class Stepper:
         """A new array with the state last reported."""
         return self.step.to_array(self.y)
 
+    def confirms_branch(self):
+        """Whether the real fun agrees with the tape just chosen, at that position."""
+        cdef Point start = self.step.start
+        if not self.step.traced:
+            return True
+        self.step.program.evaluate(start.t, start.y, start.f, False)
+        return self.agrees(start.t, start.y, start.f, self.pace.unit, 1)
+
     def position(self):
         """The (t, y) from which a step was last tried."""
         return self.step.start.t, self.step.to_array(self.step.start.y)

@@ -5,14 +5,23 @@ active: the top of a distant Gaussian, say. The series cannot show that term and
 sampled at two points only, but this way one of them sees it.
 """
 
-from libc.math cimport INFINITY, copysign, fabs, isfinite
+from libc.math cimport INFINITY, copysign, fabs, isfinite, log
 
-from .guards cimport Bounds, broken_guard, clearance, guard_bounds, guard_slack, on_state
+from .guards cimport (
+    Bounds,
+    broken_guard,
+    clearance,
+    guard_bounds,
+    guard_slack,
+    magnitude,
+    on_state,
+)
 from .laplace cimport WIDTH
 from .roots cimport polynomial_at, sign_changes, turning_points
 from .schedule cimport EVENT, GUARD, PEAK, POLE, SATURATION, WatchKind
 
 cdef double SATURATED = 6      # an exponential's argument beyond this makes its series flat
+cdef double AWAKENING = 4      # the logarithm of the growth by which a dormant term wakes up
 cdef double DEEP_DIP = 0.125   # a denominator that falls to this share of itself hides a peak
 cdef double ROUGH = 1e-3       # the accuracy needed to see the shape of a watched series
 cdef double LEAST_SHARE = 1e-7  # of the step: progress even at a singularity of that series
@@ -66,7 +75,7 @@ cdef double watch_limit(Step step, double s) except -1 nogil:
         elif kind == EVENT:
             step.event_near |= may_vanish(&curve)
         else:
-            s = min(s, max(s * landmark(&curve, kind), least))
+            s = min(s, max(s * landmark(&curve, step, i, s), least))
     return s
 
 
@@ -82,9 +91,9 @@ cdef inline bint is_quiet(const Curve* curve, Step step, int watch) noexcept nog
     if kind == EVENT:
         return 1.01 * inward < fabs(x)
     if kind == SATURATION:
-        return fabs(x) <= SATURATED or inward < 4
+        return fabs(x) <= SATURATED or inward < AWAKENING
     if kind == PEAK:
-        return curve.fall + curve.rise <= 0.2 * fabs(x)
+        return (curve.fall + curve.rise) * fabs(exponent(step, watch)) <= 0.5 * AWAKENING * fabs(x)
     return x == 0 or inward < (1 - DEEP_DIP) * fabs(x)
 
 
@@ -101,10 +110,16 @@ cdef double converged_share(const Curve* curve, double accuracy) noexcept nogil:
     return share if share else 1
 
 
-cdef double landmark(Curve* curve, WatchKind kind) noexcept nogil:
+cdef inline double exponent(Step step, int watch) noexcept nogil:
+    return step.program.values[step.program.graph.nodes[step.program.plan.watches[watch].node].c]
+
+
+cdef double landmark(Curve* curve, Step step, int watch, double s) except -1 nogil:
     """Where in [0, 1] the function of this operand wakes up; 1 if it does not."""
+    cdef WatchKind kind = step.program.plan.watches[watch].kind
     cdef double[WIDTH] points
     cdef double sign = copysign(1, curve.p[0]), start = fabs(curve.p[0]), limit = 1, value
+    cdef bint wakes
     cdef int k
     for k in range(curve.degree + 1):
         curve.p[k] *= sign
@@ -115,17 +130,29 @@ cdef double landmark(Curve* curve, WatchKind kind) noexcept nogil:
             break
         value = polynomial_at(curve.p, curve.degree, points[k])
         if kind == SATURATION:
-            if value < start - 4:
-                return points[k]
+            wakes = value < start - AWAKENING
         elif kind == PEAK:
-            if fabs(value) > 1.2 * start:
-                return points[k]
-        elif value < -ROUGH * start:
+            wakes = exponent(step, watch) * log(fabs(value) / start) > 0.5 * AWAKENING
+        elif kind == POLE and value < -ROUGH * start:
             break
-        # A true zero of a denominator is a pole that the series shows, or a 0/0 best jumped over.
-        elif value < DEEP_DIP * start and (kind != POLE or fabs(value) > 1e-12 * start):
+        elif kind == POLE and fabs(value) < 1e-12 * start:
+            # A true zero of a denominator is a pole that the series shows, or a 0/0 to jump over.
+            wakes = not vanishes(step, watch, s * points[k], start)
+        else:
+            wakes = value < DEEP_DIP * start
+        if wakes:
             return points[k]
     return limit
+
+
+cdef bint vanishes(Step step, int watch, double s, double start) except -1 nogil:
+    """Whether the tape finds an operand to be zero to rounding, where its series cannot tell."""
+    cdef int node = step.program.plan.sources[step.program.plan.watches[watch].slot]
+    step.place(&step.trial, s, NULL)
+    step.program.evaluate(step.trial.t, step.trial.y, step.trial.f, True)
+    cdef double offset = 1e-13 + 10 * step.resolution() / fabs(s * step.h)
+    return not fabs(step.program.values[node]) > (
+        offset * offset * start + 1e-14 * magnitude(step.program, node, 4))
 
 
 cdef bint may_vanish(Curve* curve) noexcept nogil:

@@ -176,7 +176,7 @@ class SeriesSolver(OdeSolver):
                 stepper.rewind()
                 self._mend_tape(stepper.t == self._tape_time)
             elif outcome == Outcome.OFF_BRANCH:
-                self._load_tape(*stepper.position())
+                self._change_branch()
             else:
                 break
             outcome = stepper.take()
@@ -209,6 +209,12 @@ class SeriesSolver(OdeSolver):
             self._stepper.use(self._program)
             self._tape_time = self.t if self._tapes.fresh else None
             self._step.nfev += self._tapes.calls - before
+
+    def _change_branch(self) -> None:
+        """The real function sees the crossing too, as it may keep a state that depends on it."""
+        self._load_tape(*self._stepper.position())
+        if not self._stepper.confirms_branch() and self._tapes and not self._tapes.fresh:
+            self._mend_tape(fresh=False)
 
     def _mend_tape(self, fresh: bool) -> None:
         """The real function disagrees with the tape. If that is an old one, it has changed."""

@@ -118,9 +118,19 @@ class Stiffness:
         stepper.rewind()
         radius = solver._monitor.measure_radius(stepper.t, stepper.current().view(float))
         shortest = max(solver._limits.min_step, 10 * float(np.spacing(abs(stepper.t))))
-        # A solution that blows up has a large eigenvalue too, but moves as fast as that.
         if not (radius * shortest > 0.1 or outcome == Outcome.STALLED):
             return False
-        if solver._monitor.growth > -0.5 * radius:
+        if not radius or _speeds_up(solver, 0.1 / radius):
             return False
         return self.begin(solver, shortest, needed=True) and self.step(solver)
+
+
+def _speeds_up(solver: "SeriesSolver", time: float) -> bool:
+    """A solution that blows up has a large eigenvalue too, but its rates grow as fast as that."""
+    t, y, limits = solver._stepper.t, solver._stepper.current(), solver._limits
+    with np.errstate(all="ignore"):
+        scale = limits.atol + limits.rtol * abs(y) + 1e-300
+        now = solver._step.trial_call(t, y.view(float))
+        later = solver._step.trial_call(t, y.view(float) + solver.direction * time * now)
+        before, after = (np.max(abs(f.view(y.dtype)) / scale) for f in (now, later))
+    return not after < 1.01 * before
