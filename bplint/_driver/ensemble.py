@@ -112,8 +112,9 @@ def solve_ensemble(
     count = len(states)
     size = max(-(-count // (CHUNKS_PER_WORKER * workers)), 1)
     varying = varying_positions(given)
+    shared: dict[Any, Any] = {}
     chunks = {
-        start: (job, states[start : start + size], given[start : start + size], varying)
+        start: (job, states[start : start + size], given[start : start + size], varying, shared)
         for start in range(0, count, size)
     }
     done: dict[int, Any] = {}

@@ -11,6 +11,7 @@ from .._series.tapes import Recordings
 from .job import Job
 
 Args = tuple[Any, ...]
+MAX_GROUPS = 64
 
 
 class Member(NamedTuple):
@@ -66,11 +67,14 @@ def solve_chunk(
     states: NDArray[Any],
     args: Sequence[Args],
     varying: Sequence[int],
+    shared: dict[tuple[Any, ...], Recordings],
     abandoned: Event | None = None,
 ) -> tuple[list[Member], dict[type[Warning], str]]:
-    """The members' results, and the first warning of each kind."""
-    # Members share tapes if they differ only in the arguments that are inputs of a tape.
-    shared: dict[tuple[Any, ...], Recordings] = {}
+    """The members' results, and the first warning of each kind.
+
+    Members share tapes if they differ only in the arguments that are inputs of a tape. `shared`
+    holds these for all the chunks that run in one process.
+    """
     warnings: dict[type[Warning], str] = {}
     members = []
 
@@ -86,10 +90,9 @@ def solve_chunk(
                 raise Abandoned
 
         key = tuple([_identity(x) for i, x in enumerate(given) if i not in varying])
-        recordings = shared.pop(key, None) or job.recordings(varying)
-        shared[key] = recordings
-        if len(shared) > 16:
-            del shared[next(iter(shared))]
+        if len(shared) > MAX_GROUPS:
+            shared.clear()
+        recordings = shared.get(key) or shared.setdefault(key, job.recordings(varying))
         try:
             result, t_end, y_end = job.run(y0, given, report, recordings, warn)
         except Exception as error:

@@ -1,6 +1,6 @@
 cimport cython
 
-from .step cimport Step
+from .step cimport Point, Step
 
 
 @cython.final
@@ -27,7 +27,8 @@ cdef class Monitor:
     cdef public bint stiff
 
     cdef void reset(self) noexcept nogil
-    cdef void note_start(self, double unit) noexcept nogil
-    cdef int note_end(self, int guard, double unit) except -1 nogil
+    cdef int note_start(self, double unit) except -1 nogil
+    cdef void note_end(self, int guard, double unit) noexcept nogil
     cdef int close_window(self) except -1 nogil
-    cdef double spectral_radius(self, double t, const double* y, const double* f) except -1 nogil
+    cdef int power_method(self, const Point* point) except -1 nogil
+    cdef int apply_jacobian(self, const Point* point) except -1 nogil

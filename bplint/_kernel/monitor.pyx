@@ -2,13 +2,12 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from .guards cimport on_state
 from .memory cimport as_sized, doubles, zeroed
-from .step cimport Point
 
 cnp.import_array()
 
@@ -37,7 +36,9 @@ cdef class Monitor:
         point.t = t
         memcpy(point.y, doubles(state), self.step.size * sizeof(double))
         self.step.rates(point)
-        self.radius = self.spectral_radius(t, point.y, point.f)
+        if self.step.traced:
+            self.step.program.keep_values()
+        self.power_method(point)
         return self.radius
 
     cdef void reset(self) noexcept nogil:
@@ -49,7 +50,7 @@ cdef class Monitor:
         self.just_switched = self.chattering = self.stalled = self.stiff = False
         self.pinned = 0
 
-    cdef void note_start(self, double unit) noexcept nogil:
+    cdef int note_start(self, double unit) except -1 nogil:
         """Sort the switch just crossed: f jumps there, or it only has a kink.
 
         Kinks too close together to visit, as in a limiter on a fine grid, are left to the
@@ -68,8 +69,12 @@ cdef class Monitor:
                 self.crowded_step = fabs(self.step.start.t - self.crowded_since) / self.kinks
                 self.crowded_since, self.kinks, self.blind_steps = self.step.start.t, 0, WINDOW
         self.step.blind = self.blind_steps > 0
+        if self.in_window >= WINDOW:
+            self.in_window = 0
+            self.close_window()
+        return 0
 
-    cdef int note_end(self, int guard, double unit) except -1 nogil:
+    cdef void note_end(self, int guard, double unit) noexcept nogil:
         cdef Point end = self.step.end
         cdef double length = fabs(end.t - self.step.start.t)
         cdef Py_ssize_t i
@@ -102,14 +107,10 @@ cdef class Monitor:
             self.stalled = fabs(end.t - self.epoch_start) < 1e-8 * fabs(end.t - self.origin)
             self.epoch_start, self.in_epoch = end.t, 0
         self.in_window += 1
-        if self.in_window == WINDOW:
-            self.close_window()
-        self.in_window %= WINDOW
-        return 0
 
     cdef int close_window(self) except -1 nogil:
         """Decide whether stability holds the step, and whether an implicit method would pay."""
-        cdef Point end = self.step.end
+        cdef Point end = self.step.start
         cdef double motion = 0, size = 0, rtol = self.step.rtol[0], tolerance, gain
         cdef Py_ssize_t i
         self.mean_step = fabs(end.t - self.window_start) / WINDOW
@@ -122,7 +123,7 @@ cdef class Monitor:
         gain = 2 * rtol ** 0.25 * WINDOW * sqrt(max(size, rtol ** -2) / motion)
         self.window_start = end.t
         memcpy(self.earlier, end.y, self.step.size * sizeof(double))
-        self.radius = self.spectral_radius(end.t, end.y, end.f)
+        self.power_method(&end)
         # Accuracy alone keeps h |λ| below 2.5 at the default orders, and below 1 in sampling.
         self.held = self.mean_step * self.radius > (
             1 if self.step.sampled else 0.2 * self.step.series.order + 0.8)
@@ -136,42 +137,51 @@ cdef class Monitor:
         self.pinned = max(self.pinned - 2 * WINDOW, 0)
         return 0
 
-    cdef double spectral_radius(self, double t, const double* y, const double* f) except -1 nogil:
-        """Four rounds of the power method on differences of f, in units of the tolerance."""
-        cdef Point* probe = &self.step.trial
-        cdef double growth = 0, before = 0, norm, old, square
+    cdef int power_method(self, const Point* point) except -1 nogil:
+        """Four rounds, in units of the tolerance. A tape must have its origin at the point."""
+        cdef double* image = self.step.trial.f
+        cdef double norm = 0, before = 0, square
         cdef Py_ssize_t i
-        cdef int round_
-        probe.t = t
-        for round_ in range(5):
-            norm = 0
+        cdef int _
+        for i in range(self.step.size):
+            # Stir in every mode: the fastest may have changed since the last look.
+            self.direction[i] += 1e-3 * ((i * 0.618034) % 1 - 0.37)
+            norm = max(norm, fabs(self.direction[i]))
+        for i in range(self.step.size):
+            self.direction[i] /= norm
+        for _ in range(4):
+            self.apply_jacobian(point)
+            before, norm, square, self.growth = norm, 0, 0, 0
             for i in range(self.step.size):
-                if round_ == 0:
-                    # Stir in every mode: the fastest may have changed since the last look.
-                    self.direction[i] += 1e-3 * ((i * 0.618034) % 1 - 0.37)
-                norm = max(norm, fabs(self.direction[i]))
-            before, growth = growth, norm
-            if not 0 < norm < INFINITY:
-                for i in range(self.step.size):
-                    self.direction[i] = 0
-                return 0
-            for i in range(self.step.size):
-                self.direction[i] /= norm
-                probe.y[i] = y[i] + self.direction[i] * nudge(self.step, i, y)
-            if round_ == 4:
+                image[i] /= nudge(self.step, i, point.y)
+                image[i] = image[i] if isfinite(image[i]) else 0
+                self.growth += self.direction[i] * image[i]
+                square += self.direction[i] * self.direction[i]
+                norm = max(norm, fabs(image[i]))
+            if norm == 0:
                 break
-            self.step.rates(probe)
-            self.growth = square = 0
+            self.growth /= square if self.step.t_bound > point.t else -square
             for i in range(self.step.size):
-                old = self.direction[i]
-                self.direction[i] = (probe.f[i] - f[i]) / nudge(self.step, i, y)
-                if isnan(self.direction[i]):
-                    self.direction[i] = 0
-                self.growth += old * self.direction[i]
-                square += old * old
-            self.growth /= square if self.step.t_bound > t else -square
+                self.direction[i] = image[i] / norm
         # A complex pair makes single rounds oscillate.
-        return sqrt(before) * sqrt(growth)
+        self.radius = sqrt(before) * sqrt(norm)
+        return 0
+
+    cdef int apply_jacobian(self, const Point* point) except -1 nogil:
+        """The change of f for a nudge along the direction, into step.trial.f."""
+        cdef Point* probe = &self.step.trial
+        cdef Py_ssize_t i
+        for i in range(self.step.size):
+            probe.y[i] = self.direction[i] * nudge(self.step, i, point.y)
+        if self.step.traced:
+            return self.step.program.differentiate(probe.y, probe.f)
+        probe.t = point.t
+        for i in range(self.step.size):
+            probe.y[i] += point.y[i]
+        self.step.rates(probe)
+        for i in range(self.step.size):
+            probe.f[i] -= point.f[i]
+        return 0
 
 
 cdef inline double nudge(Step step, Py_ssize_t i, const double* y) noexcept nogil:

@@ -23,6 +23,8 @@ cdef class Program:
 
     cdef int evaluate(self, double t, const double* y, double* f, bint frozen) except -1 nogil
     cdef bint on_branch(self) noexcept nogil
+    cdef bint an_event_changed_sign(self) noexcept nogil
     cdef void keep_values(self) noexcept nogil
+    cdef int differentiate(self, const double* direction, double* change) except -1 nogil
     cdef int expand(self, double h) except -1 nogil
     cdef int follow(self, double h, const double* u, int degree) except -1 nogil

@@ -104,13 +104,10 @@ cdef class Program:
         cdef cnp.ndarray seeds = as_doubles(directions)
         cdef Py_ssize_t count = cnp.PyArray_SIZE(seeds) // max(self.size, 1), i
         cdef cnp.ndarray result = new_matrix(count, self.size, cnp.NPY_DOUBLE)
-        cdef double* row = self.table.rows + self.table.stride
         self.outputs(t, y)
         self.keep_values()
-        row[self.size] = 0
         for i in range(count):
-            memcpy(row, doubles(seeds) + i * self.size, self.size * sizeof(double))
-            recurrences.follow(self.plan, self.table, 2, doubles(result) + i * self.size)
+            self.differentiate(doubles(seeds) + i * self.size, doubles(result) + i * self.size)
         return result
 
     cdef int evaluate(self, double t, const double* y, double* f, bint frozen) except -1 nogil:
@@ -130,6 +127,17 @@ cdef class Program:
                 return False
         return True
 
+    cdef bint an_event_changed_sign(self) noexcept nogil:
+        """Between the origin of the series and the point last evaluated."""
+        cdef int i
+        cdef double before, now
+        for i in range(self.plan.n_guards, self.plan.n_guards + self.graph.n_events):
+            before = self.table.rows[self.plan.watches[i].slot]
+            now = self.values[self.plan.watches[i].node]
+            if not (before > 0 and now > 0 or before < 0 and now < 0):
+                return True
+        return False
+
     cdef void keep_values(self) noexcept nogil:
         """Make the point last evaluated the origin of the series."""
         cdef int i
@@ -137,6 +145,13 @@ cdef class Program:
             self.table.rows[i] = self.values[self.plan.sources[i]]
         for i in range(self.size):
             self.rates[i] = self.values[self.graph.outputs[i]]
+
+    cdef int differentiate(self, const double* direction, double* change) except -1 nogil:
+        """The Jacobian at the origin of the series, times a vector."""
+        cdef double* row = self.table.rows + self.table.stride
+        memcpy(row, direction, self.size * sizeof(double))
+        row[self.size] = 0
+        return recurrences.follow(self.plan, self.table, 2, change)
 
     cdef int expand(self, double h) except -1 nogil:
         """Fill the table with the series of the solution, in time scaled by h."""

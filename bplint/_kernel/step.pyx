@@ -91,6 +91,8 @@ cdef class Step:
         point.switched = False
         if self.traced:
             self.program.evaluate(point.t, point.y, point.f, True)
+            # A dormant term may have moved an event by more than its series shows.
+            self.event_near |= self.program.an_event_changed_sign()
             if self.program.plan.n_guards:
                 point.switched = broken_guard(self.program, self.blind) >= 0
                 if self.blind or point.switched and not all_finite(point.f, self.size):

@@ -19,6 +19,7 @@ from .guards cimport (
 from .laplace cimport WIDTH
 from .roots cimport polynomial_at, sign_changes, turning_points
 from .schedule cimport EVENT, GUARD, PEAK, POLE, SATURATION, WatchKind
+from .step cimport Point
 
 cdef double SATURATED = 6      # an exponential's argument beyond this makes its series flat
 cdef double AWAKENING = 4      # the logarithm of the growth by which a dormant term wakes up
@@ -125,6 +126,9 @@ cdef double landmark(Curve* curve, Step step, int watch, double s) except -1 nog
         curve.p[k] *= sign
     if kind == SATURATION and sign_changes(curve.p, curve.degree, points, 1):
         limit = points[0]
+    if kind == POLE and sign_changes(curve.p, curve.degree, points, 1):
+        if is_pole(step, watch, s, points[0], start):
+            limit = (1 - DEEP_DIP) * points[0]
     for k in range(turning_points(curve.p, curve.degree, points)):
         if points[k] >= limit:
             break
@@ -145,13 +149,55 @@ cdef double landmark(Curve* curve, Step step, int watch, double s) except -1 nog
     return limit
 
 
+cdef double operand_at(Step step, int watch, double s, Point* point) except? -1 nogil:
+    """A watched operand by the tape itself, where its series is too rough."""
+    step.place(point, s, NULL)
+    step.program.evaluate(point.t, point.y, point.f, True)
+    return step.program.values[step.program.plan.sources[step.program.plan.watches[watch].slot]]
+
+
+cdef bint is_pole(Step step, int watch, double s, double share, double start) except -1 nogil:
+    """Whether f is unbounded at a simple root of a denominator, rather than 0/0.
+
+    A weak pole, like that of y / (K + y) for small K, is invisible from afar. But the solution
+    beyond it is another one.
+    """
+    cdef double root = s * share, older = root * (1 - 1e-4), value, near
+    cdef double older_value = operand_at(step, watch, older, &step.trial)
+    cdef double offset = 1e-9 * root + 10 * step.resolution() / fabs(step.h)
+    cdef int _
+    for _ in range(6):
+        value = operand_at(step, watch, root, &step.trial)
+        if not fabs(root - older) > 0.01 * offset or value == older_value:
+            break
+        older, root = root, root - value * (root - older) / (value - older_value)
+        older_value = value
+    if not fabs(root - s * share) < 0.1 * s * share:
+        return True
+    # At a multiple root, rounding would pass for a pole.
+    if fabs(operand_at(step, watch, root + offset, &step.trial)) < 1e-13 * start:
+        return False
+    near = jump(step, watch, root, offset)
+    return not near < 1e-4 and not near < 4 * jump(step, watch, root, 10 * offset)
+
+
+cdef double jump(Step step, int watch, double s, double offset) except? -1 nogil:
+    """The largest change of a rate across s, relative to its size at the start of the step."""
+    cdef double worst = 0, size
+    cdef Py_ssize_t i
+    operand_at(step, watch, s - offset, &step.trial)
+    operand_at(step, watch, s + offset, &step.inner)
+    for i in range(step.size):
+        size = fabs(step.start.f[i]) + step.tolerance(i, step.trial.y) / fabs(s * step.h)
+        worst = max(worst, fabs(step.trial.f[i] - step.inner.f[i]) / size)
+    return worst
+
+
 cdef bint vanishes(Step step, int watch, double s, double start) except -1 nogil:
-    """Whether the tape finds an operand to be zero to rounding, where its series cannot tell."""
+    """Whether an operand is zero at s, to rounding."""
     cdef int node = step.program.plan.sources[step.program.plan.watches[watch].slot]
-    step.place(&step.trial, s, NULL)
-    step.program.evaluate(step.trial.t, step.trial.y, step.trial.f, True)
     cdef double offset = 1e-13 + 10 * step.resolution() / fabs(s * step.h)
-    return not fabs(step.program.values[node]) > (
+    return not fabs(operand_at(step, watch, s, &step.trial)) > (
         offset * offset * start + 1e-14 * magnitude(step.program, node, 4))
 
 

@@ -72,7 +72,8 @@ class BorelPadeLaplace(SeriesSolver):
         its dense output can have narrow spikes between the ends of a step.
     stiff_method : 'auto', str, `OdeSolver` subclass or None, optional
         The implicit solver that takes over while stability holds the step, with one
-        `StiffnessWarning`. 'auto' is Radau, or None under `residual_tol`. None only warns.
+        `StiffnessWarning`. 'auto' is `GAU` from ``rtol=1e-5`` down and Radau otherwise, or None
+        under `residual_tol`. None only warns.
     jac : callable, array_like or sparse matrix, optional
         The Jacobian for `stiff_method`. By default it is exact, from the trace.
     jac_sparsity : array_like or sparse matrix, optional

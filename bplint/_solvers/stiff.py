@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.integrate
-from scipy.integrate import OdeSolver
+from scipy.integrate import OdeSolver, Radau
 
 from .._kernel.stepper import Outcome
 from .._warnings import StiffnessWarning
+from .gau import GAU
 from .stiff_phase import ImplicitPhase
 from .stiff_system import StiffSystem
 
@@ -22,6 +23,7 @@ NAMES = ("Radau", "BDF", "LSODA")
 IMPLICIT_STEP = 200_000  # nanoseconds of Python, before any linear algebra
 PYTHON_STEP = 3000  # nanoseconds of solve_ivp's loop and the check against the real function
 WORTH_STARTING = 100  # implicit steps: any stiff stretch costs about as many
+HIGH_ACCURACY = 1e-5  # the rtol from which GAU's order 10 beats Radau's order 5
 LOOK_EVERY = 8  # implicit steps between two looks at whether they still pay
 
 
@@ -29,8 +31,9 @@ class Stiffness:
     """The decisions to hand over and to come back."""
 
     def __init__(self, method: Any, jac: Any, jac_sparsity: Any, automatic: bool) -> None:
-        if isinstance(method, str) and method == "auto":
-            method = "Radau" if automatic else None
+        self.chooses = isinstance(method, str) and method == "auto"
+        if self.chooses:
+            method = Radau if automatic else None
         if isinstance(method, str) and method in NAMES:
             method = getattr(scipy.integrate, method)
         if method is not None and not (isinstance(method, type) and issubclass(method, OdeSolver)):
@@ -66,14 +69,18 @@ class Stiffness:
             return False
         phase, monitor = self.phase, solver._monitor
         assert phase is not None
-        stepped = phase.step()
+        # Each false start gives the method longer to get up to speed.
+        interval = LOOK_EVERY * self.doubt
+        if phase.steps and phase.steps % interval == 0 and phase.gain() < 0.4 * self.ratio:
+            phase.alive = False
+            self.doubt = 2 * self.doubt if phase.steps <= 2 * interval else 1.0
+        stepped = phase.alive and phase.step()
         if stepped:
             self.time_spent += abs(solver._stepper.t - solver._stepper.t_old)
-        if phase.alive and phase.steps % LOOK_EVERY == 0 and phase.gain() < 0.4 * self.ratio:
-            phase.alive = False
-            self.doubt = 2 * self.doubt if phase.steps <= 2 * LOOK_EVERY else 1.0
-        elif phase.failed:
-            self.doubt *= 2
+        self.doubt *= 2 if phase.failed else 1
+        if phase.failed or self.doubt > 4:
+            # GAU does not damp a fast mode that is out of balance. Radau does.
+            self.chooses = False
         monitor.stiff = phase.alive
         if not phase.alive:
             self.phase = None
@@ -91,8 +98,10 @@ class Stiffness:
                 if self.ratio > 2 * assumed and self.system.is_feasible and not needed:
                     return False
             if self.system.is_feasible:
-                self.phase = ImplicitPhase(solver, self.method, self.system, explicit_step)
-                advice = f"{self.method.__name__} takes over for as long as that lasts."
+                accurate = np.min(solver._limits.rtol) <= HIGH_ACCURACY
+                method = GAU if self.chooses and accurate and not needed else self.method
+                self.phase = ImplicitPhase(solver, method, self.system, explicit_step)
+                advice = f"{method.__name__} takes over for as long as that lasts."
             else:
                 self.method = None
                 advice = "Its Jacobian is too large and dense for an implicit method to take over."
@@ -122,7 +131,12 @@ class Stiffness:
             return False
         if not radius or _speeds_up(solver, 0.1 / radius):
             return False
-        return self.begin(solver, shortest, needed=True) and self.step(solver)
+        if not self.begin(solver, shortest, needed=True):
+            return False
+        # A transient that no step can resolve is damped out by a long one.
+        assert self.phase is not None
+        self.phase.length = max(10 * shortest, min(1e12 / radius, 1e7 * shortest))
+        return self.step(solver)
 
 
 def _speeds_up(solver: "SeriesSolver", time: float) -> bool:

@@ -5,6 +5,7 @@ against the real function work as they do for its own steps.
 """
 
 import inspect
+import math
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ from .stiff_system import StiffSystem
 if TYPE_CHECKING:
     from .series import SeriesSolver
 
+_NODE_PRODUCT = 0.019  # the largest |s (s - c_1) (s - c_2) (s - 1)| for Radau's nodes
 _DEGREES = {Radau: 3, BDF: 5}  # of the dense output; 8 serves for any other solver
 
 
@@ -42,8 +44,11 @@ class ImplicitPhase:
         self.solver, self.method, self.system = solver, method, system
         self.stepper = solver._stepper
         limits, parts = solver._limits, system.size // solver.n
+        # Long steps let a concentration far below atol turn negative, and kinetics then diverge.
+        noise = 1e-12 * float(abs(solver.y).max())
+        atol = np.maximum(limits.atol / 1000, np.minimum(limits.atol, noise))
         # Radau takes only one rtol, and divides by atol + rtol |y|.
-        atol = np.clip(limits.atol, 1e-290, 1e290)
+        atol = np.clip(atol, 1e-290, 1e290)
         self.options = {
             "rtol": limits.residual_tol or float(np.min(limits.rtol)),
             "atol": np.repeat(atol, parts) if np.ndim(atol) else float(atol),
@@ -53,6 +58,8 @@ class ImplicitPhase:
         self.stability_limit = explicit_step * self.radius
         self.length = 10 * explicit_step
         self.inner: Any = None
+        self.previous: tuple[float, NDArray[np.float64]] | None = None  # length and cubic term
+        self.ceiling = math.inf
         self.steps, self.looked_at = 0, (self.stepper.t, 0)
         self.alive, self.failed = True, False
         self.switches = self.stepper.counts[2]
@@ -78,11 +85,15 @@ class ImplicitPhase:
             if polynomial is None:
                 self.alive, self.failed = False, True
                 break
+            if self.method is Radau and not self.interpolates(self.inner.t - t, polynomial):
+                self.inner = None
+                continue
             outcome, bound = adopt(
                 self.stepper, self.inner.t, self.inner.y, polynomial, self.radius
             )
             if outcome == Outcome.STEPPED:
                 self.steps += 1
+                self.previous = self.inner.t - t, polynomial[-1]
                 self.alive = self.stepper.counts[2] == self.switches
                 return True
             self.alive, self.inner = outcome == Outcome.TOO_FAR and bound != t, None
@@ -91,7 +102,7 @@ class ImplicitPhase:
     def attempt(self, t: float, y: NDArray[np.float64], bound: float) -> NDArray[Any] | None:
         solver, before = self.solver, (0, 0)
         if self.inner is None:
-            first = min(self.length, abs(bound - t), solver.max_step)
+            first = min(self.length, self.ceiling, abs(bound - t), solver.max_step)
             self.inner = self.method(
                 self.system.rates, t, y, bound, max_step=solver.max_step, first_step=first,
                 **self.options,
@@ -99,6 +110,8 @@ class ImplicitPhase:
         else:
             before = self.inner.njev, self.inner.nlu
         inner = self.inner
+        if self.method is Radau:
+            inner.max_step = min(self.ceiling, solver.max_step)
         inner.step()
         solver.njev += inner.njev - before[0]
         solver.nlu += inner.nlu - before[1]
@@ -112,6 +125,25 @@ class ImplicitPhase:
         polynomial[0] = y
         np.matmul(matrix, inner.dense_output()(t + points * h).T - y, out=polynomial[1:])
         return polynomial
+
+    def interpolates(self, h: float, cubic: NDArray[np.float64]) -> bool:
+        """Whether Radau's cubic is accurate inside the step. This also bounds the next step.
+
+        Radau controls only the ends, which a very stiff component gets right after a step of any
+        length. The change of the cubic term from step to step gives the fourth derivative.
+        """
+        if self.previous is None:
+            return True
+        ratio = h / self.previous[0]
+        quartic = (cubic[3] - self.previous[1] * ratio**3) * (ratio / (2 + 2 * ratio))
+        size = np.maximum(abs(cubic[0]), abs(self.inner.y))
+        scale = self.options["atol"] + self.options["rtol"] * size
+        error = _NODE_PRODUCT * float(np.max(abs(quartic) / scale)) + 1e-10
+        self.ceiling = abs(h) * max(0.9 * error**-0.25, 0.1)
+        if error > 4 and ratio < 0.1:
+            # The earlier step is at fault: it held a transient.
+            self.previous, self.ceiling = None, math.inf
+        return not error > 4 or self.previous is None
 
     def gain(self) -> float:
         """How many explicit steps each implicit one since the last call has stood for."""

@@ -41,6 +41,16 @@ CASES = {
     "t to the t": quadrature(lambda t: t**t, (0, 1), integral(lambda t: t**t, 0, 1)),
     "zero over zero on the way": quadrature(lambda t: np.sin(t) / t, (-3, 5), sici(5)[0] + sici(3)[0]),
     "sinc from zero": quadrature(np.sinc, (0, 3), sici(3 * np.pi)[0] / np.pi),
+    "zero over zero in two factors": quadrature(
+        lambda t: 1 / (np.exp(t) - 1) * t, (-2, 3), integral(lambda t: t / mpmath.expm1(t), -2, 0, 3)
+    ),
+    "triple zero over zero": quadrature(
+        lambda t: (t - np.sin(t)) / t**3, (-1, 2),
+        integral(lambda t: mpmath.hyp1f2(1, 2, 2.5, -t * t / 4) / 6, -1, 2),
+    ),
+    "arctan of a quotient": quadrature(
+        lambda t: np.arctan(1 / t), (-1, 2), integral(lambda t: mpmath.atan(1 / t), 1, 2)
+    ),
     "cancelling quotient": quadrature(
         lambda t: (1 - np.cos(t)) / t**2, (-1, 2), integral(lambda t: mpmath.sinc(t / 2) ** 2 / 2, -1, 2)
     ),
@@ -166,3 +176,12 @@ def test_end_value_at_the_default_tolerance(integrate, name):
     assert sol.success, sol.message
     atol = 1e-300 if "atol" in options else 1e-5
     np.testing.assert_allclose(sol.y[:, -1], expected, rtol=0.05, atol=atol)
+
+
+@pytest.mark.filterwarnings("ignore::bplint.StiffnessWarning")
+@pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-6, 1e-9])
+@pytest.mark.parametrize("half", [1e-2, 1e-4, 1e-6, 1e-9])
+def test_saturated_uptake_does_not_pass_its_weak_pole(integrate, half, rtol):
+    sol = integrate(lambda t, y: -y / (half + y), (0, 6), [3], rtol=rtol, atol=rtol / 1e3)
+    assert sol.success, sol.message
+    assert abs(sol.y[0, -1]) < rtol / 100

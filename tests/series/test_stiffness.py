@@ -58,6 +58,11 @@ def test_robertson_to_its_published_end(stiff):
     assert sol.nlu > 0
 
 
+def test_robertson_at_the_default_tolerances(stiff):
+    sol = stiff(robertson, (0, 1e11), [1, 0, 0], rtol=1e-3, atol=1e-6)
+    assert sol.y[0, -1] == pytest.approx(0.2083340149701255e-7, rel=0.05)
+
+
 @pytest.mark.parametrize("method", ["auto", "BDF", "LSODA", Radau, GAU, BDF4])
 def test_each_method_with_dense_output_and_events(stiff, method):
     sol = stiff(
@@ -109,7 +114,7 @@ def test_it_comes_back_when_the_stiffness_passes():
     def fun(t, y):
         return tracking(1e7 * np.exp(-t))(t, y)
 
-    with pytest.warns(StiffnessWarning, match="Radau takes over"):
+    with pytest.warns(StiffnessWarning, match="GAU takes over"):
         sol = bplint.solve(fun, (0, 200), [0], rtol=1e-7, atol=1e-10)
     assert 3 < sol.stats.stiff_time < 20
     assert sol.y[0, -1] == pytest.approx(math.sin(200), abs=1e-5)

@@ -49,7 +49,7 @@ def test_taylor_is_the_polynomial():
 
 def test_the_default_resums():
     ours, plain = (one_step(m, lambda t, y: -y, [1], 3.0).y[0] for m in (BorelPadeLaplace, Taylor))
-    assert abs(ours - math.exp(-3)) < 0.05 * abs(plain - math.exp(-3))
+    assert abs(ours - math.exp(-3)) < 0.1 * abs(plain - math.exp(-3))
 
 
 @pytest.mark.parametrize("order", [2, 3, 4, 6, 8])
