@@ -74,11 +74,13 @@ class Stiffness:
         if phase.steps and phase.steps % interval == 0 and phase.gain() < 0.4 * self.ratio:
             phase.alive = False
             self.doubt = 2 * self.doubt if phase.steps <= 2 * interval else 1.0
+        if phase.steps == LOOK_EVERY and not phase.settled:
+            phase.settle()
         stepped = phase.alive and phase.step()
         if stepped:
             self.time_spent += abs(solver._stepper.t - solver._stepper.t_old)
         self.doubt *= 2 if phase.failed else 1
-        if phase.failed or self.doubt > 4:
+        if phase.failed or self.doubt > 1:
             # GAU does not damp a fast mode that is out of balance. Radau does.
             self.chooses = False
         monitor.stiff = phase.alive
@@ -100,7 +102,7 @@ class Stiffness:
             if self.system.is_feasible:
                 accurate = np.min(solver._limits.rtol) <= HIGH_ACCURACY
                 method = GAU if self.chooses and accurate and not needed else self.method
-                self.phase = ImplicitPhase(solver, method, self.system, explicit_step)
+                self.phase = ImplicitPhase(solver, method, self.system, explicit_step, self.doubt > 1)
                 advice = f"{method.__name__} takes over for as long as that lasts."
             else:
                 self.method = None

@@ -40,18 +40,19 @@ class ImplicitPhase:
         method: type[OdeSolver],
         system: StiffSystem,
         explicit_step: float,
+        retry: bool,
     ) -> None:
         self.solver, self.method, self.system = solver, method, system
         self.stepper = solver._stepper
         limits, parts = solver._limits, system.size // solver.n
-        # Long steps let a concentration far below atol turn negative, and kinetics then diverge.
-        noise = 1e-12 * float(abs(solver.y).max())
-        atol = np.maximum(limits.atol / 1000, np.minimum(limits.atol, noise))
         # Radau takes only one rtol, and divides by atol + rtol |y|.
-        atol = np.clip(atol, 1e-290, 1e290)
+        atol = np.clip(limits.atol, 1e-280, 1e280)
+        self.atol = np.repeat(atol, parts) if np.ndim(atol) else float(atol)
         self.options = {
             "rtol": limits.residual_tol or float(np.min(limits.rtol)),
-            "atol": np.repeat(atol, parts) if np.ndim(atol) else float(atol),
+            # Explicit steps leave fast modes ringing at the size of the tolerance. If that has
+            # held the implicit ones down before, they get the slack to damp it.
+            "atol": self.atol * (10 if retry and method is Radau else 1),
             **system.options(inspect.signature(method).parameters),
         }
         self.radius = solver._monitor.radius
@@ -61,7 +62,7 @@ class ImplicitPhase:
         self.previous: tuple[float, NDArray[np.float64]] | None = None  # length and cubic term
         self.ceiling = math.inf
         self.steps, self.looked_at = 0, (self.stepper.t, 0)
-        self.alive, self.failed = True, False
+        self.alive, self.failed, self.settled = True, False, method is not Radau
         self.switches = self.stepper.counts[2]
         self.limits = (solver.t_bound, solver.max_step)
 
@@ -144,6 +145,15 @@ class ImplicitPhase:
             # The earlier step is at fault: it held a transient.
             self.previous, self.ceiling = None, math.inf
         return not error > 4 or self.previous is None
+
+    def settle(self) -> None:
+        """Tighten Radau's atol, once it has damped the fast modes.
+
+        Its long steps let a concentration far below atol turn negative, and kinetics then diverge.
+        """
+        noise = 1e-12 * float(abs(self.solver.y).max())
+        self.options["atol"] = np.maximum(self.atol / 1000, np.minimum(self.atol, noise))
+        self.inner, self.settled = None, True
 
     def gain(self) -> float:
         """How many explicit steps each implicit one since the last call has stood for."""

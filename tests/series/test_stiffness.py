@@ -74,6 +74,15 @@ def test_each_method_with_dense_output_and_events(stiff, method):
     np.testing.assert_allclose(sol.t_events[0], np.array([1, 5, 13, 17]) * np.pi / 6, atol=1e-5)
 
 
+@pytest.mark.parametrize("rtol", [1e-3, 1e-5, 1e-6])
+def test_a_fast_oscillation_that_has_died_down(stiff, rtol):
+    def fun(t, y):
+        return [-10 * y[0] + 1e4 * y[1], -1e4 * y[0] - 10 * y[1], -0.01 * y[2]]
+
+    sol = stiff(fun, (0, 200), [1, 1, 1], rtol=rtol, atol=rtol / 1e3)
+    np.testing.assert_allclose(sol.y[:, -1], [0, 0, math.exp(-2)], atol=rtol)
+
+
 def test_backwards(stiff):
     assert stiff(tracking(-1e7), (0, -5), [0]).y[0, -1] == pytest.approx(math.sin(-5))
 

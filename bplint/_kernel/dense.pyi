@@ -1,0 +1,14 @@
+from typing import Any
+
+from numpy.typing import ArrayLike, NDArray
+
+from .laplace import GaussLaguerre
+
+def evaluate(
+    quadrature: GaussLaguerre,
+    n: int,
+    paired: bool,
+    records: ArrayLike,
+    t: ArrayLike,
+    bounds: ArrayLike | None = None,
+) -> NDArray[Any]: ...

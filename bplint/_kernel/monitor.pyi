@@ -1,0 +1,16 @@
+from numpy.typing import ArrayLike
+
+from .step import Step
+
+class Monitor:
+    patience: float
+    cost_ratio: float
+    stiff: bool
+    @property
+    def pinned(self) -> float: ...
+    @property
+    def radius(self) -> float: ...
+    @property
+    def mean_step(self) -> float: ...
+    def __init__(self, step: Step) -> None: ...
+    def measure_radius(self, t: float, y: ArrayLike) -> float: ...

@@ -1,0 +1,24 @@
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+class Step:
+    nfev: int
+    @property
+    def blind(self) -> bool: ...
+    @property
+    def error(self) -> Exception | None: ...
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        convert: Callable[[Any, NDArray[Any]], NDArray[Any]],
+        size: int,
+        paired: bool,
+        rtol: ArrayLike,
+        atol: ArrayLike,
+        residual_tol: float,
+    ) -> None: ...
+    def first_call(self, t: float, y: ArrayLike) -> NDArray[Any]: ...
+    def trial_call(self, t: float, y: ArrayLike) -> NDArray[np.float64]: ...
