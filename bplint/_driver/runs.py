@@ -24,7 +24,8 @@ class PlainRun:
 
     def __init__(self, solver: OdeSolver, t_eval: Times | None, dense: bool) -> None:
         self.solver, self.t_eval, self.dense = solver, t_eval, dense
-        self.ends, self.interpolants = [solver.t], []
+        self.ends = [solver.t]
+        self.interpolants: list[Any] = []
         self.states = [solver.y[None].copy()] if t_eval is None else []
         self.served = 0
         self.ordered = None if t_eval is None else solver.direction * t_eval
@@ -78,17 +79,17 @@ class KernelRun:
         self.stepper.aim(solver.t, solver.y, solver.t_bound, solver.max_step)
         self.trajectory = Trajectory(self.stepper, t_eval, dense)
         # A tape that another member of an ensemble has tried needs no careful start.
-        self.batch = 2**20 if solver._tapes and not solver._tapes.fresh else 1
+        self.batch = 2**20 if solver._source.tapes and not solver._source.tapes.fresh else 1
         self.events_traced, self.near = events is not None, False
 
     def advance(self) -> str | None:
-        solver, program = self.solver, self.solver._program
-        if self.events_traced and solver._tapes and solver._tapes.recordings.obstacle:
-            self.sample_events(solver._tapes.recordings.obstacle)
+        solver, program = self.solver, self.solver._source.program
+        if self.events_traced and solver._source.tapes and solver._source.tapes.recordings.obstacle:
+            self.sample_events(solver._source.tapes.recordings.obstacle)
         watched = self.events is None or (
             self.events_traced and program is not None and program.has_series
         )
-        if program is None or not watched or solver._monitor.stiff:
+        if program is None or not watched or solver._monitor.stiff or solver._source.normals:
             message = self.finish_step(None)
         else:
             count = min(self.batch, int(BATCH_TIME / (2 * program.cost + 500)) + 1)
@@ -103,7 +104,7 @@ class KernelRun:
                 return self.advance()
             message = None if outcome == Outcome.STEPPED else self.finish_step(outcome)
         if self.events:
-            unsure = not watched or solver._program is not program or self.stepper.step.blind
+            unsure = not watched or solver._source.program is not program or self.stepper.step.blind
             self.near = unsure or self.stepper.event_near
         return message
 
@@ -120,11 +121,11 @@ class KernelRun:
 
     def events_agree(self) -> bool:
         """Whether the real event functions confirm the tape at the end of a batch."""
-        assert self.events is not None and self.solver._program is not None
+        assert self.events is not None and self.solver._source.program is not None
         if self.stepper.switched or self.stepper.step.blind:
             return True
         t, y = self.stepper.t, self.stepper.current()
-        on_tape = self.solver._program.outputs(t, y.view(float))[-len(self.events.each) :]
+        on_tape = self.solver._source.program.outputs(t, y.view(float))[-len(self.events.each) :]
         for event, expected in zip(self.events.each, on_tape, strict=True):
             value = event(t, y.copy())
             # Near a root both are rounding noise, and the real function decides anyway.
@@ -167,7 +168,7 @@ class KernelRun:
             "steps": steps,
             "rejections": rejections,
             "order": self.stepper.order,
-            "series": self.solver._source,
+            "series": self.solver._source.kind,
             "switches": switches,
             "stiff_time": self.solver._stiffness.time_spent,
         }

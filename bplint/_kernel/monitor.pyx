@@ -89,6 +89,7 @@ cdef class Monitor:
                     self.kink_limit = 10
                 else:
                     self.kink_limit = min(4 * self.kink_limit, 1000000)
+        self.chattering = False
         if self.was_short:
             self.switch_node = self.step.program.plan.watches[guard].node
             for i in range(self.step.size):
@@ -97,7 +98,7 @@ cdef class Monitor:
                 length < 1e-3 * unit and self.step.weighted_norm(self.last_rates) < 1)
             self.was_negligible |= length < 64 * self.step.resolution()
             memcpy(self.last_rates, end.f, self.step.size * sizeof(double))
-            self.chattering = self.jumps > 100 + 3 * self.step.program.plan.n_guards
+            self.chattering = self.jumps > 20 + 3 * self.step.program.plan.n_guards
         elif not self.blind_steps:
             self.jumps = self.kinks = 0
             self.crowded_since = end.t

@@ -100,7 +100,7 @@ cdef inline void convolve(double* sums, const double* a, const double* b, Py_ssi
     cdef double total = 0, weight = 1
     cdef const double* left
     cdef const double* right
-    cdef int i = 0, j, lane
+    cdef int i = 0, j, lane, _
     if width == 1:
         for j in range(1, last + 1):
             total += weight * a[j * stride] * b[(k - j) * stride]
@@ -111,7 +111,7 @@ cdef inline void convolve(double* sums, const double* a, const double* b, Py_ssi
         for lane in range(LANES):
             totals[lane] = 0
         left, right, weight = a + i, b + i + k * stride, 1
-        for j in range(last):
+        for _ in range(last):
             left += stride
             right -= stride
             add_product(totals, weight, left, right)

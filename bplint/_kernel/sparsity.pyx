@@ -53,7 +53,7 @@ cdef inline int push(Graph graph, int index, int row, int* seen, int* stack, int
 
 
 def colours(matrix):
-    """A greedy colouring of a square sparse matrix's columns, in which no row has a colour twice."""
+    """Colour a square sparse matrix's columns greedily, so that no row has a colour twice."""
     by_row, by_column = matrix.tocsr(), matrix.tocsc()
     by_row.check_format()
     if matrix.shape[0] != matrix.shape[1]:

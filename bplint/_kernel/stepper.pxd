@@ -45,6 +45,7 @@ cdef class Stepper:
     cdef public int calm_degree  # the degree while accuracy, not stability, limits the step
     cdef int stages
     cdef bint separate
+    cdef bint blended       # whether the tape is a sliding motion, which fun cannot confirm
     cdef double[WIDTH] q
     cdef double complex* approximants
     cdef double* work

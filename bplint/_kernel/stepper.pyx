@@ -55,18 +55,17 @@ cdef class Stepper:
         free(self.approximants)
         free(self.own_series)
 
-    def use(self, Program program):
+    def use(self, Program program, bint blended=False):
         """Take the next steps on this tape, or by sampling if it is None."""
         if program is not None and (program.size != self.step.size or program.depth < self.order):
             raise ValueError("The program is of another size or order than the stepper.")
         self.step.program, self.step.traced = program, program is not None
-        self.step.blind = False
-        self.complete = False
+        self.step.blind, self.blended, self.complete = False, blended, False
 
-    def resume(self, Program program not None):
+    def resume(self, Program program not None, bint blended):
         """Go back to a tape after a sampled step, whose sum stays in place."""
         cdef bint complete = self.complete
-        self.use(program)
+        self.use(program, blended)
         self.complete, self.step.blind, self.step.event_near = complete, True, True
 
     def rewind(self):
@@ -103,17 +102,25 @@ cdef class Stepper:
         """A new array with the state last reported."""
         return self.step.to_array(self.y)
 
-    def confirms_branch(self):
-        """Whether the real fun agrees with the tape just chosen, at that position."""
-        cdef Point start = self.step.start
+    def confirms(self, double t, y):
+        """Whether the real fun agrees with the tape at (t, y)."""
+        cdef cnp.ndarray state = self.state(y)
         if not self.step.traced:
             return True
-        self.step.program.evaluate(start.t, start.y, start.f, False)
-        return self.agrees(start.t, start.y, start.f, self.pace.unit, 1)
+        self.step.program.evaluate(t, doubles(state), self.step.trial.f, False)
+        return self.agrees(t, doubles(state), self.step.trial.f, self.pace.unit, 1)
 
     def position(self):
         """The (t, y) from which a step was last tried."""
         return self.step.start.t, self.step.to_array(self.step.start.y)
+
+    def trial_end(self):
+        """The (t, y) at which that step would have ended."""
+        return self.step.end.t, self.step.to_array(self.step.end.y)
+
+    @property
+    def planned_step(self):
+        return self.pace.unit
 
     @property
     def counts(self):
@@ -394,7 +401,7 @@ cdef class Stepper:
         cdef Step step = self.step
         cdef Point* point = &step.inner
         cdef double length = fabs(step.end.s * step.h)
-        if not step.traced or step.blind and step.program.plan.n_guards:
+        if not step.traced or self.blended or step.blind and step.program.plan.n_guards:
             return True
         if not step.end.switched:
             if self.agrees(step.end.t, step.end.y, step.end.f, length, amplification):
@@ -406,7 +413,12 @@ cdef class Stepper:
             step.rates(point)
         if point.switched or point.s == 0 or point.t == step.end.t:
             return True
-        return self.agrees(point.t, point.y, point.f, length, amplification)
+        if self.agrees(point.t, point.y, point.f, length, amplification):
+            return True
+        # Within rounding of a switch, the step keeps its branch but the real fun may not.
+        step.program.evaluate(point.t, point.y, point.f, False)
+        return not step.program.on_branch() or self.agrees(point.t, point.y, point.f, length,
+                                                           amplification)
 
     cdef bint confirmed_at_rest(self) except -1:
         """The same at the start of a step that could not be taken."""

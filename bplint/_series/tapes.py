@@ -11,6 +11,7 @@ from .._kernel.program import Program
 from .._tracing.record import Approach, definition, parameters, record
 from .._tracing.tape import Tape, Untraceable
 
+_APPROACHES = tuple(Approach)
 KEPT = 16  # branches
 KEPT_NODES = 2**20  # in all of them but the latest
 
@@ -84,7 +85,7 @@ class Tapes:
     def record_somehow(self, t: float, y: NDArray[Any]) -> Tape:
         shared = self.recordings
         reason = None
-        for approach in range(shared.approach, len(Approach)):
+        for approach in _APPROACHES[shared.approach :]:
             self.calls += 1
             try:
                 tape = record(
@@ -96,7 +97,7 @@ class Tapes:
                 # The thorough approach gets furthest, so it knows the real obstacle.
                 reason = error if reason is None or approach == Approach.THOROUGH else reason
             else:
-                shared.approach = Approach(approach)
+                shared.approach = approach
                 return tape
         assert reason is not None
         raise reason

@@ -3,26 +3,24 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.integrate import OdeSolver
 
+from .._kernel.monitor import Monitor
 from .._kernel.step import Step
 from .._kernel.stepper import Outcome, Stepper
 from .._options import Tolerance, check_derivative, check_span, check_step_limits
 from .._quadrature import gauss_laguerre
 from .._series import by_hand
-from .._series.tapes import Recordings, Tapes, described
-from .._tracing.tape import Untraceable
-from .._warnings import TracingWarning, warn
+from .._series.tapes import Recordings, Tapes
+from .._warnings import warn
 from .laplace_sum import LaplaceSum
 from .series_failures import explain
+from .source import Source
 from .stiff import Stiffness
-
-if TYPE_CHECKING:
-    from .._kernel.program import Program
 
 STEPPED = int(Outcome.STEPPED)
 MAX_SIZE = 2**26  # components
@@ -78,6 +76,17 @@ def digits(rtol: Tolerance, residual_tol: float | None) -> float:
 class SeriesSolver(OdeSolver):
     """Steps by summing a series. A subclass checks the options and chooses the summation."""
 
+    t: float
+    y: NDArray[Any]
+    direction: float
+    max_step: float
+    _step: Step
+    _stepper: Stepper
+    _monitor: Monitor
+    _source: Source
+    _limits: Limits
+    _stiffness: Stiffness
+
     def __init__(
         self,
         fun: Callable[..., Any],
@@ -108,19 +117,15 @@ class SeriesSolver(OdeSolver):
         )
         if recurrence is not None and not callable(recurrence):
             raise ValueError(f"`recurrence` must be a function or None, not {recurrence!r}.")
-        self._summation, self._limits, self._stiffness = summation, limits, stiffness
-        self._source = "sampled" if recurrence is None else "recurrence"
-        self._tapes: Tapes | None = None
-        self._program: Program | None = None
-        self._tape_time: float | None = None  # the start of the step that recorded the tape
+        self._limits, self._stiffness = limits, stiffness
         if self.n == 0:
             return
 
         problem, paired = self._problem, self.y.dtype.kind == "c"
-        self._plain = problem if problem.args else problem.recordings.fun
+        plain = problem if problem.args else problem.recordings.fun
         self._form = (self.n, paired, summation.n_nodes)
         self._step = Step(
-            self._plain, check_derivative, self.n * (1 + paired), paired, limits.rtol, limits.atol,
+            plain, check_derivative, self.n * (1 + paired), paired, limits.rtol, limits.atol,
             limits.residual_tol or 0,
         )  # fmt: skip
         self._stepper = Stepper(
@@ -130,6 +135,8 @@ class SeriesSolver(OdeSolver):
         )  # fmt: skip
         self._monitor = self._stepper.monitor
         self._stepper.calm_degree = summation.calm_degree or summation.degree
+        tapes = None if recurrence else Tapes(problem.recordings, summation.order, problem.args)
+        self._source = Source(self._stepper, tapes, problem.warn)
         if self.t == self.t_bound:
             return
 
@@ -138,15 +145,16 @@ class SeriesSolver(OdeSolver):
         if recurrence is not None:
             by_hand.check_first_term(recurrence, self.t, self.y, f, limits.residual_tol or 1e-9)
         else:
-            self._source = "traced"
-            self._tapes = Tapes(problem.recordings, summation.order, problem.args)
-            self._load_tape(self.t, np.ascontiguousarray(self.y))
+            self._stepper.aim(self.t, self.y, self.t_bound, self.max_step)
+            self._source.load(self.t, self._stepper.current())
         stiffness.watch(self)
         self.nfev = self._step.nfev
 
     def _step_impl(self) -> tuple[bool, str | None]:
         stepper = self._stepper
         stepper.aim(self.t, self.y, self.t_bound, self.max_step)
+        if self._source.normals:
+            self._source.check_sliding()
         if not (self._monitor.stiff and self._stiffness.step(self)):
             outcome = stepper.take()
             if outcome != STEPPED and (message := self._recover(outcome)):
@@ -169,79 +177,13 @@ class SeriesSolver(OdeSolver):
 
     def _recover(self, outcome: int) -> str | None:
         """Take the step that the kernel could not take by itself, or say why there is none."""
-        stepper = self._stepper
-        for _ in range(1000):
-            if outcome == Outcome.MISMATCH:
-                # The step may have begun by crossing a switch of the wrong tape.
-                stepper.rewind()
-                self._mend_tape(stepper.t == self._tape_time)
-            elif outcome == Outcome.OFF_BRANCH:
-                self._change_branch()
-            else:
-                break
-            outcome = stepper.take()
-            if outcome == STEPPED:
-                return None
-        else:
-            self._sample(Untraceable("branches that change without end"))
-            outcome = stepper.take()
-        if outcome in (Outcome.TOO_SMALL, Outcome.NOT_FINITE) and self._program is not None:
-            # The real function may know a way on that the tape does not, or raise its own error.
-            stepper.use(None)
-            if stepper.take() == STEPPED:
-                stepper.resume(self._program)
-                return None
-            stepper.use(self._program)
+        traced = self._source.program is not None
+        outcome = self._source.retry(outcome)
+        if traced and self._source.program is None:
+            self._stiffness.watch(self)
         if outcome == STEPPED or self._stiffness.rescue(self, outcome):
             return None
         return explain(self, outcome)
-
-    def _load_tape(self, t: float, y: NDArray[Any]) -> None:
-        assert self._tapes is not None
-        before = self._tapes.calls
-        try:
-            self._program = self._tapes.at(t, y)
-        except Untraceable as reason:
-            # If the function fails here on plain numbers too, that is what the user must see.
-            self._step.first_call(t, y)
-            self._sample(reason)
-        else:
-            self._stepper.use(self._program)
-            self._tape_time = self.t if self._tapes.fresh else None
-            self._step.nfev += self._tapes.calls - before
-
-    def _change_branch(self) -> None:
-        """The real function sees the crossing too, as it may keep a state that depends on it."""
-        self._load_tape(*self._stepper.position())
-        if not self._stepper.confirms_branch() and self._tapes and not self._tapes.fresh:
-            self._mend_tape(fresh=False)
-
-    def _mend_tape(self, fresh: bool) -> None:
-        """The real function disagrees with the tape. If that is an old one, it has changed."""
-        assert self._tapes is not None
-        if not fresh:
-            self._tapes.forget()
-        elif self._stepper.leniency < 1:
-            self._stepper.leniency = 1
-            return
-        else:
-            try:
-                self._tapes.distrust()
-            except Untraceable as reason:
-                self._sample(reason)
-                return
-        self._load_tape(*self._stepper.position())
-
-    def _sample(self, reason: Untraceable) -> None:
-        self._source, self._tapes, self._program = "sampled", None, None
-        self._stepper.use(None)
-        self._stiffness.watch(self)
-        self._problem.warn(
-            f"`fun` cannot be traced because of {described(reason)}, so it is sampled from "
-            f"t={self.t!r} on. The result is as accurate, but slower. For the fast path, write "
-            "that part with NumPy operations, or pass `recurrence`.",
-            TracingWarning,
-        )
 
 
 def _stages(limits: Limits) -> int:

@@ -24,12 +24,11 @@ def explain(solver: "SeriesSolver", outcome: int) -> str:
             "Lower it, or loosen the tolerances."
         )
     if outcome == Outcome.CHATTERING:
-        tape = solver._tapes and solver._tapes.tape
-        place = tape and tape.place_of_switch(solver._stepper.last_switch)
+        place = solver._source.switch_place
         return (
-            f"The solution chatters {at}: it is driven back onto the switch{f' in {place}' if place else ''} "
-            "from both sides, so there is no classical solution beyond. Smooth the switch, "
-            "for example with tanh(x / width) for sign(x), or give the sliding motion its own branch."
+            f"The solution chatters {at}: it crosses the switch{f' in {place}' if place else ''} "
+            "without end, and does not simply slide along it. Smooth the switch, for example with "
+            "tanh(x / width) for sign(x), or give that motion its own branch."
         )
     if outcome == Outcome.STALLED:
         return (
@@ -54,7 +53,7 @@ def explain(solver: "SeriesSolver", outcome: int) -> str:
         cause = "`fun` is not finite just beyond: the solution overflows or leaves its domain"
     elif solver.max_step < 10 * np.spacing(abs(t)):
         cause = f"`max_step`={solver.max_step!r} is too small for times of this size"
-    elif solver._source == "recurrence":
+    elif solver._source.kind == "recurrence":
         cause = "the solution is singular there, or `recurrence` does not match `fun`"
     else:
         cause = "the solution probably blows up there, or `fun` is singular"

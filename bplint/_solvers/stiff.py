@@ -53,7 +53,7 @@ class Stiffness:
         """Tell the kernel's monitor when stiffness is worth reporting."""
         if self.warned and self.method is None:
             return
-        program = solver._program
+        program = solver._source.program
         if program is not None and program.has_series:
             explicit = PYTHON_STEP + 2 * program.cost + 30 * solver.n
         else:
@@ -94,7 +94,7 @@ class Stiffness:
         monitor.stiff = False
         advice = "Pass `stiff_method='auto'`, or use an implicit method."
         if self.method is not None:
-            if self.system is None or self.system.program is not solver._program:
+            if self.system is None or self.system.program is not solver._source.program:
                 assumed, self.system = self.ratio, StiffSystem(solver, self.jac, self.jac_sparsity)
                 self.watch(solver)
                 if self.ratio > 2 * assumed and self.system.is_feasible and not needed:
@@ -102,7 +102,9 @@ class Stiffness:
             if self.system.is_feasible:
                 accurate = np.min(solver._limits.rtol) <= HIGH_ACCURACY
                 method = GAU if self.chooses and accurate and not needed else self.method
-                self.phase = ImplicitPhase(solver, method, self.system, explicit_step, self.doubt > 1)
+                self.phase = ImplicitPhase(
+                    solver, method, self.system, explicit_step, self.doubt > 1
+                )
                 advice = f"{method.__name__} takes over for as long as that lasts."
             else:
                 self.method = None

@@ -72,7 +72,7 @@ class ImplicitPhase:
         if self.limits != (solver.t_bound, solver.max_step):
             self.limits, self.inner = (solver.t_bound, solver.max_step), None
         program = self.system.program
-        self.alive = program is solver._program and (program is None or program.fits(t, y))
+        self.alive = program is solver._source.program and (program is None or program.fits(t, y))
         bound = solver.t_bound
         while self.alive:
             if self.inner is None or self.inner.status != "running" or self.inner.t != t:

@@ -20,7 +20,7 @@ class StiffSystem:
     """On a tape, `rates` stays on the branch of the step's start, so it is smooth."""
 
     def __init__(self, solver: "SeriesSolver", jac: Any, jac_sparsity: Any) -> None:
-        self.program, self.step, self.dtype = solver._program, solver._step, solver.y.dtype
+        self.program, self.step, self.dtype = solver._source.program, solver._step, solver.y.dtype
         size = self.size = solver.y.view(float).size if solver.y.dtype == float else 2 * solver.n
         self.jac, self.pattern = jac, None
         if jac is not None:
