@@ -1,0 +1,120 @@
+"""Each contender turns a problem and a tolerance into a call that gives (t, y), or None."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import bplint
+
+from .measure import timed
+from .problems import Conservative, Problem
+
+try:
+    from CyRK import pysolve_ivp
+except ImportError:
+    pysolve_ivp = None
+try:
+    import heyoka
+except ImportError:
+    heyoka = None
+else:
+    heyoka.llvm_state.set_diskcache_enabled(False)
+    heyoka.llvm_state.set_memcache_limit(0)
+
+Call = Callable[[], Any]
+UNROLLED_LIMIT = 100  # states; beyond it heyoka's default mode takes minutes to compile
+
+
+def through(driver: Any, method: Any, problem: Problem, tolerance: float) -> Call:
+    def call() -> Any:
+        sol = driver(problem.fun, problem.span, problem.y0, method, rtol=tolerance, atol=tolerance)
+        return (sol.t, sol.y) if sol.success else None
+
+    return call
+
+
+def cyrk(problem: Problem, tolerance: float) -> Call:
+    def into(dy: Any, t: float, y: Any) -> None:
+        dy[:] = problem.fun(t, y)
+
+    def lotka_volterra(dy: Any, t: float, y: Any) -> None:
+        u, v = y[0], y[1]
+        dy[0], dy[1] = u * (2 / 3 - 4 / 3 * v), v * (2 * u - 2)
+
+    def call() -> Any:
+        sol = pysolve_ivp(
+            lotka_volterra if isinstance(problem, Conservative) else into,
+            tuple(map(float, problem.span)), np.array(problem.y0, dtype=float), "DOP853",
+            rtol=tolerance, atol=tolerance, pass_dy_as_arg=True,
+        )  # fmt: skip
+        return (np.array(sol.t), np.array(sol.y)) if sol.success else None
+
+    return call
+
+
+def heyoka_integrator(problem: Problem, tolerance: float, compact: bool, kind: Any = float) -> Any:
+    y = np.array(heyoka.make_vars(*(f"y{i}" for i in range(len(problem.y0)))))
+    return heyoka.taylor_adaptive(
+        list(zip(y, problem.fun(heyoka.time, y), strict=True)),
+        np.array(problem.y0, dtype=kind), tol=kind(tolerance), compact_mode=compact, fp_type=kind,
+    )  # fmt: skip
+
+
+def heyoka_run(problem: Problem, integrator: Any) -> Call:
+    """A run of an integrator that is already compiled."""
+
+    def call() -> Any:
+        integrator.time, integrator.state[:] = float(problem.span[0]), problem.y0
+        if not isinstance(problem, Conservative):
+            integrator.propagate_until(float(problem.span[1]))
+            return None, integrator.state[:, None].copy()
+        t = np.linspace(*problem.span, 201)
+        return t, integrator.propagate_grid(t)[-1].T
+
+    return call
+
+
+def heyoka_compiled(problem: Problem, tolerance: float) -> Call:
+    """Compact mode beyond a few states, where the default takes seconds for each tolerance."""
+    return heyoka_run(problem, heyoka_integrator(problem, tolerance, len(problem.y0) > 4))
+
+
+def heyoka_first(problem: Problem, tolerance: float) -> Call:
+    return lambda: heyoka_compiled(problem, tolerance)()
+
+
+def heyoka_modes(problem: Problem, tolerance: float) -> dict[str, tuple[float, float, float]]:
+    """For each mode: the time to the first answer, the time of a repeat run, and the error."""
+    found = {}
+    for mode in ("compact", "default")[: 1 + (len(problem.y0) <= UNROLLED_LIMIT)]:
+        set_up, integrator = timed(
+            partial(heyoka_integrator, problem, tolerance, mode == "compact")
+        )
+        run, result = timed(heyoka_run(problem, integrator), 0.5)
+        found[mode] = set_up + run, run, problem.error(result)
+    return found
+
+
+OURS = "BorelPadeLaplace, solve_ivp"
+OURS_IN_KERNEL = "BorelPadeLaplace, solve"
+
+
+def contenders(problem: Problem) -> dict[str, Callable[[float], Call]]:
+    found: dict[str, Any] = {
+        OURS: partial(through, solve_ivp, bplint.BorelPadeLaplace),
+        OURS_IN_KERNEL: partial(through, bplint.solve, bplint.BorelPadeLaplace),
+        "Taylor, solve_ivp": partial(through, solve_ivp, bplint.Taylor),
+        "Taylor, solve": partial(through, bplint.solve, bplint.Taylor),
+        **{
+            name: partial(through, solve_ivp, name) for name in ("RK45", "DOP853", "LSODA", "Radau")
+        },
+    }
+    if pysolve_ivp is not None:
+        found["CyRK DOP853"] = cyrk
+    if heyoka is not None and problem.symbolic:
+        found["heyoka, first answer"] = heyoka_first
+        found["heyoka, compiled"] = heyoka_compiled
+    return {name: partial(prepare, problem) for name, prepare in found.items()}
