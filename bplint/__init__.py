@@ -1,5 +1,8 @@
 """The Borel-Padé-Laplace integrator as a drop-in method for ``scipy.integrate.solve_ivp``."""
 
+import importlib as _importlib
+import typing as _typing
+
 try:
     from ._kernel import stepper as _stepper  # noqa: F401
 except ImportError as _error:
@@ -13,13 +16,15 @@ except ImportError as _error:
 
 from ._driver.ensemble import solve_ensemble
 from ._driver.single import solve
-from ._solvers.bdf4 import BDF4
 from ._solvers.borel_pade_laplace import BorelPadeLaplace
-from ._solvers.etdrk4 import ETDRK4
-from ._solvers.gau import GAU
-from ._solvers.rkf45 import RKF45
 from ._solvers.taylor import Taylor
 from ._warnings import StiffnessWarning, TracingWarning
+
+if _typing.TYPE_CHECKING:
+    from ._solvers.bdf4 import BDF4
+    from ._solvers.etdrk4 import ETDRK4
+    from ._solvers.gau import GAU
+    from ._solvers.rkf45 import RKF45
 
 __all__ = [
     "BDF4",
@@ -33,3 +38,14 @@ __all__ = [
     "solve",
     "solve_ensemble",
 ]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    # The classical solvers work out their tableaux on import, which most programs can do without.
+    if name in ("BDF4", "ETDRK4", "GAU", "RKF45"):
+        return getattr(_importlib.import_module(f"bplint._solvers.{name.lower()}"), name)
+    raise AttributeError(f"module 'bplint' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -8,7 +8,7 @@ cimport cython
 cimport numpy as cnp
 
 from .memory cimport as_doubles, as_sized, doubles
-from .wide cimport LANES, add_multiple, wide
+from .wide cimport AHEAD, LANES, add_multiple, prefetch, wide
 
 cnp.import_array()
 
@@ -69,9 +69,7 @@ cdef wide sum_shared(const Sum* series, double s, double* y, double* slope) noex
         dg[k] *= power
         power *= s
         g[k] *= power
-    weigh(series, g, y, True)
-    if slope != NULL:
-        weigh(series, dg, slope, False)
+    weigh(series, g, dg, y, slope)
     return 0
 
 
@@ -132,27 +130,36 @@ cdef inline void damping(const Sum* series, double s, double* g, double* dg) noe
         i += LANES
 
 
-cdef inline void weigh(const Sum* series, const double* g, double* out,
-                       bint from_origin) noexcept nogil:
-    """Σ g_k u_k, smallest terms first."""
-    cdef double[LANES] totals
-    cdef double total
+cdef inline void weigh(const Sum* series, const double* g, const double* dg, double* y,
+                       double* slope) noexcept nogil:
+    """u_0 + Σ g_k u_k and Σ dg_k u_k in one pass, smallest terms first."""
+    cdef double[LANES] values
+    cdef double[LANES] slopes
+    cdef double value, rate
+    cdef const double* u
     cdef int i = 0, k, lane
     while i + LANES <= series.size:
         for lane in range(LANES):
-            totals[lane] = 0
+            values[lane] = slopes[lane] = 0
         for k in range(series.order, 0, -1):
-            add_multiple(totals, g[k - 1], series.u + k * series.stride + i)
-        if from_origin:
-            add_multiple(totals, 1, series.u + i)
+            u = series.u + k * series.stride + i
+            prefetch(u + AHEAD)
+            add_multiple(values, g[k - 1], u)
+            add_multiple(slopes, dg[k - 1], u)
         for lane in range(LANES):
-            out[i + lane] = totals[lane]
+            y[i + lane] = values[lane] + series.u[i + lane]
+        if slope != NULL:
+            for lane in range(LANES):
+                slope[i + lane] = slopes[lane]
         i += LANES
     while i < series.size:
-        total = 0
+        value = rate = 0
         for k in range(series.order, 0, -1):
-            total += g[k - 1] * series.u[k * series.stride + i]
-        out[i] = total + series.u[i] if from_origin else total
+            value += g[k - 1] * series.u[k * series.stride + i]
+            rate += dg[k - 1] * series.u[k * series.stride + i]
+        y[i] = value + series.u[i]
+        if slope != NULL:
+            slope[i] = rate
         i += 1
 
 

@@ -14,7 +14,7 @@ cdef class Program:
     cdef readonly Graph graph
     cdef Schedule plan
     cdef Table table
-    cdef void* allocation
+    cdef object allocation
     cdef double* values     # of every node, at the point last evaluated
     cdef double* work
     cdef double* rates

@@ -49,13 +49,14 @@ cdef class Program:
         cdef Py_ssize_t count = self.table.stride * (self.depth + 1) + LANES
         if count * sizeof(double) > MAX_TABLE_BYTES:
             raise TapeTooLarge(f"its series need more than {MAX_TABLE_BYTES >> 30} GiB")
-        self.allocation = zeroed(count + LANES + self.plan.factor_size, sizeof(double))
-        self.table.rows = <double*>((<size_t>self.allocation | 63) + 1)
+        # NumPy asks for huge pages, which a walk down the columns of a large table needs.
+        cdef cnp.npy_intp total = count + LANES + self.plan.factor_size
+        self.allocation = cnp.PyArray_ZEROS(1, &total, cnp.NPY_DOUBLE, 0)
+        self.table.rows = <double*>((<size_t>doubles(self.allocation) | 63) + 1)
         self.table.factors = self.table.rows + count
 
     def __dealloc__(self):
         free(self.values)
-        free(self.allocation)
 
     @property
     def has_guards(self):

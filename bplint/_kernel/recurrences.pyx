@@ -17,10 +17,11 @@ from .schedule cimport (
     Run,
     Stage,
 )
-from .wide cimport LANES, add_multiple, add_product, wide
+from .wide cimport AHEAD, LANES, add_multiple, add_product, prefetch, wide
 
 cdef enum:
     STRIP = 256  # slots handled at a time, so that their partial sums stay in the first cache
+    CACHED = 4096  # slots, up to which the table stays in the second
 
 
 cdef int expand(Schedule plan, Table table, int order, double h) except -1 nogil:
@@ -94,32 +95,39 @@ cdef inline void convolve(double* sums, const double* a, const double* b, Py_ssi
                           int k, int last, int width, bint weighted) noexcept nogil:
     """sums = a_1 b_(k-1) + ... + a_last b_(k-last), with the j-th term times j if `weighted`.
 
-    The rows are padded, so whole vectors may be read past `width`.
+    Two sums run from the middle outwards, so that only their last terms wait for coefficient
+    k - 1. The rows are padded, so whole vectors may be read past `width`.
     """
-    cdef double[LANES] totals
-    cdef double total = 0, weight = 1
-    cdef const double* left
-    cdef const double* right
-    cdef int i = 0, j, lane, _
+    cdef double[LANES] low
+    cdef double[LANES] high
+    cdef int i = 0, middle = (last + 1) // 2, j, lane
     if width == 1:
-        for j in range(1, last + 1):
-            total += weight * a[j * stride] * b[(k - j) * stride]
-            weight += weighted
-        sums[0] = total
+        low[0] = high[0] = 0
+        for j in range(middle, 0, -1):
+            low[0] += (j if weighted else 1) * a[j * stride] * b[(k - j) * stride]
+        for j in range(middle + 1, last + 1):
+            high[0] += (j if weighted else 1) * a[j * stride] * b[(k - j) * stride]
+        sums[0] = low[0] + high[0]
         return
     while i < width:
         for lane in range(LANES):
-            totals[lane] = 0
-        left, right, weight = a + i, b + i + k * stride, 1
-        for _ in range(last):
-            left += stride
-            right -= stride
-            add_product(totals, weight, left, right)
-            if weighted:
-                weight += 1
+            low[lane] = high[lane] = 0
+        for j in range(middle, 0, -1):
+            add_term(low, j if weighted else 1, a + j * stride + i, b + (k - j) * stride + i, stride)
+        for j in range(middle + 1, last + 1):
+            add_term(high, j if weighted else 1, a + j * stride + i, b + (k - j) * stride + i,
+                     stride)
         for lane in range(LANES):
-            sums[i + lane] = totals[lane]
+            sums[i + lane] = low[lane] + high[lane]
         i += LANES
+
+
+cdef inline void add_term(double* totals, double weight, const double* x, const double* y,
+                          Py_ssize_t stride) noexcept nogil:
+    if stride > CACHED:
+        prefetch(x + AHEAD)
+        prefetch(y + AHEAD)
+    add_product(totals, weight, x, y)
 
 
 cdef inline void advance(const Stage* stage, double* rows, Py_ssize_t stride, int k,

@@ -9,11 +9,18 @@ cdef extern from *:
     #else
     #define BPLINT_WIDE
     #endif
+    #if defined(__GNUC__)
+    #define BPLINT_PREFETCH(address) __builtin_prefetch(address)
+    #else
+    #define BPLINT_PREFETCH(address)
+    #endif
     """
     ctypedef int wide "BPLINT_WIDE int"
+    void prefetch "BPLINT_PREFETCH" (const void* address) noexcept nogil
 
 cdef enum:
     LANES = 8  # loops of this fixed length become vector instructions
+    AHEAD = 64  # numbers; the processor cannot foresee a walk along many rows at once
 
 
 cdef inline void add_multiple(double* totals, double weight, const double* x) noexcept nogil:

@@ -12,7 +12,6 @@ from scipy.integrate import OdeSolver, Radau
 
 from .._kernel.stepper import Outcome
 from .._warnings import StiffnessWarning
-from .gau import GAU
 from .stiff_phase import ImplicitPhase
 from .stiff_system import StiffSystem
 
@@ -90,6 +89,8 @@ class Stiffness:
         return stepped
 
     def begin(self, solver: "SeriesSolver", explicit_step: float, needed: bool = False) -> bool:
+        from .gau import GAU
+
         monitor = solver._monitor
         monitor.stiff = False
         advice = "Pass `stiff_method='auto'`, or use an implicit method."
