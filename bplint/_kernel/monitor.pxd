@@ -15,6 +15,7 @@ cdef class Monitor:
     cdef bint just_switched, chattering, stalled
     cdef bint was_short, was_negligible
     cdef int switch_node, jumps, kinks, kink_limit, blind_steps
+    cdef int rough_windows
     cdef double crowded_since, crowded_step
 
     cdef public double patience   # pinned steps, taken or foreseen, that are worth reporting
@@ -30,5 +31,7 @@ cdef class Monitor:
     cdef int note_start(self, double unit) except -1 nogil
     cdef void note_end(self, int guard, double unit) noexcept nogil
     cdef int close_window(self) except -1 nogil
+    cdef bint jumps_ahead(self) except -1 nogil
+    cdef double sampling_cost(self) noexcept nogil
     cdef int power_method(self, const Point* point) except -1 nogil
-    cdef int apply_jacobian(self, const Point* point) except -1 nogil
+    cdef double apply_jacobian(self, const Point* point, double scale) except -1 nogil

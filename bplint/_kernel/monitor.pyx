@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
@@ -14,6 +14,7 @@ cnp.import_array()
 cdef enum:
     WINDOW = 32      # steps between two looks at the Jacobian
     EPOCH = 20000    # steps between two looks at the progress
+    ROUGH_WINDOWS = 20  # in a row, after which a sampled function counts as chattering
 
 
 @cython.final
@@ -24,7 +25,7 @@ cdef class Monitor:
         self.earlier = self.direction + step.size
         self.last_rates = self.earlier + step.size
         self.origin, self.patience, self.cost_ratio = NAN, INFINITY, 1
-        self.kink_limit = 40
+        self.kink_limit = 4
 
     def __dealloc__(self):
         free(self.direction)
@@ -33,7 +34,7 @@ cdef class Monitor:
         """The spectral radius of the Jacobian at (t, y), with y as real numbers."""
         cdef cnp.ndarray state = as_sized(y, self.step.size, cnp.NPY_DOUBLE)
         cdef Point* point = &self.step.inner
-        point.t = t
+        point.t, self.step.blind = t, False
         memcpy(point.y, doubles(state), self.step.size * sizeof(double))
         self.step.rates(point)
         if self.step.traced:
@@ -47,6 +48,7 @@ cdef class Monitor:
             self.origin = self.step.start.t
         memcpy(self.earlier, self.step.start.y, self.step.size * sizeof(double))
         self.in_window = self.in_epoch = self.jumps = self.kinks = self.blind_steps = 0
+        self.rough_windows = 0
         self.just_switched = self.chattering = self.stalled = self.stiff = False
         self.pinned = 0
 
@@ -65,7 +67,7 @@ cdef class Monitor:
                 self.kinks += 1
             else:
                 self.jumps = self.jumps + 1 if self.was_negligible else 0
-            if self.kinks > self.kink_limit:
+            if self.kinks > self.kink_limit * self.sampling_cost():
                 self.crowded_step = fabs(self.step.start.t - self.crowded_since) / self.kinks
                 self.crowded_since, self.kinks, self.blind_steps = self.step.start.t, 0, WINDOW
         self.step.blind = self.blind_steps > 0
@@ -79,17 +81,17 @@ cdef class Monitor:
         cdef double length = fabs(end.t - self.step.start.t)
         cdef Py_ssize_t i
         self.just_switched = end.switched
-        self.was_short = end.switched and length < 0.05 * unit and on_state(self.step.program,
-                                                                            guard)
+        self.was_short = end.switched and on_state(self.step.program, guard) and (
+            length < 0.5 * unit / self.sampling_cost())
         if self.blind_steps:
             self.blind_steps -= 1
-            # A sampled step costs about as much as ten switches.
             if self.blind_steps == 0:
-                if fabs(end.t - self.crowded_since) > 10 * WINDOW * self.crowded_step:
-                    self.kink_limit = 10
+                if fabs(end.t - self.crowded_since) > (
+                        self.sampling_cost() * WINDOW * self.crowded_step):
+                    self.kink_limit = 1
                 else:
-                    self.kink_limit = min(4 * self.kink_limit, 1000000)
-        self.chattering = False
+                    self.kink_limit = min(4 * self.kink_limit + 4, 100000)
+        self.chattering = self.rough_windows > ROUGH_WINDOWS
         if self.was_short:
             self.switch_node = self.step.program.plan.watches[guard].node
             for i in range(self.step.size):
@@ -108,6 +110,10 @@ cdef class Monitor:
             self.stalled = fabs(end.t - self.epoch_start) < 1e-8 * fabs(end.t - self.origin)
             self.epoch_start, self.in_epoch = end.t, 0
         self.in_window += 1
+
+    cdef double sampling_cost(self) noexcept nogil:
+        """Of a sampled step, in steps to a switch. NumPy catches up with a large tape."""
+        return min(max(1e5 / self.step.program.cost, 1), 10)
 
     cdef int close_window(self) except -1 nogil:
         """Decide whether stability holds the step, and whether an implicit method would pay."""
@@ -128,6 +134,11 @@ cdef class Monitor:
         # Accuracy alone keeps h |λ| below 2.5 at the default orders, and below 1 in sampling.
         self.held = self.mean_step * self.radius > (
             1 if self.step.sampled else 0.2 * self.step.series.order + 0.8)
+        if not self.step.traced and not self.held and self.jumps_ahead() and (
+                fabs(self.step.t_bound - end.t) > 1e5 * self.mean_step):
+            self.rough_windows += 1
+        else:
+            self.rough_windows = max(self.rough_windows - 2, 0)
         # A mode that grows is a singularity ahead, where no implicit method helps.
         if self.held and gain > self.cost_ratio and fabs(self.growth - self.radius) > (
                 0.1 * self.radius):
@@ -137,6 +148,21 @@ cdef class Monitor:
             return 0
         self.pinned = max(self.pinned - 2 * WINDOW, 0)
         return 0
+
+    cdef bint jumps_ahead(self) except -1 nogil:
+        """Whether f changes within a few steps by far more than its Jacobian explains."""
+        cdef Point start = self.step.start
+        cdef Point* probe = &self.step.trial
+        cdef double h = copysign(self.mean_step, self.step.t_bound - start.t)
+        cdef Py_ssize_t i
+        probe.t = start.t
+        for i in range(self.step.size):
+            probe.y[i] = start.y[i] + 10 * h * start.f[i]
+        self.step.rates(probe)
+        for i in range(self.step.size):
+            probe.f[i] -= start.f[i]
+        return self.mean_step * self.radius < 1e-2 and fabs(h) * self.step.weighted_norm(
+            probe.f) > 0.02 + 1e3 * self.radius * h * h * self.step.weighted_norm(start.f)
 
     cdef int power_method(self, const Point* point) except -1 nogil:
         """Four rounds, in units of the tolerance. A tape must have its origin at the point."""
@@ -151,14 +177,11 @@ cdef class Monitor:
         for i in range(self.step.size):
             self.direction[i] /= norm
         for _ in range(4):
-            self.apply_jacobian(point)
-            before, norm, square, self.growth = norm, 0, 0, 0
+            before, square, self.growth = norm, 0, 0
+            norm = self.apply_jacobian(point, 1)
             for i in range(self.step.size):
-                image[i] /= nudge(self.step, i, point.y)
-                image[i] = image[i] if isfinite(image[i]) else 0
                 self.growth += self.direction[i] * image[i]
                 square += self.direction[i] * self.direction[i]
-                norm = max(norm, fabs(image[i]))
             if norm == 0:
                 break
             self.growth /= square if self.step.t_bound > point.t else -square
@@ -166,23 +189,33 @@ cdef class Monitor:
                 self.direction[i] = image[i] / norm
         # A complex pair makes single rounds oscillate.
         self.radius = sqrt(before) * sqrt(norm)
+        # Noise or a jump passes for a huge derivative, but does not grow with the nudge.
+        if not self.step.traced:
+            if self.apply_jacobian(point, 1) > 10 * self.apply_jacobian(point, 100):
+                self.radius = 0
         return 0
 
-    cdef int apply_jacobian(self, const Point* point) except -1 nogil:
-        """The change of f for a nudge along the direction, into step.trial.f."""
+    cdef double apply_jacobian(self, const Point* point, double scale) except -1 nogil:
+        """The Jacobian times the direction, into step.trial.f. Return its largest entry."""
         cdef Point* probe = &self.step.trial
+        cdef double norm = 0
         cdef Py_ssize_t i
-        for i in range(self.step.size):
-            probe.y[i] = self.direction[i] * nudge(self.step, i, point.y)
-        if self.step.traced:
-            return self.step.program.differentiate(probe.y, probe.f)
         probe.t = point.t
         for i in range(self.step.size):
-            probe.y[i] += point.y[i]
-        self.step.rates(probe)
+            probe.y[i] = scale * self.direction[i] * nudge(self.step, i, point.y)
+        if self.step.traced:
+            self.step.program.differentiate(probe.y, probe.f)
+        else:
+            for i in range(self.step.size):
+                probe.y[i] += point.y[i]
+            self.step.rates(probe)
+            for i in range(self.step.size):
+                probe.f[i] -= point.f[i]
         for i in range(self.step.size):
-            probe.f[i] -= point.f[i]
-        return 0
+            probe.f[i] /= scale * nudge(self.step, i, point.y)
+            probe.f[i] = probe.f[i] if isfinite(probe.f[i]) else 0
+            norm = max(norm, fabs(probe.f[i]))
+        return norm
 
 
 cdef inline double nudge(Step step, Py_ssize_t i, const double* y) noexcept nogil:

@@ -19,6 +19,7 @@ cdef class Program:
     cdef double* work
     cdef double* rates
     cdef int size
+    cdef readonly double cost  # of one expansion, in nanoseconds on a typical processor
     cdef readonly int depth  # the last row of the table
 
     cdef int evaluate(self, double t, const double* y, double* f, bint frozen) except -1 nogil

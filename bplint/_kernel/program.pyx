@@ -43,6 +43,9 @@ cdef class Program:
             graph.evaluate(self.values, self.work, False)
         self.plan = make_schedule(graph, self.values)
         self.depth = max(order, <int>MIN_WATCH_ORDER) if self.plan.n_watches else order
+        self.cost = 4.0 * graph.size + self.depth * (
+            0.5 * self.plan.linear_work + 4 * self.plan.n_stages
+            + 0.1 * self.depth * self.plan.convolutions)
 
         # An odd number of cache lines a row keeps the rows from evicting each other.
         self.table.stride = ((self.plan.n_slots + LANES - 1) // LANES | 1) * LANES
@@ -65,12 +68,6 @@ cdef class Program:
     @property
     def has_series(self):
         return self.plan.complete
-
-    @property
-    def cost(self):
-        """The work of one expansion, in nanoseconds on a typical processor."""
-        return self.depth * (0.5 * self.plan.linear_work + 4 * self.plan.n_stages
-                             + 0.1 * self.depth * self.plan.convolutions) + 4 * self.graph.size
 
     def fits(self, double t, y):
         """Decide the switches at (t, y), and tell whether that is the recorded branch."""

@@ -68,6 +68,7 @@ cdef class Schedule:
     cdef int n_stages, n_runs, n_terms, n_watches, n_guards, n_slots
     cdef int first_rate_run
     cdef Py_ssize_t factor_size
+    cdef bint on_state_alone  # whether all that is watched depends on the state, and is no event
     cdef bint complete      # whether every node that varies has a series
     cdef double linear_work, convolutions
     cdef Py_ssize_t stage_room, run_room, term_room, watch_room, slot_room

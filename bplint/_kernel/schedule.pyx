@@ -11,7 +11,7 @@ from libc.stdlib cimport free
 
 from . cimport operations as ops
 from .blocks cimport FORCING, SOLVE, VALUES, Block, workspace
-from .graph cimport FIRST_STATE, JUMPS, TIME, VARIES, Node
+from .graph cimport FIRST_STATE, JUMPS, ON_STATE, TIME, VARIES, Node
 from .memory cimport reserve, zeroed
 
 
@@ -62,7 +62,7 @@ cdef class Scheduler:
         self.graph = graph
         self.plan = Schedule()
         self.plan.graph = graph
-        self.plan.complete = True
+        self.plan.complete = self.plan.on_state_alone = True
         self.notes = <Note*>zeroed(graph.size, sizeof(Note))
         self.order = <int*>zeroed(graph.size, sizeof(int))
         self.operands = <int*>zeroed(max(graph.size, graph.work_size), sizeof(int))
@@ -365,6 +365,8 @@ cdef class Scheduler:
         cdef Schedule plan = self.plan
         if not self.varies(operand) and kind != EVENT:
             return 0
+        if kind == EVENT or not self.graph.nodes[operand].flags & ON_STATE:
+            plan.on_state_alone = False
         self.operands[0] = operand
         reserve(&plan.watches, &plan.watch_room, plan.n_watches + 1, sizeof(Watch))
         plan.watches[plan.n_watches] = Watch(kind, self.gather(1), node)

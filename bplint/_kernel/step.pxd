@@ -41,6 +41,7 @@ cdef class Step:
 
     cdef cnp.ndarray to_array(self, const double* y)
     cdef int call(self, double t, const double* y, double* f, bint trial) except -1
+    cdef bint watches(self) noexcept nogil
     cdef int rates(self, Point* point) except -1 nogil
     cdef void place(self, Point* point, double s, double* slope) noexcept nogil
     cdef double residual(self, Point* point, double s, const Point* end) except -1 nogil

@@ -85,11 +85,15 @@ cdef class Step:
                 f[i] = NAN
         return 0
 
+    cdef bint watches(self) noexcept nogil:
+        """Whether the tape has a part in this step. A blind one needs it only for time's sake."""
+        return self.traced and not (self.blind and self.program.plan.on_state_alone)
+
     cdef int rates(self, Point* point) except -1 nogil:
         """f at a point of the step, continued on the branch of its start where that is finite."""
-        cdef bint use_tape = self.traced
+        cdef bint use_tape = self.watches()
         point.switched = False
-        if self.traced:
+        if use_tape:
             self.program.evaluate(point.t, point.y, point.f, True)
             # A dormant term may have moved an event by more than its series shows.
             self.event_near |= self.program.an_event_changed_sign()

@@ -344,7 +344,7 @@ cdef class Stepper:
             if self.collocation.build(self.step):
                 error = self.step.residual(&self.step.end, 1, &self.step.end)
                 factor = 0.9 * control.adjustment(error, self.stages)
-                if error <= 1 and self.step.traced and self.step.program.plan.n_watches:
+                if error <= 1 and self.step.watches() and self.step.program.plan.n_watches:
                     self.step.program.follow(self.step.h, self.collocation.u, self.stages)
                     limit = watch_limit(self.step, 1)
                     error = self.step.residual(&self.step.end, limit, &self.step.end)

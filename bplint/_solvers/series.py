@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.integrate import OdeSolver
+from scipy.integrate import RK45, OdeSolver
 
 from .._kernel.monitor import Monitor
 from .._kernel.step import Step
@@ -21,6 +21,8 @@ from .laplace_sum import LaplaceSum
 from .series_failures import explain
 from .source import Source
 from .stiff import Stiffness
+from .stiff_phase import Phase
+from .stiff_system import StiffSystem
 
 STEPPED = int(Outcome.STEPPED)
 MAX_SIZE = 2**26  # components
@@ -118,6 +120,7 @@ class SeriesSolver(OdeSolver):
         if recurrence is not None and not callable(recurrence):
             raise ValueError(f"`recurrence` must be a function or None, not {recurrence!r}.")
         self._limits, self._stiffness = limits, stiffness
+        self._averaging: Phase | None = None
         if self.n == 0:
             return
 
@@ -155,7 +158,9 @@ class SeriesSolver(OdeSolver):
         stepper.aim(self.t, self.y, self.t_bound, self.max_step)
         if self._source.normals:
             self._source.check_sliding()
-        if not (self._monitor.stiff and self._stiffness.step(self)):
+        if self._source.noisy and self._noisy_step():
+            pass
+        elif not (self._monitor.stiff and self._stiffness.step(self)):
             outcome = stepper.take()
             if outcome != STEPPED and (message := self._recover(outcome)):
                 self.nfev = self._step.nfev
@@ -163,6 +168,14 @@ class SeriesSolver(OdeSolver):
         self.t, self.y = stepper.t, stepper.current()
         self.nfev = self._step.nfev
         return True, None
+
+    def _noisy_step(self) -> bool:
+        """A residual of noise would hold the steps far shorter than RK45's estimate does."""
+        if self._averaging is None:
+            first_step = self._stepper.planned_step / 10 or 1e-7 * min(abs(self.t_bound - self.t), 1)
+            self._averaging = Phase(self, RK45, StiffSystem(self, None, None), first_step, False)
+        self._source.noisy = self._averaging.step()
+        return self._source.noisy
 
     def _dense_output_impl(self) -> LaplaceSum:
         return LaplaceSum(self._stepper.last_sum(), self._form)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._kernel.stepper import Outcome
+from .._tracing.record import definition
 
 if TYPE_CHECKING:
     from .series import SeriesSolver
@@ -24,10 +25,10 @@ def explain(solver: "SeriesSolver", outcome: int) -> str:
             "Lower it, or loosen the tolerances."
         )
     if outcome == Outcome.CHATTERING:
-        place = solver._source.switch_place
+        place = solver._source.switch_place or definition(solver._problem.recordings.fun)
         return (
-            f"The solution chatters {at}: it crosses the switch{f' in {place}' if place else ''} "
-            "without end, and does not simply slide along it. Smooth the switch, for example with "
+            f"The solution chatters {at}: it crosses a switch{f' ({place})' if place else ''} "
+            "without end, and its motion along it cannot be followed. Smooth the switch, for example with "
             "tanh(x / width) for sign(x), or give that motion its own branch."
         )
     if outcome == Outcome.STALLED:

@@ -28,6 +28,7 @@ class Source:
         self.stepper, self.tapes, self.warn = stepper, tapes, warn
         self.kind = "traced" if tapes else "recurrence"
         self.program: Program | None = None
+        self.noisy = False  # whether `fun` is not a function of t and y at all
         self.recorded_at: float | None = None  # the start of the step that recorded the tape
         # While sliding: the directions across each surface, and where the last began.
         self.normals: list[NDArray[np.float64]] = []
@@ -100,17 +101,29 @@ class Source:
     def sample(self, reason: Untraceable) -> None:
         self.kind, self.tapes, self.program, self.normals = "sampled", None, None, []
         self.stepper.use(None)
-        self.warn(
-            f"`fun` cannot be traced because of {described(reason)}, so it is sampled from "
-            f"t={self.stepper.t!r} on. The result is as accurate, but slower. For the fast path, "
-            "write that part with NumPy operations, or pass `recurrence`.",
-            TracingWarning,
-        )
+        t, y = self.stepper.t, self.stepper.current()
+        once, again = (self.stepper.step.trial_call(t, y.view(float)) for _ in range(2))
+        with np.errstate(all="ignore"):
+            self.noisy = bool(abs(once - again).max() > 1e-6 * abs(once).max())
+        if self.noisy:
+            message = (
+                f"`fun`{f' ({reason.place})' if reason.place else ''} gives different results for "
+                f"the same t and y, so it has no series, and RK45 takes over from t={t!r}. For the "
+                "fast path, draw random numbers beforehand, and keep other state in y."
+            )
+        else:
+            message = (
+                f"`fun` cannot be traced because of {described(reason)}, so it is sampled from "
+                f"t={t!r} on. The result is as accurate, but slower. For the fast path, write "
+                "that part with NumPy operations, or pass `recurrence`."
+            )
+        self.warn(message, TracingWarning)
 
     def slide(self) -> bool:
         """Go on along the switch that chatters, if both sides push towards it."""
         stepper, tapes, near = self.stepper, self.tapes, self.program
-        assert tapes is not None and tapes.tape is not None and near is not None
+        if tapes is None or tapes.tape is None or near is None:
+            return False
         if not self.normals:
             self.switch_place = tapes.tape.place_of_switch(stepper.last_switch)
         before, after = stepper.position(), stepper.trial_end()

@@ -12,7 +12,7 @@ from scipy.integrate import OdeSolver, Radau
 
 from .._kernel.stepper import Outcome
 from .._warnings import StiffnessWarning
-from .stiff_phase import ImplicitPhase
+from .stiff_phase import Phase
 from .stiff_system import StiffSystem
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Stiffness:
                 f"not {method!r}."
             )
         self.method, self.jac, self.jac_sparsity = method, jac, jac_sparsity
-        self.phase: ImplicitPhase | None = None
+        self.phase: Phase | None = None
         self.system: StiffSystem | None = None
         self.warned = False
         self.doubt = 1.0  # by how much the gain has been overestimated
@@ -103,7 +103,7 @@ class Stiffness:
             if self.system.is_feasible:
                 accurate = np.min(solver._limits.rtol) <= HIGH_ACCURACY
                 method = GAU if self.chooses and accurate and not needed else self.method
-                self.phase = ImplicitPhase(
+                self.phase = Phase(
                     solver, method, self.system, explicit_step, self.doubt > 1
                 )
                 advice = f"{method.__name__} takes over for as long as that lasts."

@@ -1,4 +1,4 @@
-"""One stretch of implicit steps.
+"""One stretch of steps by another solver, usually an implicit one.
 
 The kernel adopts each as a polynomial, so that switches, events, dense output and the check
 against the real function work as they do for its own steps.
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import BDF, OdeSolver, Radau
+from scipy.integrate import BDF, RK45, OdeSolver, Radau
 
 from .._kernel.foreign import adopt
 from .._kernel.stepper import Outcome
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .series import SeriesSolver
 
 _NODE_PRODUCT = 0.019  # the largest |s (s - c_1) (s - c_2) (s - 1)| for Radau's nodes
-_DEGREES = {Radau: 3, BDF: 5}  # of the dense output; 8 serves for any other solver
+_DEGREES = {Radau: 3, RK45: 4, BDF: 5}  # of the dense output; 8 serves for any other solver
 
 
 @lru_cache
@@ -31,7 +31,7 @@ def _interpolation(degree: int) -> tuple[NDArray[np.float64], NDArray[np.float64
     return points, np.linalg.inv(points[:, None] ** np.arange(1, degree + 1))
 
 
-class ImplicitPhase:
+class Phase:
     """It ends at a switch, at any change that the user makes, and when its solver fails."""
 
     def __init__(
@@ -73,7 +73,9 @@ class ImplicitPhase:
             self.limits, self.inner = (solver.t_bound, solver.max_step), None
         program = self.system.program
         self.alive = program is solver._source.program and (program is None or program.fits(t, y))
-        bound = solver.t_bound
+        # SciPy's solvers would go on for ever from an infinite time.
+        bound = min(max(solver.t_bound, -1e300), 1e300)
+        self.alive &= abs(t) < 1e300
         while self.alive:
             if self.inner is None or self.inner.status != "running" or self.inner.t != t:
                 self.inner = None

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from bplint import BorelPadeLaplace, Taylor, TracingWarning
+from bplint import BorelPadeLaplace, StiffnessWarning, Taylor, TracingWarning
 
 # The function, the span, the start, and the time at which the solution ends.
 ENDINGS = {
@@ -122,3 +122,30 @@ def test_an_endless_solve_ends(integrate, y0):
     sol = integrate(lambda t, y: 0 * y + 1, (0, np.inf), y0)
     assert sol.status == -1
     assert np.isfinite(sol.y).all()
+
+
+def test_an_endless_decay_ends(integrate):
+    with pytest.warns(StiffnessWarning):
+        sol = integrate(lambda t, y: -y, (0, np.inf), [1], rtol=1e-3, atol=1e-6)
+    assert sol.status == -1
+    assert sol.t[-1] >= 1e300
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-9])
+def test_a_sampled_function_that_chatters_ends_promptly(integrate, rtol):
+    def friction(t, y):
+        return [-np.sign(float(str(y[0])))]
+
+    with pytest.warns(TracingWarning):
+        sol = integrate(friction, (0, 3), [1], rtol=rtol, atol=rtol / 1e3)
+    assert "chatters" in sol.message
+    assert sol.t[-1] == pytest.approx(1, abs=1e-3)
+    assert len(sol.t) < 2000
+
+
+def test_noise_is_averaged(integrate):
+    random = np.random.default_rng(0)
+    with pytest.warns(TracingWarning, match="RK45 takes over") as seen:
+        sol = integrate(lambda t, y: 1 - y + 0.1 * random.normal(), (0, 5), [0], rtol=1e-3, atol=1e-4)
+    assert len(seen) == 1
+    assert sol.y[0, -1] == pytest.approx(1 - math.exp(-5), abs=0.1)
