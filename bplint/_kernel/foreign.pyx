@@ -4,6 +4,7 @@ cimport numpy as cnp
 from libc.math cimport fabs
 from libc.string cimport memcpy
 
+from .confirmation cimport confirmed
 from .memory cimport as_doubles, as_sized, doubles
 from .program cimport MIN_WATCH_ORDER
 from .step cimport Step
@@ -59,7 +60,7 @@ def adopt(Stepper stepper not None, double t_new, y_new, polynomial, double stif
             step.event_near = step.program.graph.n_events > 0
         elif limit < 0.9:
             return TOO_FAR, step.end.t
-        if not stepper.confirmed(1 + stiffness * fabs(step.h)):
+        if not confirmed(step, 1 + stiffness * fabs(step.h)):
             return MISMATCH, t_new
     stepper.pace.switches += step.end.switched
     stepper.commit()

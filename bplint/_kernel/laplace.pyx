@@ -8,7 +8,7 @@ cimport cython
 cimport numpy as cnp
 
 from .memory cimport as_doubles, as_sized, doubles
-from .wide cimport AHEAD, LANES, add_multiple, prefetch, wide
+from .wide cimport AHEAD, LANES, add_multiple, clear, horner_step, prefetch, set_multiple, wide
 
 cnp.import_array()
 
@@ -91,12 +91,11 @@ cdef inline void damping(const Sum* series, double s, double* g, double* dg) noe
 
     # 1 / q and its logarithmic derivative at the nodes.
     while i < rule.count:
-        for lane in range(LANES):
-            first[lane] = second[lane] = 0
+        clear(first)
+        clear(second)
         for j in range(series.degree, -1, -1):
-            for lane in range(LANES):
-                first[lane] = first[lane] * rule.nodes[i + lane] + q[j]
-                second[lane] = second[lane] * rule.nodes[i + lane] + j * q[j]
+            horner_step(first, rule.nodes + i, q[j])
+            horner_step(second, rule.nodes + i, j * q[j])
         for lane in range(LANES):
             inverse[i + lane] = 1 / first[lane]
             change[i + lane] = second[lane] * inverse[i + lane] * inverse[i + lane]
@@ -105,8 +104,8 @@ cdef inline void damping(const Sum* series, double s, double* g, double* dg) noe
     # m_j = Σ w_i ξ_i^j / q(s ξ_i), and dm_j such that d(s^(j+1) m_j)/ds = s^j dm_j.
     j = 0
     while j < series.order:
-        for lane in range(LANES):
-            first[lane] = second[lane] = 0
+        clear(first)
+        clear(second)
         for i in range(rule.count):
             add_multiple(first, inverse[i], &rule.moments[i][j])
             add_multiple(second, change[i], &rule.moments[i][j])
@@ -119,8 +118,8 @@ cdef inline void damping(const Sum* series, double s, double* g, double* dg) noe
 
     i = 0
     while i < series.order:
-        for lane in range(LANES):
-            first[lane] = second[lane] = 0
+        clear(first)
+        clear(second)
         for j in range(series.degree + 1):
             add_multiple(first, q[j], m + i + j)
             add_multiple(second, q[j], dm + i + j)
@@ -139,18 +138,17 @@ cdef inline void weigh(const Sum* series, const double* g, const double* dg, dou
     cdef const double* u
     cdef int i = 0, k, lane
     while i + LANES <= series.size:
-        for lane in range(LANES):
-            values[lane] = slopes[lane] = 0
+        clear(values)
+        clear(slopes)
         for k in range(series.order, 0, -1):
             u = series.u + k * series.stride + i
             prefetch(u + AHEAD)
             add_multiple(values, g[k - 1], u)
             add_multiple(slopes, dg[k - 1], u)
-        for lane in range(LANES):
-            y[i + lane] = values[lane] + series.u[i + lane]
+        add_multiple(values, 1, series.u + i)
+        set_multiple(y + i, 1, values)
         if slope != NULL:
-            for lane in range(LANES):
-                slope[i + lane] = slopes[lane]
+            set_multiple(slope + i, 1, slopes)
         i += LANES
     while i < series.size:
         value = rate = 0

@@ -5,6 +5,7 @@ cimport numpy as cnp
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
+from .confirmation cimport agrees, confirmed
 from .dense cimport record_size
 from .laplace cimport sum_at
 from .memory cimport as_doubles, doubles, new_matrix, new_vector, reserve, zeroed
@@ -105,8 +106,7 @@ cdef class Trajectory:
                 if stepper.t == step.t_bound or step.event_near or stepper.monitor.stiff or (
                         step.blind or step.end.switched and step.program.graph.n_pins):
                     break
-        if stepper.pace.steps > self.pace.steps and not (
-                stepper.confirmed(1) if outcome == STEPPED else stepper.confirmed_at_rest()):
+        if stepper.pace.steps > self.pace.steps and not self.is_confirmed(outcome):
             self.undo()
             return <int>MISMATCH
         return outcome
@@ -133,6 +133,14 @@ cdef class Trajectory:
     def sums(self):
         """The records of all steps, and where each starts and the last ends."""
         return contents(&self.records), contents(&self.offsets)
+
+    cdef bint is_confirmed(self, int outcome) except -1:
+        cdef Step step = self.stepper.step
+        if outcome == STEPPED:
+            return confirmed(step, 1)
+        # Only the start is left of a step that could not be taken.
+        return self.stepper.monitor.just_switched or not step.program.on_branch() or agrees(
+            step, &step.start, self.stepper.pace.unit, 1)
 
     cdef void mark(self) noexcept:
         self.marks = Marks(self.times.size, self.states.size, self.records.size, self.offsets.size)

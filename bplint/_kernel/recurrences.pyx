@@ -17,7 +17,7 @@ from .schedule cimport (
     Run,
     Stage,
 )
-from .wide cimport AHEAD, LANES, add_multiple, add_product, prefetch, wide
+from .wide cimport AHEAD, LANES, add_multiple, add_product, clear, prefetch, set_multiple, wide
 
 cdef enum:
     STRIP = 256  # slots handled at a time, so that their partial sums stay in the first cache
@@ -70,17 +70,15 @@ cdef inline void combine(const Run* run, const Run* end, const Term* terms, cons
     cdef const Term* term
     cdef double[LANES] totals
     cdef double total
-    cdef int i, j, lane
+    cdef int i, j
     while run < end:
         term = terms + run.first_term
         i = 0
         while i + LANES <= run.count:
-            for lane in range(LANES):
-                totals[lane] = 0
+            clear(totals)
             for j in range(run.n_terms):
                 add_multiple(totals, term[j].weight, source + term[j].index + i)
-            for lane in range(LANES):
-                target[<Py_ssize_t>run.target + i + lane] = factor * totals[lane]
+            set_multiple(target + run.target + i, factor, totals)
             i += LANES
         while i < run.count:
             total = 0
@@ -100,7 +98,7 @@ cdef inline void convolve(double* sums, const double* a, const double* b, Py_ssi
     """
     cdef double[LANES] low
     cdef double[LANES] high
-    cdef int i = 0, middle = (last + 1) // 2, j, lane
+    cdef int i = 0, middle = (last + 1) // 2, j
     if width == 1:
         low[0] = high[0] = 0
         for j in range(middle, 0, -1):
@@ -110,15 +108,15 @@ cdef inline void convolve(double* sums, const double* a, const double* b, Py_ssi
         sums[0] = low[0] + high[0]
         return
     while i < width:
-        for lane in range(LANES):
-            low[lane] = high[lane] = 0
+        clear(low)
+        clear(high)
         for j in range(middle, 0, -1):
             add_term(low, j if weighted else 1, a + j * stride + i, b + (k - j) * stride + i, stride)
         for j in range(middle + 1, last + 1):
             add_term(high, j if weighted else 1, a + j * stride + i, b + (k - j) * stride + i,
                      stride)
-        for lane in range(LANES):
-            sums[i + lane] = low[lane] + high[lane]
+        add_multiple(low, 1, high)
+        set_multiple(sums + i, 1, low)
         i += LANES
 
 

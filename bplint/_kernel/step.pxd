@@ -19,6 +19,8 @@ cdef class Step:
     cdef Program program    # the tape, or None
     cdef bint traced        # whether there is one
     cdef readonly bint blind         # whether switches on the state are left to the residual
+    cdef bint blended       # whether the tape is a sliding motion, which fun cannot confirm
+    cdef public double leniency  # the share of the tolerance by which fun may differ from the tape
     cdef bint sampled       # whether the sum is a collocation polynomial
     cdef object fun, quiet_fun, convert
     cdef readonly object error  # what `fun` last raised at a trial point

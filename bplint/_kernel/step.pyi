@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 
 class Step:
     nfev: int
+    leniency: float
     @property
     def blind(self) -> bool: ...
     @property

@@ -27,7 +27,7 @@ cdef class Step:
     def __cinit__(self, fun, convert, int size, bint paired, rtol, atol, double residual_tol):
         if size < 1 or paired and size % 2:
             raise ValueError(f"A state cannot have {size} real numbers.")
-        self.fun, self.convert = fun, convert
+        self.fun, self.convert, self.leniency = fun, convert, 1e-4
         self.size, self.paired, self.residual_tol = size, paired, residual_tol
         cdef double* free_space = <double*>zeroed(12 * <Py_ssize_t>size, sizeof(double))
         cdef double** vectors[12]

@@ -45,14 +45,13 @@ cdef class Stepper:
     cdef public int calm_degree  # the degree while accuracy, not stability, limits the step
     cdef int stages
     cdef bint separate
-    cdef bint blended       # whether the tape is a sliding motion, which fun cannot confirm
     cdef double[WIDTH] q
     cdef double complex* approximants
     cdef double* work
     cdef double* own_series
     cdef double first_step, min_step
     cdef double max_steps
-    cdef public double max_step, leniency
+    cdef public double max_step
     cdef Pace pace
     cdef Verdict verdict
 
@@ -74,9 +73,5 @@ cdef class Stepper:
     cdef void set_pace(self, double ideal, bint interrupted) noexcept nogil
     cdef bint forgive_zeros(self) noexcept nogil
     cdef void commit(self) noexcept nogil
-    cdef bint confirmed(self, double amplification) except -1
-    cdef bint confirmed_at_rest(self) except -1
-    cdef bint agrees(self, double t, const double* y, const double* f, double length,
-                     double amplification) except -1
     cdef void write_sum(self, double* record) noexcept nogil
     cdef cnp.ndarray state(self, y)

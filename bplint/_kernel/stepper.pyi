@@ -29,7 +29,6 @@ class Stepper:
     degree: int
     calm_degree: int
     max_step: float
-    leniency: float
     t: float
     t_old: float
     counts: tuple[int, int, int]

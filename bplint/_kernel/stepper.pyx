@@ -7,6 +7,7 @@ from libc.stdlib cimport free
 from libc.string cimport memcmp, memcpy
 
 from . cimport control
+from .confirmation cimport agrees, confirmed
 from .denominator cimport fit_denominator, fitting_space
 from .dense cimport Header, record_size, write_record
 from .laplace cimport MAX_ORDER, Sum
@@ -48,7 +49,7 @@ cdef class Stepper:
         if by_hand is not None:
             self.own_series = <double*>zeroed(size * (order + 1), sizeof(double))
         self.t = self.t_old = INFINITY
-        self.max_step, self.leniency, self.pace.gain = INFINITY, 1e-4, 1
+        self.max_step, self.pace.gain = INFINITY, 1
 
     def __dealloc__(self):
         free(self.y)
@@ -60,7 +61,7 @@ cdef class Stepper:
         if program is not None and (program.size != self.step.size or program.depth < self.order):
             raise ValueError("The program is of another size or order than the stepper.")
         self.step.program, self.step.traced = program, program is not None
-        self.step.blind, self.blended, self.complete = False, blended, False
+        self.step.blind, self.step.blended, self.complete = False, blended, False
 
     def resume(self, Program program not None, bint blended):
         """Go back to a tape after a sampled step, whose sum stays in place."""
@@ -93,7 +94,7 @@ cdef class Stepper:
         else:
             outcome = self.advance()
         if outcome == STEPPED:
-            if not self.confirmed(1):
+            if not confirmed(self.step, 1):
                 return <int>MISMATCH
             self.commit()
         return outcome
@@ -105,10 +106,11 @@ cdef class Stepper:
     def confirms(self, double t, y):
         """Whether the real fun agrees with the tape at (t, y)."""
         cdef cnp.ndarray state = self.state(y)
+        cdef Point point = Point(t, 0, doubles(state), self.step.trial.f, 0, False)
         if not self.step.traced:
             return True
-        self.step.program.evaluate(t, doubles(state), self.step.trial.f, False)
-        return self.agrees(t, doubles(state), self.step.trial.f, self.pace.unit, 1)
+        self.step.program.evaluate(t, point.y, point.f, False)
+        return agrees(self.step, &point, self.pace.unit, 1)
 
     def position(self):
         """The (t, y) from which a step was last tried."""
@@ -395,50 +397,6 @@ cdef class Stepper:
         self.t_old, self.t = self.t, self.step.end.t
         self.pace.steps += 1
         self.pending = self.complete = True
-
-    cdef bint confirmed(self, double amplification) except -1:
-        """Whether the real fun agrees with the tape in the step just found."""
-        cdef Step step = self.step
-        cdef Point* point = &step.inner
-        cdef double length = fabs(step.end.s * step.h)
-        if not step.traced or self.blended or step.blind and step.program.plan.n_guards:
-            return True
-        if not step.end.switched:
-            if self.agrees(step.end.t, step.end.y, step.end.f, length, amplification):
-                return True
-            if not step.program.plan.n_guards:
-                return False
-            # The end may be exactly on a switch, and the real fun already on its other side.
-            step.place(point, step.end.s * max(1 - 1e-9 - 4 * step.resolution() / length, 0), NULL)
-            step.rates(point)
-        if point.switched or point.s == 0 or point.t == step.end.t:
-            return True
-        if self.agrees(point.t, point.y, point.f, length, amplification):
-            return True
-        # Within rounding of a switch, the step keeps its branch but the real fun may not.
-        step.program.evaluate(point.t, point.y, point.f, False)
-        return not step.program.on_branch() or self.agrees(point.t, point.y, point.f, length,
-                                                           amplification)
-
-    cdef bint confirmed_at_rest(self) except -1:
-        """The same at the start of a step that could not be taken."""
-        cdef Point start = self.step.start
-        return self.monitor.just_switched or not self.step.program.on_branch() or self.agrees(
-            start.t, start.y, start.f, self.pace.unit, 1)
-
-    cdef bint agrees(self, double t, const double* y, const double* f, double length,
-                     double amplification) except -1:
-        cdef double* real = self.step.slope
-        cdef double rounding
-        cdef Py_ssize_t i
-        self.step.call(t, y, real, False)
-        for i in range(self.step.size):
-            if real[i] != f[i]:
-                rounding = 1e-14 * (amplification * fabs(y[i]) + length * fabs(f[i]))
-                if not (length * fabs(real[i] - f[i])
-                        <= min(self.leniency * self.step.tolerance(i, y), 1e300) + rounding):
-                    return False
-        return True
 
 
 cdef int expand_by_hand(Stepper stepper) except -1:

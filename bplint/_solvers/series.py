@@ -172,7 +172,9 @@ class SeriesSolver(OdeSolver):
     def _noisy_step(self) -> bool:
         """A residual of noise would hold the steps far shorter than RK45's estimate does."""
         if self._averaging is None:
-            first_step = self._stepper.planned_step / 10 or 1e-7 * min(abs(self.t_bound - self.t), 1)
+            first_step = self._stepper.planned_step / 10 or 1e-7 * min(
+                abs(self.t_bound - self.t), 1
+            )
             self._averaging = Phase(self, RK45, StiffSystem(self, None, None), first_step, False)
         self._source.noisy = self._averaging.step()
         return self._source.noisy

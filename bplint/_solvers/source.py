@@ -86,9 +86,9 @@ class Source:
         assert self.tapes is not None
         if not fresh:
             self.tapes.forget()
-        elif self.stepper.leniency < 1:
+        elif self.stepper.step.leniency < 1:
             # Its own rounding may be that large. Up to the tolerance, that does no harm.
-            self.stepper.leniency = 1
+            self.stepper.step.leniency = 1
             return
         else:
             try:

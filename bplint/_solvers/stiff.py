@@ -103,9 +103,7 @@ class Stiffness:
             if self.system.is_feasible:
                 accurate = np.min(solver._limits.rtol) <= HIGH_ACCURACY
                 method = GAU if self.chooses and accurate and not needed else self.method
-                self.phase = Phase(
-                    solver, method, self.system, explicit_step, self.doubt > 1
-                )
+                self.phase = Phase(solver, method, self.system, explicit_step, self.doubt > 1)
                 advice = f"{method.__name__} takes over for as long as that lasts."
             else:
                 self.method = None

@@ -67,7 +67,9 @@ def test_arguments_that_steer_the_code():
 
     args = [(1, np.cos, True), (3, np.cos, True), (2, np.sin, True), (2, np.sin, False)]
     sol = solve_ensemble(fun, (0, 1), [0], args, **TIGHT)
-    np.testing.assert_allclose(sol.y.ravel(), [math.sin(1), 3 * math.sin(1), 2 - 2 * math.cos(1), 0])
+    np.testing.assert_allclose(
+        sol.y.ravel(), [math.sin(1), 3 * math.sin(1), 2 - 2 * math.cos(1), 0]
+    )
 
 
 def test_a_failure_costs_the_others_nothing():
@@ -103,14 +105,18 @@ def test_terminal_events():
 
 def test_one_warning_for_all_members():
     with pytest.warns(bplint.TracingWarning) as seen:
-        sol = solve_ensemble(lambda t, y: -np.frombuffer(y.tobytes()), (0, 1), np.ones((9, 1)), workers=2, **TIGHT)
+        sol = solve_ensemble(
+            lambda t, y: -np.frombuffer(y.tobytes()), (0, 1), np.ones((9, 1)), workers=2, **TIGHT
+        )
     assert len(seen) == 1
     np.testing.assert_allclose(sol.y, math.exp(-1))
 
 
 def test_another_method_and_progress():
     done = []
-    sol = solve_ensemble(decay, (0, 1), [1], [(1,), (2,)], method="DOP853", progress=done.append, **TIGHT)
+    sol = solve_ensemble(
+        decay, (0, 1), [1], [(1,), (2,)], method="DOP853", progress=done.append, **TIGHT
+    )
     np.testing.assert_allclose(sol.y.ravel(), np.exp([-1, -2]))
     assert done[-1] == 2
 

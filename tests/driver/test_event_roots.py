@@ -64,8 +64,12 @@ def test_every_root(name, way):
 
 
 def test_a_distant_spike_in_a_traced_event():
-    sol = bplint.solve(still, (0, 100), [0], events=lambda t, y: np.exp(-((t - 70) ** 2) * 1e4) - 0.5)
-    np.testing.assert_allclose(sol.t_events[0], 70 + math.sqrt(math.log(2)) * np.array([-0.01, 0.01]))
+    sol = bplint.solve(
+        still, (0, 100), [0], events=lambda t, y: np.exp(-((t - 70) ** 2) * 1e4) - 0.5
+    )
+    np.testing.assert_allclose(
+        sol.t_events[0], 70 + math.sqrt(math.log(2)) * np.array([-0.01, 0.01])
+    )
 
 
 def test_a_root_on_the_end_of_a_step_is_reported_once():
@@ -76,7 +80,9 @@ def test_a_root_on_the_end_of_a_step_is_reported_once():
 @pytest.mark.parametrize(("direction", "expected"), [(1, [3, 7]), (-1, [1, 5]), (0, [1, 3])])
 def test_direction_and_a_terminal_count(direction, expected):
     g = event(lambda t, y: np.cos(np.pi * y[0] / 2), 2, direction)
-    sol = bplint.solve(clock, (0, 100), [0], events=[g, lambda t, y: t - 3.5], t_eval=np.arange(9) + 0.5)
+    sol = bplint.solve(
+        clock, (0, 100), [0], events=[g, lambda t, y: t - 3.5], t_eval=np.arange(9) + 0.5
+    )
     assert (sol.status, sol.t[-1]) == (1, expected[-1] - 0.5)
     np.testing.assert_allclose(sol.t_events[0], expected)
     assert len(sol.t_events[1]) == (direction != 0)
@@ -84,7 +90,14 @@ def test_direction_and_a_terminal_count(direction, expected):
 
 def test_a_launch_from_the_ground_is_not_a_landing():
     landed = event(lambda t, y: y[0], True, -1)
-    sol = bplint.solve(lambda t, y: [y[1], -2], (0, np.inf), [0, 3], events=landed, first_step=50, dense_output=True)
+    sol = bplint.solve(
+        lambda t, y: [y[1], -2],
+        (0, np.inf),
+        [0, 3],
+        events=landed,
+        first_step=50,
+        dense_output=True,
+    )
     assert sol.t[-1] == sol.sol.t_max == pytest.approx(3)
     np.testing.assert_allclose(sol.y[:, -1], [0, -3], atol=1e-12)
 

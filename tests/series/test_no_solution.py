@@ -146,6 +146,8 @@ def test_a_sampled_function_that_chatters_ends_promptly(integrate, rtol):
 def test_noise_is_averaged(integrate):
     random = np.random.default_rng(0)
     with pytest.warns(TracingWarning, match="RK45 takes over") as seen:
-        sol = integrate(lambda t, y: 1 - y + 0.1 * random.normal(), (0, 5), [0], rtol=1e-3, atol=1e-4)
+        sol = integrate(
+            lambda t, y: 1 - y + 0.1 * random.normal(), (0, 5), [0], rtol=1e-3, atol=1e-4
+        )
     assert len(seen) == 1
     assert sol.y[0, -1] == pytest.approx(1 - math.exp(-5), abs=0.1)

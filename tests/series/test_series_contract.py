@@ -62,9 +62,21 @@ def test_a_bad_option_is_named(options, words):
         BorelPadeLaplace(decay, 0, [1, 2], 1, **options)
 
 
-@pytest.mark.parametrize("options", [{"order": 2}, {"order": 60, "n_nodes": 30}, {"pade": (0, 9)}, {"n_nodes": 200}, {"n_nodes": 7}, {"order": 40, "denominator": "per_component"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"order": 2},
+        {"order": 60, "n_nodes": 30},
+        {"pade": (0, 9)},
+        {"n_nodes": 200},
+        {"n_nodes": 7},
+        {"order": 40, "denominator": "per_component"},
+    ],
+)
 def test_options_at_their_limits(options):
-    sol = solve_ivp(lambda t, y: [y[1], -y[0]], (0, 9), [0, 1], BorelPadeLaplace, rtol=1e-7, **options)
+    sol = solve_ivp(
+        lambda t, y: [y[1], -y[0]], (0, 9), [0, 1], BorelPadeLaplace, rtol=1e-7, **options
+    )
     assert sol.y[0, -1] == pytest.approx(math.sin(9), abs=1e-3)
 
 
@@ -144,7 +156,9 @@ def test_a_parameter_changed_between_steps_takes_effect(sampled):
 
 def test_a_switch_moved_between_steps_takes_effect():
     settings = {"until": 100.0}
-    solver = BorelPadeLaplace(lambda t, y: [t < settings["until"]], 0, [0], 10, first_step=1, max_step=1)
+    solver = BorelPadeLaplace(
+        lambda t, y: [t < settings["until"]], 0, [0], 10, first_step=1, max_step=1
+    )
     solver.step()
     settings["until"] = 1.99
     assert finish(solver).y[0] == pytest.approx(1.99)
@@ -174,7 +188,9 @@ def test_vectorized_with_args(integrate):
 
 
 def test_tolerances_for_each_component(integrate):
-    sol = integrate(lambda t, y: [-y[0], np.cos(40 * t)], (0, 5), [1, 0], rtol=[1e-10, 1], atol=[0, np.inf])
+    sol = integrate(
+        lambda t, y: [-y[0], np.cos(40 * t)], (0, 5), [1, 0], rtol=[1e-10, 1], atol=[0, np.inf]
+    )
     assert sol.y[0, -1] == pytest.approx(math.exp(-5), rel=1e-8)
 
 
@@ -189,7 +205,9 @@ def test_solves_in_threads_do_not_disturb_each_other():
 
     rates = np.linspace(0.1, 2, 40)
     with ThreadPoolExecutor(4) as pool:
-        np.testing.assert_allclose(list(pool.map(end, rates)), np.exp(-rates * math.sin(9)), rtol=1e-5)
+        np.testing.assert_allclose(
+            list(pool.map(end, rates)), np.exp(-rates * math.sin(9)), rtol=1e-5
+        )
 
 
 def test_one_warning_names_the_line_that_cannot_be_traced():
@@ -215,7 +233,9 @@ def test_a_result_keeps_no_tape_alive(integrate):
 
 @pytest.mark.parametrize("denominator", ["shared", "per_component"])
 def test_a_result_pickles(integrate, denominator):
-    sol = integrate(lambda t, y: 1j * y, (2, 0), [1j, 2], dense_output=True, denominator=denominator)
+    sol = integrate(
+        lambda t, y: 1j * y, (2, 0), [1j, 2], dense_output=True, denominator=denominator
+    )
     t = np.linspace(0, 2, 9)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(sol)).sol(t), sol.sol(t))
 

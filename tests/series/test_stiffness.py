@@ -149,7 +149,9 @@ def test_a_large_system_gets_a_sparse_jacobian(stiff):
 def test_a_sampled_function(stiff, hint):
     matrix = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(80, 80)) * 81**2
     options = {hint: matrix} if hint else {}
-    sol = stiff(lambda t, u: heat(t, np.frombuffer(u.tobytes())), (0, 1), heat_mode(80, 0), **options)
+    sol = stiff(
+        lambda t, u: heat(t, np.frombuffer(u.tobytes())), (0, 1), heat_mode(80, 0), **options
+    )
     np.testing.assert_allclose(sol.y[:, -1], heat_mode(80, 1), rtol=1e-3)
 
 
@@ -160,7 +162,9 @@ def test_none_only_warns(integrate):
     assert sol.y[0, -1] == pytest.approx(math.sin(2), abs=1e-4)
 
 
-@pytest.mark.parametrize(("options", "hands_over"), [({}, False), ({"stiff_method": "Radau"}, True)])
+@pytest.mark.parametrize(
+    ("options", "hands_over"), [({}, False), ({"stiff_method": "Radau"}, True)]
+)
 def test_the_papers_rule_hands_over_only_if_asked(options, hands_over):
     with pytest.warns(StiffnessWarning):
         sol = bplint.solve(tracking(1e5), (1, 3), [math.sin(1)], residual_tol=1e-3, **options)

@@ -96,7 +96,9 @@ def test_start_on_a_switch_and_leave_it(integrate):
 
 
 def test_stay_on_a_switch(integrate):
-    sol = integrate(lambda t, y: [-y[0], -y[1], abs(y[0] - y[1]) + np.sign(y[2])], (0, 9), [1, 1, 0])
+    sol = integrate(
+        lambda t, y: [-y[0], -y[1], abs(y[0] - y[1]) + np.sign(y[2])], (0, 9), [1, 1, 0]
+    )
     np.testing.assert_allclose(sol.y[:, -1], [math.exp(-9), math.exp(-9), 0], rtol=1e-7)
 
 
@@ -129,7 +131,12 @@ def test_many_kinks_in_a_limiter(integrate):
 
 
 def test_event_on_a_switch_is_counted_once(integrate):
-    sol = integrate(lambda t, y: [y[1], -y[0] - 0.1 * y[1] * abs(y[1])], (0, 20), [1, 0.1], events=lambda t, y: y[1])
+    sol = integrate(
+        lambda t, y: [y[1], -y[0] - 0.1 * y[1] * abs(y[1])],
+        (0, 20),
+        [1, 0.1],
+        events=lambda t, y: y[1],
+    )
     assert len(sol.t_events[0]) == 7
 
 

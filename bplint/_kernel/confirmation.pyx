@@ -1,0 +1,47 @@
+"""Trust, but check: the real fun against the tape.
+
+This catches swallowed errors, hidden state, and parameters changed between steps.
+"""
+
+from libc.math cimport fabs
+
+
+cdef bint confirmed(Step step, double amplification) except -1:
+    """Whether the real fun agrees with the tape in the step just found."""
+    cdef Point* point = &step.inner
+    cdef double length = fabs(step.end.s * step.h)
+    if not step.traced or step.blended or step.blind:
+        return True
+    if not step.end.switched:
+        if agrees(step, &step.end, length, amplification):
+            return True
+        if not step.program.plan.n_guards:
+            return False
+        # The end may be exactly on a switch, and the real fun already on its other side.
+        step.place(point, step.end.s * max(1 - 1e-9 - 4 * step.resolution() / length, 0), NULL)
+        step.rates(point)
+    if point.switched or point.s == 0 or point.t == step.end.t:
+        return True
+    if agrees(step, point, length, amplification):
+        return True
+    # Within rounding of a switch, the step keeps its branch but the real fun may not.
+    step.program.evaluate(point.t, point.y, point.f, False)
+    return not step.program.on_branch() or agrees(step, point, length, amplification)
+
+
+cdef bint agrees(Step step, const Point* point, double length, double amplification) except -1:
+    """Whether it gives point.f closely enough for a step of this length.
+
+    A stiff f magnifies the rounding of y by `amplification`.
+    """
+    cdef double* real = step.slope
+    cdef double allowed
+    cdef Py_ssize_t i
+    step.call(point.t, point.y, real, False)
+    for i in range(step.size):
+        if real[i] != point.f[i]:
+            allowed = min(step.leniency * step.tolerance(i, point.y), 1e300) + 1e-14 * (
+                amplification * fabs(point.y[i]) + length * fabs(point.f[i]))
+            if not length * fabs(real[i] - point.f[i]) <= allowed:
+                return False
+    return True
