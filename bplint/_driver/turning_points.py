@@ -38,7 +38,7 @@ def sampled_turns(
         coefficients = _TO_COEFFICIENTS @ values
         sizes = abs(coefficients)
         swing, tail = sizes[1:].sum(), sizes[-2:].sum()
-        if tail < 0.01 * swing and sizes[0] > swing + 10 * tail or swing <= 1e-14 * sizes[0]:
+        if (tail < 0.01 * swing and sizes[0] > swing + 10 * tail) or swing <= 1e-14 * sizes[0]:
             turns.append(b)
         elif tail <= RESOLVED * swing:
             slope = chebyshev.chebtrim(chebyshev.chebder(coefficients), 1e-13 * swing)

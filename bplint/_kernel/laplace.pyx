@@ -136,7 +136,7 @@ cdef inline void weigh(const Sum* series, const double* g, const double* dg, dou
     cdef double[LANES] slopes
     cdef double value, rate
     cdef const double* u
-    cdef int i = 0, k, lane
+    cdef int i = 0, k
     while i + LANES <= series.size:
         clear(values)
         clear(slopes)

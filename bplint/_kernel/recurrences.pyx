@@ -20,6 +20,7 @@ from .schedule cimport (
 from .wide cimport AHEAD, LANES, add_multiple, add_product, clear, prefetch, set_multiple, wide
 
 cdef enum:
+    NARROW = 2  # a vector load would wait for the scalar stores just before it
     STRIP = 256  # slots handled at a time, so that their partial sums stay in the first cache
     CACHED = 4096  # slots, up to which the table stays in the second
 
@@ -47,8 +48,9 @@ cdef wide sweep(Schedule plan, Table table, int order, double h, double* rates) 
                 pass
             elif stage.recurrence == WHOLE_BLOCK:
                 advance_block(&plan.graph.blocks[stage.block], stage, table, k)
-            elif stage.width == 1:
-                advance(stage, table.rows, table.stride, k, 1)
+            elif stage.width <= NARROW:
+                for start in range(stage.width):
+                    advance(stage, table.rows + start, table.stride, k, 1)
             else:
                 start = 0
                 while start < stage.width:
@@ -111,7 +113,8 @@ cdef inline void convolve(double* sums, const double* a, const double* b, Py_ssi
         clear(low)
         clear(high)
         for j in range(middle, 0, -1):
-            add_term(low, j if weighted else 1, a + j * stride + i, b + (k - j) * stride + i, stride)
+            add_term(low, j if weighted else 1, a + j * stride + i, b + (k - j) * stride + i,
+                     stride)
         for j in range(middle + 1, last + 1):
             add_term(high, j if weighted else 1, a + j * stride + i, b + (k - j) * stride + i,
                      stride)

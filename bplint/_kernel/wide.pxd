@@ -17,19 +17,22 @@ cdef extern from *:
 
     #if defined(__GNUC__)
     typedef double bplint_part __attribute__((vector_size(32), aligned(8), may_alias));
-    #define BPLINT_EACH(statement) {{ enum { part = 0 }; statement; } { enum { part = 1 }; statement; }}
+    #define BPLINT_EACH(work) {{ enum { part = 0 }; work; } { enum { part = 1 }; work; }}
     #define BPLINT_AT(x) ((bplint_part*)(x))[part]
+    #define BPLINT_ZERO (bplint_part){0}
     #define BPLINT_PREFETCH(address) __builtin_prefetch(address)
     #else
-    #define BPLINT_EACH(statement) for (int lane = 0; lane < 8; lane++) statement
+    #define BPLINT_EACH(work) for (int lane = 0; lane < 8; lane++) work
     #define BPLINT_AT(x) (x)[lane]
+    #define BPLINT_ZERO 0
     #define BPLINT_PREFETCH(address)
     #endif
 
-    #define BPLINT_CLEAR(t) memset(t, 0, 8 * sizeof(double))
+    #define BPLINT_CLEAR(t) BPLINT_EACH(BPLINT_AT(t) = BPLINT_ZERO)
     #define BPLINT_SCALE(t, w, x) BPLINT_EACH(BPLINT_AT(t) = (w) * BPLINT_AT(x))
     #define BPLINT_ADD(t, w, x) BPLINT_EACH(BPLINT_AT(t) += (w) * BPLINT_AT(x))
-    #define BPLINT_PRODUCT(t, w, x, y) BPLINT_EACH(BPLINT_AT(t) += (w) * BPLINT_AT(x) * BPLINT_AT(y))
+    #define BPLINT_PRODUCT(t, w, x, y) \\
+        BPLINT_EACH(BPLINT_AT(t) += (w) * BPLINT_AT(x) * BPLINT_AT(y))
     #define BPLINT_HORNER(t, x, c) BPLINT_EACH(BPLINT_AT(t) = BPLINT_AT(t) * BPLINT_AT(x) + (c))
     """
     ctypedef int wide "BPLINT_WIDE int"

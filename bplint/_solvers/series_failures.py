@@ -28,8 +28,8 @@ def explain(solver: "SeriesSolver", outcome: int) -> str:
         place = solver._source.switch_place or definition(solver._problem.recordings.fun)
         return (
             f"The solution chatters {at}: it crosses a switch{f' ({place})' if place else ''} "
-            "without end, and its motion along it cannot be followed. Smooth the switch, for example with "
-            "tanh(x / width) for sign(x), or give that motion its own branch."
+            "without end, and its motion along it cannot be followed. Smooth the switch, for "
+            "example with tanh(x / width) for sign(x), or give that motion its own branch."
         )
     if outcome == Outcome.STALLED:
         return (

@@ -29,7 +29,13 @@ def clock(t, y):
 
 # The right-hand side, the span, the start, the event and its roots.
 CASES = {
-    "cosine": (still, (0, 10.5), 0, lambda t, y: np.cos(np.pi * t + 0.1), np.arange(11) + 0.5 - 0.1 / np.pi),
+    "cosine": (
+        still,
+        (0, 10.5),
+        0,
+        lambda t, y: np.cos(np.pi * t + 0.1),
+        np.arange(11) + 0.5 - 0.1 / np.pi,
+    ),
     "narrow dip": (clock, (0, 10), 0, lambda t, y: (y[0] - 7) ** 2 - 1e-8, [6.9999, 7.0001]),
     "near miss": (clock, (0, 10), 0, lambda t, y: (y[0] - 7) ** 2 + 1e-8, []),
     "cubic": (lambda t, y: [3 * t * t - 24 * t + 47], (0, 10), -60, lambda t, y: y[0], [3, 4, 5]),
@@ -37,7 +43,10 @@ CASES = {
     "a thousand": (still, (0.5, 1000.5), 0, lambda t, y: np.sin(np.pi * t), np.arange(1, 1001)),
     "chirp": (clock, (1, 10), 1, lambda t, y: np.sin(y[0] ** 2), np.sqrt(np.pi * np.arange(1, 32))),
     "tips": (
-        still, (0, 9), 0, lambda t, y: np.sin(t) - math.cos(1e-3),
+        still,
+        (0, 9),
+        0,
+        lambda t, y: np.sin(t) - math.cos(1e-3),
         np.repeat([0.5 * np.pi, 2.5 * np.pi], 2) + np.array([-1, 1, -1, 1]) * 1e-3,
     ),
     "kink": (clock, (0, 9), 0, lambda t, y: abs(y[0] - 4) - 1e-2, [3.99, 4.01]),
@@ -46,8 +55,14 @@ CASES = {
     "at the end": (clock, (0, 9), 0, lambda t, y: t - 9, [9]),
     "at a switch": (lambda t, y: [1 if t < 2 else 3], (0, 9), 0, lambda t, y: t - 2, [2]),
     "triple root": (still, (0, 9), 0, lambda t, y: (t - 2) ** 3, [2]),
-    "attoseconds": (still, (0, 1e-17), 0, lambda t, y: np.cos(1e18 * t), np.array([1, 3, 5]) * np.pi / 2e18),
-}  # fmt: skip
+    "attoseconds": (
+        still,
+        (0, 1e-17),
+        0,
+        lambda t, y: np.cos(1e18 * t),
+        np.array([1, 3, 5]) * np.pi / 2e18,
+    ),
+}
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -91,7 +91,7 @@ def test_progress(capsys):
 
 def test_ctrl_c_ends_an_endless_solve():
     timer = threading.Timer(0.05, _thread.interrupt_main)
-    with pytest.raises(KeyboardInterrupt):  # noqa: PT012
+    with pytest.raises(KeyboardInterrupt):
         timer.start()
         bplint.solve(lambda t, y: [y[1], -y[0]], (0, 1e12), [0, 1], t_eval=[1e12])
 

@@ -39,20 +39,27 @@ CASES = {
     "hypot through zero": quadrature(lambda t: np.hypot(t - 1, 2 * (t - 1)), (0, 3), 2.5 * 5**0.5),
     "t log t": quadrature(lambda t: t * np.log(t) if t > 0 else 0, (0, 2), 2 * math.log(2) - 1),
     "t to the t": quadrature(lambda t: t**t, (0, 1), integral(lambda t: t**t, 0, 1)),
-    "zero over zero on the way": quadrature(lambda t: np.sin(t) / t, (-3, 5), sici(5)[0] + sici(3)[0]),
+    "zero over zero on the way": quadrature(
+        lambda t: np.sin(t) / t, (-3, 5), sici(5)[0] + sici(3)[0]
+    ),
     "sinc from zero": quadrature(np.sinc, (0, 3), sici(3 * np.pi)[0] / np.pi),
     "zero over zero in two factors": quadrature(
-        lambda t: 1 / (np.exp(t) - 1) * t, (-2, 3), integral(lambda t: t / mpmath.expm1(t), -2, 0, 3)
+        lambda t: 1 / (np.exp(t) - 1) * t,
+        (-2, 3),
+        integral(lambda t: t / mpmath.expm1(t), -2, 0, 3),
     ),
     "triple zero over zero": quadrature(
-        lambda t: (t - np.sin(t)) / t**3, (-1, 2),
+        lambda t: (t - np.sin(t)) / t**3,
+        (-1, 2),
         integral(lambda t: mpmath.hyp1f2(1, 2, 2.5, -t * t / 4) / 6, -1, 2),
     ),
     "arctan of a quotient": quadrature(
         lambda t: np.arctan(1 / t), (-1, 2), integral(lambda t: mpmath.atan(1 / t), 1, 2)
     ),
     "cancelling quotient": quadrature(
-        lambda t: (1 - np.cos(t)) / t**2, (-1, 2), integral(lambda t: mpmath.sinc(t / 2) ** 2 / 2, -1, 2)
+        lambda t: (1 - np.cos(t)) / t**2,
+        (-1, 2),
+        integral(lambda t: mpmath.sinc(t / 2) ** 2 / 2, -1, 2),
     ),
     "arccos to its edge": quadrature(np.arccos, (0, 1), 1),
     "arcsin of a sine": quadrature(lambda t: np.arcsin(np.sin(t)), (0, 3 * np.pi), np.pi**2 / 4),
@@ -83,7 +90,9 @@ CASES = {
     ),
     "narrow Lorentzian": quadrature(lambda t: 1e-9 / (1e-18 + (t - 7) ** 2), (0, 10), np.pi),
     "high negative power": quadrature(
-        lambda t: (1 + (t - 30) ** 2 / 1e4) ** -5000.0, (0, 60), 100 * float(mpmath.beta(0.5, 4999.5))
+        lambda t: (1 + (t - 30) ** 2 / 1e4) ** -5000.0,
+        (0, 60),
+        100 * float(mpmath.beta(0.5, 4999.5)),
     ),
     "train of pulses": quadrature(
         lambda t: np.exp(400 * (np.cos(t) - 1)),
@@ -91,7 +100,9 @@ CASES = {
         float(20 * mpmath.pi * mpmath.besseli(0, 400) * mpmath.exp(-400)),
     ),
     "Hill switch": quadrature(
-        lambda t: t**40 / (5.0**40 + t**40), (0, 10), integral(lambda t: 1 / (1 + (5 / t) ** 40), 0, 4, 5, 6, 10)
+        lambda t: t**40 / (5.0**40 + t**40),
+        (0, 10),
+        integral(lambda t: 1 / (1 + (5 / t) ** 40), 0, 4, 5, 6, 10),
     ),
     "softplus": quadrature(
         lambda t: np.logaddexp(0, 200 * (t - 4)) / 200, (0, 6), 2 + np.pi**2 / 6 / 200**2
@@ -101,62 +112,102 @@ CASES = {
         lambda t: 1 + 1e-2 * np.cos(1e3 * t), (0, 3), 3 + 1e-5 * math.sin(3e3)
     ),
     "pulse met by the state": (
-        lambda t, y: [2, np.exp(-((y[0] - 150) ** 2))], (0, 100), [0, 0], [200, ROOT_PI / 2], {}
+        lambda t, y: [2, np.exp(-((y[0] - 150) ** 2))],
+        (0, 100),
+        [0, 0],
+        [200, ROOT_PI / 2],
+        {},
     ),
     "fractional power of a state from zero": (
-        lambda t, y: [1, y[0] ** 0.75], (0, 16), [0, 0], [16, 128 / 1.75], {}
+        lambda t, y: [1, y[0] ** 0.75],
+        (0, 16),
+        [0, 0],
+        [16, 128 / 1.75],
+        {},
     ),
     "norm from rest": (
-        lambda t, v: [0.6, 0.8] - v * np.linalg.norm(v), (0, 2), [0, 0],
-        math.tanh(2) * np.array([0.6, 0.8]), {},
+        lambda t, v: [0.6, 0.8] - v * np.linalg.norm(v),
+        (0, 2),
+        [0, 0],
+        math.tanh(2) * np.array([0.6, 0.8]),
+        {},
     ),
     "root at its equilibrium": (lambda t, y: np.sqrt(y), (0, 5), [0], 0, {}),
     "Lane-Emden from the centre": (
-        lambda r, y: [y[1], -y[0] - 2 * y[1] / r if r else -1 / 3], (0, 2), [1, 0],
-        [math.sin(2) / 2, math.cos(2) / 2 - math.sin(2) / 4], {},
+        lambda r, y: [y[1], -y[0] - 2 * y[1] / r if r else -1 / 3],
+        (0, 2),
+        [1, 0],
+        [math.sin(2) / 2, math.cos(2) / 2 - math.sin(2) / 4],
+        {},
     ),
     "chain from zero without atol": (
-        lambda t, y: np.append(1, y[:-1]), (0, 2), np.zeros(25),
-        [2.0**k / math.factorial(k) for k in range(1, 26)], {"atol": 0},
+        lambda t, y: np.append(1, y[:-1]),
+        (0, 2),
+        np.zeros(25),
+        [2.0**k / math.factorial(k) for k in range(1, 26)],
+        {"atol": 0},
     ),
     "root from zero without atol": quadrature(np.sqrt, (0, 4), 16 / 3, atol=0),
     "component that stays zero without atol": (
-        lambda t, y: [-y[0], 0 * y[0]], (0, 2), [1, 0], [math.exp(-2), 0], {"atol": 0}
+        lambda t, y: [-y[0], 0 * y[0]],
+        (0, 2),
+        [1, 0],
+        [math.exp(-2), 0],
+        {"atol": 0},
     ),
     "tiny state": (lambda t, y: -y, (0, 3), [1e-250], 1e-250 * math.exp(-3), {"atol": 0}),
     "huge state": (lambda t, y: y, (0, 3), [1e250], 1e250 * math.exp(3), {}),
     "tiny and huge together": (
-        lambda t, y: [-y[0], y[1]], (0, 3), [1e-250, 1e250],
-        [1e-250 * math.exp(-3), 1e250 * math.exp(3)], {"atol": 0},
+        lambda t, y: [-y[0], y[1]],
+        (0, 3),
+        [1e-250, 1e250],
+        [1e-250 * math.exp(-3), 1e250 * math.exp(3)],
+        {"atol": 0},
     ),
-    "huge logistic": (
-        lambda t, y: y * (1 - y / 2e200), (0, 3), [1e200], 2e200 * expit(3), {}
-    ),
+    "huge logistic": (lambda t, y: y * (1 - y / 2e200), (0, 3), [1e200], 2e200 * expit(3), {}),
     "tiny complex state": (
-        lambda t, y: 1j * y, (0, 3), [1e-250 + 0j, 2e-250], np.exp(3j) * np.array([1e-250, 2e-250]), {"atol": 0}
+        lambda t, y: 1j * y,
+        (0, 3),
+        [1e-250 + 0j, 2e-250],
+        np.exp(3j) * np.array([1e-250, 2e-250]),
+        {"atol": 0},
     ),
     "decay past underflow": (lambda t, y: -y, (0, 900), [1], 0, {"atol": 0}),
     "growth through 500 decades": (
-        lambda t, y: y, (0, 500 * math.log(10)), [1e-250], 1e250, {"atol": 0}
+        lambda t, y: y,
+        (0, 500 * math.log(10)),
+        [1e-250],
+        1e250,
+        {"atol": 0},
     ),
     "attosecond oscillator": (
-        lambda t, y: [y[1], -1e36 * y[0]], (0, 2e-17), [1, 0],
-        [math.cos(20), -1e18 * math.sin(20)], {},
+        lambda t, y: [y[1], -1e36 * y[0]],
+        (0, 2e-17),
+        [1, 0],
+        [math.cos(20), -1e18 * math.sin(20)],
+        {},
     ),
     "aeon oscillator": (
-        lambda t, y: [y[1], -1e-50 * y[0]], (0, 2e26), [1, 0],
-        [math.cos(20), -1e-25 * math.sin(20)], {"atol": [1e-12, 1e-37]},
+        lambda t, y: [y[1], -1e-50 * y[0]],
+        (0, 2e26),
+        [1, 0],
+        [math.cos(20), -1e-25 * math.sin(20)],
+        {"atol": [1e-12, 1e-37]},
     ),
     "forty decades of time": (lambda t, y: -y / t, (1e-18, 1e22), [1], 1e-40, {"atol": 0}),
     "forcing in Unix time": quadrature(
         lambda t: np.cos(t - 1.7e9), (1.7e9, 1.7e9 + 50), math.sin(50)
     ),
     "fast decay in Unix time": (
-        lambda t, y: -512 * y, (1.7e9, 1.7e9 + 2.0**-6), [1], math.exp(-8), {}
+        lambda t, y: -512 * y,
+        (1.7e9, 1.7e9 + 2.0**-6),
+        [1],
+        math.exp(-8),
+        {},
     ),
     "span of one ulp": (lambda t, y: -y, (1, np.nextafter(1, 2)), [1], 1, {}),
     "unstable equilibrium": (lambda t, y: y * (1 - y), (0, 1e9), [0], 0, {}),
-}  # fmt: skip
+}
 
 
 @pytest.mark.filterwarnings("ignore:overflow encountered:RuntimeWarning:test_misleading_series")

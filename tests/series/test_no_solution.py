@@ -26,12 +26,17 @@ ENDINGS = {
     "edge of a logarithm": (lambda t, y: [-1, np.log(y[0])], (0, 3), [1, 0], 1),
     "edge of arcsin": (lambda t, y: [1, np.arcsin(y[0])], (0, 3), [0, 0], 1),
     "gap in the domain": (lambda t, y: [np.sqrt((t - 5) ** 2 - 1e-4)], (0, 10), [0], 4.99),
-    "gap behind a small factor": (lambda t, y: [1 + 1e-20 * np.log((t - 5) ** 2 - 1e-2)], (0, 10), [0], 4.9),
+    "gap behind a small factor": (
+        lambda t, y: [1 + 1e-20 * np.log((t - 5) ** 2 - 1e-2)],
+        (0, 10),
+        [0],
+        4.9,
+    ),
     "overflow": (lambda t, y: y, (0, 1000), [1], math.log(np.finfo(float).max)),
     "NaN branch": (lambda t, y: [np.nan if t > 2 else 1.0], (0, 3), [0], 2),
     "infinite branch": (lambda t, y: [np.inf if y[0] > 2 else 1.0], (0, 3), [0], 2),
     "NaN at the start": (lambda t, y: np.sqrt(y), (0, 3), [-1], 0),
-}  # fmt: skip
+}
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:test_no_solution")

@@ -132,7 +132,7 @@ def test_it_comes_back_when_the_stiffness_passes():
 def test_a_parameter_changed_during_implicit_steps():
     target = [1.0]
     solver = BorelPadeLaplace(lambda t, y: -1e7 * (y - target[0]), 0, [0], 10, max_step=0.1)
-    with pytest.warns(StiffnessWarning):  # noqa: PT031
+    with pytest.warns(StiffnessWarning):
         while solver.status == "running":
             solver.step()
             target[0] = 1.0 if solver.t < 5 else 2.0
@@ -183,11 +183,17 @@ def test_mild_stiffness_stays_explicit():
         (heat, (0, 0.1), heat_mode(100, 0), 3),
         (lambda t, y: [y[0] * (2 - 4 * y[1]) / 3, 2 * y[1] * (y[0] - 1)], (0, 200), [2, 1], 1),
         (
-            lambda t, y: [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]],
-            (0, 50), [1, 1, 1], 1,
+            lambda t, y: [
+                10 * (y[1] - y[0]),
+                y[0] * (28 - y[2]) - y[1],
+                y[0] * y[1] - 8 / 3 * y[2],
+            ],
+            (0, 50),
+            [1, 1, 1],
+            1,
         ),
     ],
-)  # fmt: skip
+)
 def test_what_resummation_gains_in_step(fun, span, y0, gain):
     with warnings.catch_warnings(action="ignore", category=StiffnessWarning):
         ours, plain = (

@@ -14,16 +14,28 @@ NOISE = np.random.default_rng(0).normal(size=201)
 
 # A rate that depends on time, the span, and its integral.
 QUADRATURES = {
-    "pulse of a nanosecond": (lambda t: 1e9 if 5 <= t < 5 + 2.0**-30 else 0, (0, 10), 1e9 * 2.0**-30),
+    "pulse of a nanosecond": (
+        lambda t: 1e9 if 5 <= t < 5 + 2.0**-30 else 0,
+        (0, 10),
+        1e9 * 2.0**-30,
+    ),
     "pulse by abs": (lambda t: np.where(abs(t - 70) < 0.01, 1.0, 0.0), (0, 100), 0.02),
     "pulse by a square": (lambda t: 1.0 * ((t - 70) ** 2 < 1e-6), (0, 100), 2e-3),
     "pulse by two heavisides": (
-        lambda t: np.heaviside(t - 7, 0) - np.heaviside(t - 7.001, 0), (0, 50), 1e-3
+        lambda t: np.heaviside(t - 7, 0) - np.heaviside(t - 7.001, 0),
+        (0, 50),
+        1e-3,
     ),
     "narrow triangle": (lambda t: max(0, 1 - 1e3 * abs(t - 33)), (0, 100), 1e-3),
-    "tips of a sine": (lambda t: 1.0 * (np.sin(t) > 0.9999), (0, 20 * np.pi), 20 * math.acos(0.9999)),
+    "tips of a sine": (
+        lambda t: 1.0 * (np.sin(t) > 0.9999),
+        (0, 20 * np.pi),
+        20 * math.acos(0.9999),
+    ),
     "tip of a Gaussian": (
-        lambda t: 1.0 * (np.exp(-((t - 50) ** 2)) > 0.5), (0, 100), 2 * math.sqrt(math.log(2))
+        lambda t: 1.0 * (np.exp(-((t - 50) ** 2)) > 0.5),
+        (0, 100),
+        2 * math.sqrt(math.log(2)),
     ),
     "grazing": (lambda t: 5.0 if np.sin(t) > 1 else 1.0, (0, 20), 20),
     "grazing a parabola": (lambda t: 1.0 if (t - 1) ** 2 >= 0 else 9.0, (0, 3), 3),
@@ -37,14 +49,26 @@ QUADRATURES = {
     "truncation": (lambda t: int(t), (-2.5, 3.5), 2.5),
     "floor division": (lambda t: (t // 0.5) % 2, (0, 5), 2.5),
     "list by int": (lambda t: TABLE[min(int(t / 0.3), 4)], (0, 1.5), 4.5),
-    "list by searchsorted": (lambda t: TABLE[np.searchsorted([1, 2, 2.001, 4], t)], (0, 5), 3 + 0.007 + 1.999 + 4),
+    "list by searchsorted": (
+        lambda t: TABLE[np.searchsorted([1, 2, 2.001, 4], t)],
+        (0, 5),
+        3 + 0.007 + 1.999 + 4,
+    ),
     "dict by floor": (lambda t: {0: 2, 1: 5}.get(math.floor(t), 0), (-1, 9), 7),
     "square wave": (lambda t: np.sign(np.sin(t)), (0, 21 * np.pi), np.pi),
     "rectified sine": (lambda t: abs(np.sin(50 * t)), (0, np.pi), 2),
     "clipped sine": (lambda t: np.clip(np.sin(t), 0, 0.5), (0, 2 * np.pi), 2 - 3**0.5 + np.pi / 3),
-    "least of three": (lambda t: np.argmin([abs(t - 1), abs(t - 2), abs(t - 5)]), (0, 6), 2 + 2 * 2.5),
+    "least of three": (
+        lambda t: np.argmin([abs(t - 1), abs(t - 2), abs(t - 5)]),
+        (0, 6),
+        2 + 2 * 2.5,
+    ),
     "median by sort": (lambda t: np.sort([t, 1, 3 - t])[1], (0, 3), 3.25),
-    "angle": (lambda t: np.arctan2(np.sin(t), np.cos(t)), (0, 7 * np.pi + 1), np.pi**2 / 2 + 0.5 - np.pi),
+    "angle": (
+        lambda t: np.arctan2(np.sin(t), np.cos(t)),
+        (0, 7 * np.pi + 1),
+        np.pi**2 / 2 + 0.5 - np.pi,
+    ),
     "switch at the start": (lambda t: 1 if t > 0 else 100, (0, 2), 2),
     "switch at the end": (lambda t: 1 if t < 2 else 100, (0, 2), 2),
     "one instant": (lambda t: 1e6 if t == 1 else 1, (0, 2), 2),
@@ -53,7 +77,7 @@ QUADRATURES = {
     "switch in attoseconds": (lambda t: 1e18 if t > 4e-18 else 0, (0, 1e-17), 6),
     "noisy table": (lambda t: np.interp(t, KNOTS, NOISE), (0, 10), np.trapezoid(NOISE, KNOTS)),
     "held table": (interp1d(KNOTS, NOISE, "previous"), (0, 10), 0.05 * NOISE[:-1].sum()),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-9])
