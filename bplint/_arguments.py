@@ -1,4 +1,4 @@
-"""Checks of the arguments that `summation`, `stability` and `problems` share."""
+"""Checks of the arguments that describe a series and its sum."""
 
 import reprlib
 from typing import Any
@@ -30,15 +30,19 @@ def finite_array(name: str, value: Any) -> NDArray[Any]:
     return array
 
 
-def denominator_degree(pade: Any, order: int) -> int:
-    """Return Kb of ``pade=(Ka, Kb)``, or that of the near-diagonal type if `pade` is None."""
-    if pade is None:
-        return order // 2
+def pade_degrees(pade: Any) -> tuple[int, int]:
     try:
         top, bottom = pade
     except (TypeError, ValueError):
         raise ValueError(f"`pade` must be a pair (Ka, Kb) or None, not {pade!r}.") from None
-    top, bottom = whole_number("pade[0]", top, 0), whole_number("pade[1]", bottom, 0)
+    return whole_number("pade[0]", top, 0), whole_number("pade[1]", bottom, 0)
+
+
+def denominator_degree(pade: Any, order: int) -> int:
+    """Return Kb of ``pade=(Ka, Kb)``, or that of the near-diagonal type if `pade` is None."""
+    if pade is None:
+        return order // 2
+    top, bottom = pade_degrees(pade)
     if top + bottom != order - 1:
         raise ValueError(
             f"The degrees in `pade` must add up to {order - 1} for a series of order {order}, "

@@ -8,7 +8,7 @@ from pathlib import Path
 from paper_experiments.report import Report, scientific
 
 from .contenders import OURS_IN_KERNEL, contenders, heyoka, heyoka_modes
-from .measure import figure, ladder, table, time_at
+from .measure import figure, ladder, table, times_at
 from .problems import LORENZ_96, LOTKA_VOLTERRA, PLEIADES
 
 TOLERANCES = [10 ** (-k / 2) for k in range(16, 28)] + [2.3e-14]
@@ -37,13 +37,13 @@ def measure(report: Report) -> None:
     rows = []
     for problem in (LOTKA_VOLTERRA, PLEIADES, LORENZ_96):
         modes = heyoka_modes(problem, 1e-12)
-        error = modes["compact"][2]
+        error = max(run.error for _, run in modes.values())
         points = ladder(contenders(problem)[OURS_IN_KERNEL], problem.error, TOLERANCES, error / 3)
         tolerance = next((p.tolerance for p in points if p.error <= error), TOLERANCES[-1])
         first = in_new_process(FIRST_CALL.format(name=problem.name, tolerance=tolerance))
-        ours = time_at(points, error)
-        times = [first, min(mode[0] for mode in modes.values()), ours]
-        times += [modes[mode][1] if mode in modes else math.nan for mode in ("compact", "default")]
+        later = times_at([points, *([run] for _, run in modes.values())], error)
+        answer = min(set_up + run.seconds for set_up, run in modes.values())
+        times = [first, answer, *later] + [math.nan] * (2 - len(modes))
         rows.append([problem.name, scientific(error), *(figure(1e3 * t) for t in times)])
     header = ["", "Error", "Our first call", "heyoka's first answer", "Our later calls"]
     table(report, "heyoka", [*header, "heyoka compiled, compact", "heyoka compiled, default"], rows)

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 import bplint
 
-from .measure import timed
+from .measure import Point, timed
 from .problems import Conservative, Problem
 
 try:
@@ -36,7 +36,12 @@ def through(driver: Any, method: Any, problem: Problem, tolerance: float) -> Cal
     return call
 
 
-def cyrk(problem: Problem, tolerance: float) -> Call:
+def cyrk(in_place: bool, problem: Problem, tolerance: float) -> Call:
+    """CyRK's DOP853, on a function that returns an array, or on one rewritten to fill its own."""
+
+    def returning(t: float, y: Any) -> Any:
+        return np.asarray(problem.fun(t, y))
+
     def into(dy: Any, t: float, y: Any) -> None:
         dy[:] = problem.fun(t, y)
 
@@ -44,11 +49,13 @@ def cyrk(problem: Problem, tolerance: float) -> Call:
         u, v = y[0], y[1]
         dy[0], dy[1] = u * (2 / 3 - 4 / 3 * v), v * (2 * u - 2)
 
+    filling = lotka_volterra if isinstance(problem, Conservative) else into
+
     def call() -> Any:
         sol = pysolve_ivp(
-            lotka_volterra if isinstance(problem, Conservative) else into,
+            filling if in_place else returning,
             tuple(map(float, problem.span)), np.array(problem.y0, dtype=float), "DOP853",
-            rtol=tolerance, atol=tolerance, pass_dy_as_arg=True,
+            rtol=tolerance, atol=tolerance, pass_dy_as_arg=in_place,
         )  # fmt: skip
         return (np.array(sol.t), np.array(sol.y)) if sol.success else None
 
@@ -86,15 +93,15 @@ def heyoka_first(problem: Problem, tolerance: float) -> Call:
     return lambda: heyoka_compiled(problem, tolerance)()
 
 
-def heyoka_modes(problem: Problem, tolerance: float) -> dict[str, tuple[float, float, float]]:
-    """For each mode: the time to the first answer, the time of a repeat run, and the error."""
+def heyoka_modes(problem: Problem, tolerance: float) -> dict[str, tuple[float, Point]]:
+    """For each mode, the time to compile and a run of what was compiled."""
     found = {}
     for mode in ("compact", "default")[: 1 + (len(problem.y0) <= UNROLLED_LIMIT)]:
-        set_up, integrator = timed(
-            partial(heyoka_integrator, problem, tolerance, mode == "compact")
-        )
-        run, result = timed(heyoka_run(problem, integrator), 0.5)
-        found[mode] = set_up + run, run, problem.error(result)
+        compile_it = partial(heyoka_integrator, problem, tolerance, mode == "compact")
+        set_up, integrator = timed(compile_it, 1)
+        call = heyoka_run(problem, integrator)
+        seconds, result = timed(call)
+        found[mode] = set_up, Point(tolerance, problem.error(result), seconds, call)
     return found
 
 
@@ -113,7 +120,7 @@ def contenders(problem: Problem) -> dict[str, Callable[[float], Call]]:
         },
     }
     if pysolve_ivp is not None:
-        found["CyRK DOP853"] = cyrk
+        found["CyRK"], found["CyRK, in place"] = partial(cyrk, False), partial(cyrk, True)
     if heyoka is not None and problem.symbolic:
         found["heyoka, first answer"] = heyoka_first
         found["heyoka, compiled"] = heyoka_compiled

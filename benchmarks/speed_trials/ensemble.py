@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 import bplint
 
 from .contenders import heyoka, pysolve_ivp
-from .measure import figure, table, timed
+from .measure import figure, in_turn, table
 from .problems import lotka_volterra
 
 GROWTH = np.linspace(0.5, 1, 2000)
@@ -69,13 +69,12 @@ def measure(report: Report) -> None:
         "solve_ensemble with Taylor, one thread": (partial(ours, 1, bplint.Taylor), 1),
     }
     if pysolve_ivp is not None:
-        runs["Loop over CyRK DOP853"] = cyrk_loop, SAMPLE
+        runs["Loop over CyRK, in place"] = cyrk_loop, SAMPLE
     if heyoka is not None:
         runs["heyoka in batch mode, one thread"] = heyoka_batches, 1
-    rows, baseline = [], 0.0
-    for name, (run, scale) in runs.items():
-        seconds, ends = timed(run, 5)
-        baseline = baseline or seconds * scale
-        error = scientific(np.median(abs(np.array(ends) - reference).max(axis=1)))
-        rows.append([name, f"{seconds * scale:.3g}", figure(baseline / seconds / scale), error])
+    rows, best = [], in_turn([run for run, _ in runs.values()], 1)
+    for (name, (run, scale)), seconds in zip(runs.items(), best, strict=True):
+        error = scientific(np.median(abs(np.array(run()) - reference).max(axis=1)))
+        speed_up = best[0] * SAMPLE / (seconds * scale)
+        rows.append([name, f"{seconds * scale:.3g}", figure(speed_up), error])
     table(report, "ensemble", ["", "Time (s)", "Speed-up", "Median error"], rows)

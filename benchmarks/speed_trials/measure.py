@@ -3,19 +3,23 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from paper_experiments.report import Report
 
+ROUNDS = 4
 CAP = 2.0  # seconds: a solver that needs longer is not tried at tighter tolerances
 
 
-class Point(NamedTuple):
+@dataclass
+class Point:
     tolerance: float
     error: float
     seconds: float
+    call: Callable[[], Any]
 
 
 def timed(call: Callable[[], Any], budget: float = 0.15) -> tuple[float, Any]:
@@ -38,14 +42,32 @@ def ladder(
     """Tighten the tolerance until the error is small enough or a run passes the cap."""
     points = []
     for tolerance in tolerances:
-        seconds, result = timed(prepare(tolerance))
+        call = prepare(tolerance)
+        seconds, result = timed(call, 0.05)
         with np.errstate(all="ignore"):
             error = math.nan if result is None else error_of(result)
         if math.isfinite(error):
-            points.append(Point(tolerance, max(error, 1e-17), seconds))
+            points.append(Point(tolerance, max(error, 1e-17), seconds, call))
         if seconds > CAP or error < enough:
             break
     return points
+
+
+def in_turn(calls: Sequence[Callable[[], Any]], budget: float = 0.1) -> list[float]:
+    """The best time of each call over several rounds, so that all meet the same machine."""
+    rounds = [[timed(call, budget)[0] for call in calls] for _ in range(ROUNDS)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def times_at(curves: Sequence[Sequence[Point]], error: float) -> list[float]:
+    """`time_at` for each curve, after timing again the points that decide it."""
+    deciding = []
+    for points in curves:
+        first = next((i for i, point in enumerate(points) if point.error <= error), None)
+        deciding += [] if first is None else points[max(first - 1, 0) : first + 1]
+    for point, seconds in zip(deciding, in_turn([p.call for p in deciding]), strict=True):
+        point.seconds = min(point.seconds, seconds)
+    return [time_at(points, error) for points in curves]
 
 
 def time_at(points: Sequence[Point], error: float) -> float:

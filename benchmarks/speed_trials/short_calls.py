@@ -11,7 +11,7 @@ from bplint import BorelPadeLaplace
 
 from .compiled import in_new_process
 from .contenders import OURS, contenders
-from .measure import figure, ladder, table, time_at, timed
+from .measure import figure, in_turn, ladder, table, times_at
 from .problems import Conservative, crane, lotka_volterra
 
 IMPORT = """
@@ -28,7 +28,7 @@ def opaque(t: float, y: Any) -> Any:
 
 def measure(report: Report) -> None:
     tick = partial(solve_ivp, crane, (3, 3.02), np.array([0.5, 0.2, -0.1, 0.6]), args=(1.5,))
-    ours, theirs = (timed(partial(tick, method=m), 1)[0] for m in (BorelPadeLaplace, "RK45"))
+    ours, theirs = in_turn([partial(tick, method=m) for m in (BorelPadeLaplace, "RK45")])
     rows = [["One step of a control loop, against RK45", ours, theirs]]
 
     problem = Conservative("", opaque, (0, 100), [2, 1], 0, symbolic=False)
@@ -36,7 +36,7 @@ def measure(report: Report) -> None:
     curves = [ladder(runs[name], problem.error, tolerances) for name in (OURS, "DOP853")]
     for error in ("1e-4", "1e-9"):
         name = f"A sampled function at error {error}, against DOP853"
-        rows.append([name, *(time_at(points, float(error)) for points in curves)])
+        rows.append([name, *times_at(curves, float(error))])
 
     cells = [[name, figure(1e3 * a), figure(1e3 * b), f"{a / b:.2f}"] for name, a, b in rows]
     table(report, "short_calls", ["", "Ours (ms)", "SciPy's (ms)", "Ratio"], cells)

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 import bplint
 
-from .measure import figure, ladder, table, time_at
+from .measure import figure, ladder, table, times_at
 from .problems import lotka_volterra
 
 
@@ -84,7 +84,7 @@ def measure(report: Report) -> None:
             for method in (bplint.BorelPadeLaplace, *peers)
         ]
         for error in (1e-4, 1e-8):
-            ours, *theirs = (time_at(points, error) for points in curves)
+            ours, *theirs = times_at(curves, error)
             rows.append([name, scientific(error), figure(1e3 * ours)])
             rows[-1] += [figure(seconds / ours) for seconds in theirs]
     table(report, "stiff", ["", "Error", "BorelPadeLaplace (ms)", *peers], rows)

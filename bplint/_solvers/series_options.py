@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from .._arguments import denominator_degree, pade_degrees
 from .._kernel.laplace import NODE_LIMIT, ORDER_LIMIT
 from .._options import real_number, whole_number
 from .series import Summation
@@ -55,19 +56,11 @@ def choose_summation(
 
 
 def _check_pade(pade: Any, order: Any) -> tuple[int, int]:
-    try:
-        top, bottom = (whole_number("pade", k, 0) for k in pade)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"`pade` must be a pair (Ka, Kb) of integers that are not negative, not {pade!r}."
-        ) from None
+    top, bottom = pade_degrees(pade)
     implied = top + bottom + 1
-    if order is not None and whole_number("order", order, 2, ORDER_LIMIT) != implied:
-        raise ValueError(
-            f"`pade`={pade!r} does not fit `order`={order!r}: Ka + Kb must be order - 1. "
-            "Either of the two is enough."
-        )
-    if not 2 <= implied <= ORDER_LIMIT:
+    if order is not None:
+        denominator_degree(pade, whole_number("order", order, 2, ORDER_LIMIT))
+    elif not 2 <= implied <= ORDER_LIMIT:
         raise ValueError(
             f"`pade`={pade!r} means order {implied}, which must be from 2 to {ORDER_LIMIT}."
         )
