@@ -2,35 +2,25 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from types import FunctionType, ModuleType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from .._kernel.blocks import BlockKind
-from .._kernel.graph import Dependence, TapeTooLarge
-from .array import Array, wrap
-from .primitives import callback, is_boolean, is_complex, lift, traced
+from .._kernel.graph import TapeTooLarge
+from .array import FLOAT, Array, wrap
+from .forcing import is_forcing, opaque
+from .primitives import is_boolean, is_complex, lift, store
+from .rules import BUFFERS, FORMULAS, METHODS, WRAPPERS, products, real, reductions, sparse, special
 from .rules import complex as complex_rules
-from .rules import linear, products, real, reductions, special, structure, tables
+from .rules.structure import NAMES as STRUCTURAL
 from .scalar import Scalar
 from .tape import Tape
-from .traced import VARIES, Traced, leaves, plain, replaced
+from .traced import VARIES, Traced, leaves, plain, shown
 
 _REAL = {**special.UFUNCS, **real.UFUNCS, **products.UFUNCS}
 _COMPLEX = {**complex_rules.UFUNCS, **products.UFUNCS}
-_WRAPPERS = {**structure.WRAPPERS, **linear.WRAPPERS}
-_FORMULAS = {
-    **structure.FORMULAS,
-    **reductions.FORMULAS,
-    **products.FORMULAS,
-    **linear.FORMULAS,
-    **special.FORMULAS,
-    **tables.FORMULAS,
-}
-_STRUCTURAL = frozenset({*structure.WRAPPERS, *structure.FORMULAS})
-_NOT_OF_TIME = int(Dependence.ON_STATE)
-_FLOAT = np.dtype(float)
+_HARMLESS = frozenset({"casting", "order", "subok"})
 
 
 @lru_cache(maxsize=1024)
@@ -47,8 +37,24 @@ def names_of(function: Any) -> list[str]:
     """The names under which a rule may be listed. A method has one for each base class."""
     owner, name = getattr(function, "__self__", None), getattr(function, "__name__", "")
     if owner is None or isinstance(owner, ModuleType):
+        name = getattr(function, "__qualname__", name)
         return [_public(getattr(function, "__module__", None), name or type(function).__name__)]
-    return [_public(kind.__module__, f"{kind.__name__}.{name}") for kind in type(owner).__mro__]
+    kinds = (owner if isinstance(owner, type) else type(owner)).__mro__
+    return [_public(kind.__module__, f"{kind.__name__}.{name}") for kind in kinds]
+
+
+def _has_matrix(args: Any) -> bool:
+    for x in args[0] if args and type(args[0]) in (list, tuple) else ():
+        if type(x) is np.matrix:
+            return True
+    return np.matrix in map(type, args)
+
+
+def _as_matrix(result: Any, example: Any) -> Any:
+    """np.matrix has its own meaning for `*` and indexing, so it holds traced scalars itself."""
+    if type(example) is not np.matrix or not isinstance(result, Traced):
+        return result
+    return result.boxed().reshape(example.shape).view(np.matrix)
 
 
 class Dispatcher:
@@ -61,118 +67,132 @@ class Dispatcher:
         self.tape, self.from_source = tape, from_source
         self.running: list[Any] = []
 
-    with_sparse = staticmethod(products.with_sparse)
+    with_sparse = staticmethod(sparse.with_sparse)
 
     def wrap(self, nodes: Any, boolean: bool) -> Any:
         return wrap(self.tape, nodes, boolean)
 
-    def is_whole(self, x: Traced) -> bool:
-        """Whether x may stand for an int: a count, a step function or a parameter."""
-        return type(x) is Scalar and not x.dependence & VARIES and x.value.is_integer()
-
-    def cast(self, x: Traced, dtype: np.dtype[Any], copy: bool) -> Any:
+    def cast(self, x: Any, dtype: np.dtype[Any], copy: bool) -> Any:
+        if dtype.kind == "O" or dtype == x.dtype:
+            return x.copy() if copy and isinstance(x, Array) else x
         if dtype.kind == "b":
             return real.truth(x)
         if dtype.kind in "iu":
             whole = np.trunc(x) if x.dependence & VARIES else x
             return whole.concrete("a conversion to int").astype(dtype)
-        if dtype not in (float, complex, object):
+        if dtype not in (float, complex):
             return x.concrete(f"a conversion to {dtype}").astype(dtype)
-        if dtype.kind == "O" or dtype == x.dtype:
-            return x.copy() if copy and isinstance(x, Array) else x
-        return wrap(self.tape, (x.indices.real if dtype == _FLOAT else x.indices).astype(dtype))
+        return wrap(self.tape, (x.indices.real if dtype == FLOAT else x.indices).astype(dtype))
 
     def ufunc(self, ufunc: np.ufunc, method: str, inputs: Any, kwargs: dict[str, Any]) -> Any:
+        """Any use of a ufunc, as NumPy hands it to `__array_ufunc__`."""
         if not kwargs and method == "__call__":
             return self.elementwise(ufunc, inputs)
-        (out,), dtype = kwargs.pop("out", (None,)), kwargs.pop("dtype", None)
-        if out is not None and not isinstance(out, Array):
-            raise self.tape.refuse("a store into a plain array")
-        if method == "__call__":
-            mask = kwargs.pop("where", True)
-            result = self.elementwise(ufunc, inputs)
-            if mask is not True:
-                result = np.where(mask, result, 0.0 if out is None else out)
-        else:
+        outs, dtype = kwargs.pop("out", ()), kwargs.pop("dtype", None)
+        if method != "__call__":
             result = self.ufunc_method(ufunc, method, inputs, kwargs)
-        if out is None:
-            return result if dtype is None else result.astype(dtype)
-        out[...] = result
-        return out
+        elif kwargs.keys() - _HARMLESS - {"where"}:
+            result = opaque(self.tape, ufunc, ufunc.__name__, inputs, kwargs)
+        else:
+            result = self.elementwise(ufunc, inputs)
+            if kwargs.get("where", True) is not True:
+                result = np.where(kwargs["where"], result, outs[0] if outs else 0.0)
+        if len(outs) > 1:
+            return tuple(store(*pair) for pair in zip(outs, result, strict=True))
+        if dtype is not None:
+            result = result.astype(dtype)
+        return store(outs[0], result) if outs else result
 
     def elementwise(self, ufunc: np.ufunc, inputs: Any) -> Any:
         tape, name = self.tape, ufunc.__name__
         operands, table, any_traced, all_boolean = [], _REAL, False, True
         for x in inputs:
-            if type(x) is not float and not (isinstance(x, Traced) and x.tape is tape):
+            kind = type(x)
+            if kind is float or kind is int:
+                all_boolean = False
+            elif kind is Scalar and x.tape is tape:
+                any_traced, all_boolean = True, False
+            else:
+                if kind is np.matrix:
+                    result = self.elementwise(ufunc, [lift(x) for x in inputs])
+                    return _as_matrix(result, ufunc(*shown(inputs)))
                 x = lift(x)
-                if isinstance(x, Traced) and x.tape is not tape:
-                    x = x.concrete("its use in another solve")
-            if is_complex(x):
-                table = _COMPLEX
-            any_traced = any_traced or isinstance(x, Traced)
-            all_boolean = all_boolean and is_boolean(x)
+                if isinstance(x, Traced):
+                    any_traced = any_traced or x.tape is tape
+                    x = x if x.tape is tape else x.concrete("its use in another solve")
+                if is_complex(x):
+                    table = _COMPLEX
+                all_boolean = all_boolean and is_boolean(x)
             operands.append(x)
         if not any_traced:
             return ufunc(*operands)
         rule = (all_boolean and real.LOGIC.get(name)) or table.get(name)
         if rule is None:
-            return self.opaque(ufunc, name, tuple(operands), {})
-        if name in special.UFUNCS and not any(x.dependence for x in leaves(operands)):
+            return opaque(tape, ufunc, name, tuple(operands), {})
+        if name not in special.UFUNCS:
+            return rule(*operands)
+        if not any(x.dependence for x in leaves(operands)):
             return ufunc(*plain(operands))
-        return rule(*operands)
+        return self.attempt(rule, ufunc, tuple(operands), {})
 
     def ufunc_method(self, ufunc: np.ufunc, method: str, inputs: Any, kwargs: Any) -> Any:
         x = lift(inputs[0])
-        if method == "outer":
+        if method == "outer" and not kwargs:
             return ufunc(np.reshape(x, np.shape(x) + (1,) * np.ndim(inputs[1])), inputs[1])
         if method == "at" and ufunc in (np.add, np.subtract):
-            if not isinstance(x, Array):
-                raise self.tape.refuse("a store into a plain array")
             return reductions.add_at(1 if ufunc is np.add else -1, *inputs)
-        axis = inputs[1] if len(inputs) > 1 else kwargs.pop("axis", 0)
-        if method == "reduce" and ufunc is np.add:
-            return reductions.total(x, axis, **kwargs)
-        if ufunc.identity is not None or ufunc in (np.maximum, np.minimum):
+        if ufunc in reductions.ASSOCIATIVE:
             if method == "reduce":
-                return reductions.fold(ufunc, x, axis, **kwargs)
+                return reductions.fold(ufunc, x, kwargs.pop("axis", 0), **kwargs)
             if method == "accumulate":
-                return reductions.scan(ufunc, x, axis)
-        return self.opaque(getattr(ufunc, method), f"{ufunc.__name__}.{method}", inputs, kwargs)
+                return reductions.scan(ufunc, x, kwargs.pop("axis", 0), **kwargs)
+        name = f"{ufunc.__name__}.{method}"
+        if method == "at":
+            raise self.tape.refuse(f"a call of {name}")
+        return opaque(self.tape, getattr(ufunc, method), name, inputs, kwargs)
 
     def call(self, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         """A library function or method, with a traced value among its arguments."""
         names = names_of(function)
         name = names[0]
-        if name in structure.BUFFERS:
-            return structure.BUFFERS[name](self.tape, *args, **kwargs)
-        out = kwargs.pop("out", None)
-        if out is not None:
-            structure.copyto(out, self.call(function, args, kwargs))
-            return out
-        if name not in _STRUCTURAL and not any(x.dependence for x in leaves((args, kwargs))):
+        if name in BUFFERS:
+            return BUFFERS[name](self.tape, *args, **kwargs)
+        # scipy.ndimage says `output`, and also takes a type there.
+        for key in ("out", "output") if kwargs else ():
+            if isinstance(kwargs.get(key, ()), Array | np.ndarray | None):
+                out, kwargs = kwargs[key], {k: x for k, x in kwargs.items() if k != key}
+                result = self.call(function, args, kwargs)
+                return result if out is None else store(out, result)
+        if name not in STRUCTURAL and not any(x.dependence for x in leaves((args, kwargs))):
             return function(*plain(args), **plain(kwargs))
-        rule = _FORMULAS.get(name)
+        rule = FORMULAS.get(name)
         for name in names:
-            if name in _WRAPPERS:
-                rule = partial(_WRAPPERS[name], function)
-            elif name in tables.METHODS:
-                rule = partial(tables.METHODS[name], function.__self__)
-        return self.attempt(rule or partial(self.by_source, function), function, args, kwargs)
+            if name in WRAPPERS:
+                rule = partial(WRAPPERS[name], function)
+            elif name in METHODS:
+                rule = partial(METHODS[name], function.__self__)
+        result = self.attempt(rule or partial(self.by_source, function), function, args, kwargs)
+        if _has_matrix(args):
+            return _as_matrix(result, function(*shown(args), **shown(kwargs)))
+        return result
 
     def by_source(self, function: Any, /, *args: Any, **kwargs: Any) -> Any:
         """Much of NumPy and SciPy is Python that runs on traced values as it is."""
-        source = getattr(function, "__wrapped__", function)
-        if self.from_source and isinstance(getattr(source, "__func__", source), FunctionType):
-            return self.from_source(function if hasattr(function, "__func__") else source)(
-                *args, **kwargs
-            )
+        if type(function) is MethodType:
+            source = getattr(function.__func__, "__wrapped__", function.__func__)
+        else:
+            source = getattr(function, "__wrapped__", function)
+        if self.from_source and type(source) is FunctionType:
+            is_bound = type(function) is MethodType
+            bound = MethodType(source, function.__self__) if is_bound else source
+            return self.from_source(bound)(*args, **kwargs)
         if function in self.running:
-            raise self.tape.refuse(names_of(function)[0])
+            raise self.tape.refuse(f"a call of {names_of(function)[0]}")
         # Called as it is, it either works by operators or comes back here.
         self.running.append(function)
         try:
-            return (source if isinstance(source, FunctionType) else function)(*args, **kwargs)
+            is_source = type(source) is FunctionType and type(function) is not MethodType
+            return (source if is_source else function)(*args, **kwargs)
         finally:
             self.running.pop()
 
@@ -188,38 +208,9 @@ class Dispatcher:
             raise
         except Exception:
             pass
-        inner, tape.failure = tape.failure, before
         name = names_of(function)[0]
-        if inner is not None and inner is not before and not name.startswith(("numpy.", "scipy.")):
-            tape.failure = None if self.is_forcing(args, kwargs) and before is None else inner
-        return self.opaque(function, name, args, kwargs)
-
-    def is_forcing(self, args: Any, kwargs: Any) -> bool:
-        found = leaves((args, kwargs))
-        return bool(found) and not any(x.dependence & _NOT_OF_TIME for x in found)
-
-    def opaque(self, function: Any, name: str, args: Any, kwargs: Any) -> Any:
-        """A function that cannot be followed may still be called, if only time moves it."""
-        found = leaves((args, kwargs))
-        if found and not any(x.dependence & VARIES for x in found):
-            return function(*plain(args), **plain(kwargs))
-        if not self.is_forcing(args, kwargs) or any(is_complex(x) for x in found):
-            raise self.tape.refuse(f"a call of {name}")
-        shapes, ends = [x.shape for x in found], np.cumsum([x.size for x in found])[:-1]
-
-        # The sweeps of a collocation step come back to the same times.
-        @lru_cache(maxsize=32)
-        def at(key: bytes) -> Any:
-            pieces = zip(np.split(np.frombuffer(key).copy(), ends), shapes, strict=True)
-            given = [piece.reshape(shape)[()] for piece, shape in pieces][::-1]
-            positional, named = replaced((args, kwargs), lambda _: given.pop())
-            return function(*positional, **named)
-
-        inputs = np.concatenate([np.ravel(x) for x in found]).astype(float)
-        example = at(inputs.value.tobytes())
-        if leaves(example) or np.asarray(example).dtype.kind not in "biufc":
-            raise self.tape.refuse(f"a call of {name}")
-        result = callback(BlockKind.FORCING, lambda x: at(x.tobytes()), inputs, example)
-        return (
-            type(example)(result) if type(example) in (tuple, list) else traced(self.tape, result)
-        )
+        # The user knows a library by its public names, but their own code by its lines.
+        is_library = name.startswith(("numpy.", "scipy.")) or type(function) is np.ufunc
+        if is_library or is_forcing(leaves((args, kwargs))):
+            tape.failure = before
+        return opaque(tape, function, name, args, kwargs)

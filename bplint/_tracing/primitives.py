@@ -8,10 +8,13 @@ from numpy.typing import NDArray
 
 from .._kernel.blocks import BlockKind
 from .._kernel.operations import Op
-from .array import Array, nodes_of, wrap
+from .array import FLOAT, Array, nodes_of, wrap
 from .scalar import Flag, Number, Scalar
 from .tape import Tape
-from .traced import Traced, leaves, live_tape, parts, plain
+from .traced import Traced, leaves, live_tape, parts, plain, shown
+
+_NUMBERS = (float, int, complex, np.generic)
+_FLOOR = int(Op.FLOOR)
 
 
 def tape_of(*values: Any) -> Tape:
@@ -28,14 +31,14 @@ def lift(value: Any) -> Any:
     """Anything array-like as a traced value, an ndarray or a number."""
     if isinstance(value, Traced):
         return value if value.tape.live else value.value
-    if isinstance(value, float | int | complex | np.generic):
+    if isinstance(value, _NUMBERS) or (type(value) is np.ndarray and value.dtype.kind != "O"):
         return value
     found = leaves(value)
     tape = live_tape(found)
     if tape is None:
         return np.asarray(plain(value) if found else value)
-    nodes = nodes_of(tape, value)
-    return wrap(tape, nodes, len(found) == np.size(nodes) and all(x.boolean for x in found))
+    boolean = found[0].boolean and np.asarray(shown(value)).dtype.kind == "b"
+    return wrap(tape, nodes_of(tape, value), boolean)
 
 
 def traced(tape: Tape, value: Any) -> Any:
@@ -58,13 +61,15 @@ def is_complex(value: Any) -> bool:
     kind = type(value)
     if kind is Scalar or kind is float or kind is int or kind is Flag:
         return False
-    return kind is Number or kind is complex or getattr(value, "dtype", np.dtype(float)).kind == "c"
+    if kind is Array:
+        return bool(value.nodes.dtype != FLOAT)
+    return kind is Number or kind is complex or getattr(value, "dtype", FLOAT).kind == "c"
 
 
 def is_boolean(value: Any) -> bool:
     if isinstance(value, Traced):
         return value.boolean
-    return type(value) is bool or getattr(value, "dtype", None) == bool
+    return type(value) is bool or getattr(value, "dtype", FLOAT).kind == "b"
 
 
 def apply(op: int, *operands: Any, boolean: bool = False) -> Any:
@@ -80,7 +85,7 @@ def apply(op: int, *operands: Any, boolean: bool = False) -> Any:
 def switch(op: int, x: Traced) -> Any:
     """A step function of x. The integrator ends its step wherever that changes."""
     x.tape.note_switch()
-    return apply(op, x, boolean=op != Op.FLOOR)
+    return apply(op, x, boolean=op != _FLOOR)
 
 
 def tabulated(op: int, x: Traced, table: NDArray[np.float64]) -> Any:
@@ -100,9 +105,8 @@ def join(real: Any, imag: Any) -> Any:
 def sums(tape: Tape, starts: Any, nodes: NDArray[Any], weights: Any) -> NDArray[Any]:
     """The nodes of weighted sums of consecutive runs of real or complex nodes."""
     if nodes.dtype.kind == "c":
-        return sums(tape, starts, nodes.real, weights) + 1j * sums(
-            tape, starts, nodes.imag, weights
-        )
+        real, imag = (tape.graph.sums(starts, part, weights) for part in (nodes.real, nodes.imag))
+        return real + 1j * imag
     return tape.graph.sums(starts, nodes, weights)
 
 
@@ -119,6 +123,13 @@ def callback(kind: BlockKind, function: Callable[[Any], Any], x: Any, example: A
     return wrap(x.tape, nodes.view(dtype).reshape(np.shape(example)))
 
 
-def as_array(x: Any) -> Array:
-    """A traced value as an Array, even if it has no dimensions."""
-    return x if isinstance(x, Array) else Array(x.tape, x.indices, x.boolean)
+def store(target: Any, values: Any) -> Any:
+    """Write to an `out` array. A plain one can take only what does not vary within a step."""
+    is_plain = not isinstance(target, Array) and target.dtype.kind != "O"
+    target[...] = plain(values, "a store into a plain array") if is_plain else values
+    return target
+
+
+def each(rule: Callable[..., Any], modules: str, names: str) -> dict[str, Callable[..., Any]]:
+    """The rows of a table that give one rule to these names in each of these modules."""
+    return {f"{module}.{name}": rule for module in modules.split() for name in names.split()}

@@ -1,30 +1,26 @@
-"""Views of modules, objects and library routines through which the user's code sees stand-ins.
-
-What is assigned to a view stays in the view, so the user's own objects keep their plain numbers.
-"""
+"""Views of modules, functions and classes, through which the user's code sees stand-ins."""
 
 import builtins
-from collections.abc import Callable
-from functools import cached_property, lru_cache
-from types import FunctionType, MethodType, ModuleType
+from types import FunctionType, ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .rules.structure import BUFFERS
-from .traced import Traced, leaves
+from .array import Array, nodes_of
+from .dispatch import names_of
+from .forcing import is_forcing
+from .instances import Instance, share
+from .places import is_users
+from .primitives import lift
+from .rules import BUFFERS, real
+from .scalar import REALS, Scalar
+from .traced import leaves, shown
 
 if TYPE_CHECKING:
     from .adapter import Adapter
 
-_ARITHMETIC = ["add", "sub", "mul", "matmul", "truediv", "floordiv", "mod", "pow", "and", "or", "xor"]
-_OTHERS = """call getitem setitem delitem len iter next contains bool float int index complex neg
-    pos abs invert lt le gt ge enter exit array format"""
-_SPECIAL = frozenset(
-    f"__{name}__"
-    for name in _OTHERS.split() + [side + op for op in _ARITHMETIC for side in ("", "r", "i")]
-)
-_MISSING = object()
+_BUILTINS = vars(builtins)
+_BUFFERS = {id(getattr(np, name.removeprefix("numpy."))): rule for name, rule in BUFFERS.items()}
 
 
 class Namespace(dict[str, Any]):
@@ -34,34 +30,32 @@ class Namespace(dict[str, Any]):
 
     def __init__(self, adapter: "Adapter", source: dict[str, Any]) -> None:
         self.adapter, self.source = adapter, source
+        # The interpreter reads these three without asking __missing__.
         self["__name__"] = source.get("__name__")
-        self["__builtins__"], self["__import__"] = self, adapter.import_module
+        self["__builtins__"], self["__import__"] = self, self.import_module
 
     def __missing__(self, name: str) -> Any:
-        value = self.source[name] if name in self.source else vars(builtins)[name]
+        value = self.source[name] if name in self.source else _BUILTINS[name]
         if self.adapter.tape.live:
             value = self[name] = self.adapter.adapt(value)
         return value
 
+    def import_module(self, name: str, _: Any = None, *args: Any, **kwargs: Any) -> Any:
+        return self.adapter.adapt(builtins.__import__(name, self.source, *args, **kwargs))
+
     def close(self) -> None:
         self.clear()
-        self["__builtins__"], self["__import__"] = vars(builtins), builtins.__import__
+        self["__builtins__"] = _BUILTINS
+        self["__import__"] = builtins.__import__
 
 
-class Module:
-    def __init__(self, adapter: "Adapter", module: ModuleType) -> None:
-        self._adapter, self.__wrapped__ = adapter, module
+class Proxy:
+    """Stands for `__wrapped__`, whose attributes it adapts."""
 
-    def __getattr__(self, name: str) -> Any:
-        value = vars(self)[name] = self._adapter.adapt(getattr(self.__wrapped__, name))
-        return value
+    __slots__ = ("__dict__", "__wrapped__", "_adapter")
 
-
-class Routine:
-    """A library's function: run as it is on plain arguments, and by its rule on traced ones."""
-
-    def __init__(self, adapter: "Adapter", function: Any) -> None:
-        self._adapter, self.__wrapped__ = adapter, function
+    def __init__(self, adapter: "Adapter", original: Any) -> None:
+        self._adapter, self.__wrapped__ = adapter, original
 
     def __getattr__(self, name: str) -> Any:
         return self._adapter.adapt(getattr(self.__wrapped__, name))
@@ -72,29 +66,92 @@ class Routine:
     def __hash__(self) -> int:
         return hash(self.__wrapped__)
 
+
+class Module(Proxy):
+    def __init__(self, adapter: "Adapter", module: ModuleType) -> None:
+        self._adapter, self.__wrapped__ = adapter, module
+        if is_users(module.__name__):
+            # What is assigned to the module must reach the copies of its functions, and back.
+            self.__dict__ = adapter.namespace(vars(module))
+
+    def __getattr__(self, name: str) -> Any:
+        value = self.__dict__[name] = self._adapter.adapt(getattr(self.__wrapped__, name))
+        return value
+
+
+def original_of(value: Any) -> Any:
+    """What a library should get. A callable object keeps its view, which may hold traced values."""
+    if isinstance(value, Class) or (isinstance(value, Instance) and not callable(value)):
+        return value.__wrapped__
+    return value
+
+
+class Routine(Proxy):
+    """A library's function: run as it is on plain arguments, and by its rule on traced ones."""
+
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         adapter, function = self._adapter, self.__wrapped__
         tape = adapter.tape
-        if type(function) is np.ufunc and tape.live and not kwargs and len(args) == function.nin:
-            result = tape.rules.elementwise(function, args)
-            return adapter.adapt(result) if adapter.thorough else result
-        args = tuple([x.__wrapped__ if isinstance(x, Instance) else x for x in args])
+        if tape.live and id(function) in _BUFFERS:
+            return _BUFFERS[id(function)](tape, *args, **kwargs)
+        args = tuple(map(original_of, args))
+        if kwargs:
+            kwargs = {key: original_of(value) for key, value in kwargs.items()}
         if not tape.live:
             return function(*args, **kwargs)
-        buffer = BUFFERS.get(f"numpy.{getattr(function, '__name__', '')}")
-        if buffer and getattr(function, "__module__", None) == "numpy":
-            return buffer(tape, *args, **kwargs)
-        if not leaves((args, kwargs)):
-            result = function(*args, **kwargs)
+        if not (leaves(args) or (kwargs and leaves(kwargs))):
+            result = self._call_plainly(args, kwargs)
         elif isinstance(getattr(function, "__self__", function), np.ufunc):
-            lifted = [x if not leaves(x) or isinstance(x, Traced) else np.stack(x) for x in args]
-            result = function(*lifted, **kwargs)
+            result = function(*[lift(x) if leaves(x) else x for x in args], **kwargs)
         else:
             result = tape.rules.call(function, args, kwargs)
         return adapter.adapt(result)
 
+    def _call_plainly(self, args: Any, kwargs: Any) -> Any:
+        tape = self._adapter.tape
+        before = tape.failure
+        try:
+            return self.__wrapped__(*args, **kwargs)
+        finally:
+            # A callback, such as a root finder's, gave it a traced value.
+            if tape.failure is not before:
+                tape.failure = before
+                tape.refuse(f"a call of {names_of(self.__wrapped__)[0]}")
 
-class Helper(Routine):
+    def __or__(self, other: Any) -> Any:
+        return self.__wrapped__ | getattr(other, "__wrapped__", other)
+
+    __ror__ = __or__
+
+
+class Ufunc(Routine):
+    """A ufunc, with a short cut for an elementary function of a scalar."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        adapter, ufunc = self._adapter, self.__wrapped__
+        tape = adapter.tape
+        if kwargs or len(args) != ufunc.nin or not tape.live:
+            return super().__call__(*args, **kwargs)
+        x = args[0]
+        if type(x) is Scalar and x.tape is tape and ufunc in real.ELEMENTARY:
+            return Scalar(tape, tape.graph.apply(real.ELEMENTARY[ufunc], x.nodes))
+        result = tape.rules.elementwise(ufunc, args)
+        return adapter.adapt(result) if adapter.thorough else result
+
+
+class ArrayMaker(Routine):
+    """np.array, with a short cut for the list of scalars that most models return."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        tape = self._adapter.tape
+        if len(args) == 1 and not kwargs and type(args[0]) is list and tape.live:
+            kinds = set(map(type, args[0]))
+            if kinds - REALS == {Scalar}:
+                return Array(tape, nodes_of(tape, args[0]))
+        return super().__call__(*args, **kwargs)
+
+
+class Helper(Proxy):
     """A function of the user's, which may be called as it is if it is opaque but only of time."""
 
     def __init__(self, adapter: "Adapter", function: Any, copy: Any) -> None:
@@ -102,12 +159,14 @@ class Helper(Routine):
         self._copy = copy
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        rules = self._adapter.tape.rules
-        if not rules.is_forcing(args, kwargs):
+        adapter, function = self._adapter, self.__wrapped__
+        tape = adapter.tape
+        # The original would not see what is stored in views.
+        if not (tape.live and is_forcing(leaves((args, kwargs)))) or adapter.holds_traced_values():
             return self._copy(*args, **kwargs)
         originals = tuple([x.__wrapped__ if isinstance(x, Instance) else x for x in args])
-        return rules.attempt(
-            lambda *_, **__: self._copy(*args, **kwargs), self.__wrapped__, originals, kwargs
+        return tape.rules.attempt(
+            lambda *_, **__: self._copy(*args, **kwargs), function, originals, kwargs
         )
 
 
@@ -116,84 +175,35 @@ class Class(Routine):
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         kind, adapter = self.__wrapped__, self._adapter
-        if kind.__new__ is not object.__new__ or not isinstance(kind.__init__, FunctionType):
+        is_ordinary = kind.__new__ is object.__new__ and type(kind.__init__) is FunctionType
+        if not (is_ordinary and adapter.tape.live):
             return adapter.adapt(kind(*args, **kwargs))
-        view = adapter.adapt(object.__new__(kind))
+        view = adapter.made(object.__new__(kind), {})
         adapter.adapt(kind.__init__)(view, *args, **kwargs)
+        # A frozen dataclass goes round __setattr__.
+        share(view)
         return view
 
-
-def _class_attribute(kind: type, name: str) -> Any:
-    for base in kind.__mro__:
-        if name in vars(base):
-            return vars(base)[name]
-    return _MISSING
+    def __mro_entries__(self, bases: Any) -> tuple[type]:
+        return (self.__wrapped__,)
 
 
-class Instance:
-    """An object whose methods are copies, and get this view as `self`."""
+class TypeOf(Routine):
+    """`type`, which would otherwise tell views and traced values from what they stand for."""
 
-    _adapter: "Adapter"
-    __wrapped__: Any
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if len(args) != 1:
+            return type(*args, **kwargs)
+        (value,) = args
+        value = value.__wrapped__ if isinstance(value, Instance) else shown(value)
+        return self._adapter.adapt(type(value))
 
-    def __init__(self, adapter: "Adapter", instance: Any) -> None:
-        vars(self).update(_adapter=adapter, __wrapped__=instance)
 
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        return type(self.__wrapped__)
+class Display(Proxy):
+    """A progress bar. It gets plain numbers, so that its decisions do not become switches."""
 
     def __getattr__(self, name: str) -> Any:
-        adapter, instance = self._adapter, self.__wrapped__
-        found = _class_attribute(type(instance), name)
-        getter = found.func if type(found) is cached_property else getattr(found, "fget", None)
-        if adapter.is_users(getter) and name not in getattr(instance, "__dict__", ()):
-            return adapter.adapt(getter)(self)
-        value = vars(self)[name] = adapter.adapt(getattr(instance, name))
-        return value
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        found = _class_attribute(type(self.__wrapped__), name)
-        if type(found) is property and found.fset is not None:
-            self._adapter.adapt(found.fset)(self, value)
-        else:
-            vars(self)[name] = value
-
-    def __eq__(self, other: object) -> bool:
-        return bool(self.__wrapped__ == getattr(other, "__wrapped__", other))
-
-    def __hash__(self) -> int:
-        return hash(self.__wrapped__)
-
-    def __repr__(self) -> str:
-        return repr(self.__wrapped__)
-
-
-def _special_method(name: str) -> Callable[..., Any]:
-    def method(self: Instance, *args: Any, **kwargs: Any) -> Any:
-        return self._adapter.adapt(getattr(self.__wrapped__, name))(*args, **kwargs)
-
-    return method
-
-
-@lru_cache(maxsize=256)
-def _view_class(special: frozenset[str]) -> type[Instance]:
-    # Python looks for special methods on the type, and their mere presence means something.
-    return type("Instance", (Instance,), {name: _special_method(name) for name in special})
-
-
-def view_of(adapter: "Adapter", instance: Any) -> Instance:
-    names = [_SPECIAL.intersection(vars(base)) for base in type(instance).__mro__[:-1]]
-    return _view_class(frozenset().union(*names))(adapter, instance)
-
-
-class Super:
-    """What `super()` gives in a copied method."""
-
-    def __init__(self, adapter: "Adapter", kind: Any, instance: Any) -> None:
-        self._parts = adapter, super(getattr(kind, "__wrapped__", kind), instance)
-
-    def __getattribute__(self, name: str) -> Any:
-        adapter, parent = object.__getattribute__(self, "_parts")
-        value = getattr(parent, name)
-        return adapter.adapt(value) if type(value) is MethodType else value
+        value = getattr(self.__wrapped__, name)
+        if not callable(value):
+            return value
+        return lambda *args, **kwargs: value(*shown(args), **shown(kwargs))

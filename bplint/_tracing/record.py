@@ -12,9 +12,12 @@ from .._kernel.graph import Graph, TapeTooLarge
 from .adapter import Adapter
 from .array import Array, nodes_of, wrap
 from .dispatch import Dispatcher
+from .places import definition, place_of
 from .scalar import Scalar
-from .tape import Place, Tape, Untraceable, place_of
+from .tape import Tape, Untraceable
 from .traced import parts
+
+__all__ = ["Approach", "definition", "parameters", "record"]
 
 
 class Approach(IntEnum):
@@ -27,6 +30,7 @@ class Approach(IntEnum):
 
 # Plain NumPy can work on an array of traced scalars, but at a microsecond for each operation.
 _OBJECT_LIMITS = (40, 2000, 2000)
+_LEAST_DEPTH = 9  # a program with switches expands this far, whatever the order of the method
 
 
 def record(
@@ -46,11 +50,14 @@ def record(
     tape = None
     adapter = None
     try:
-        tape = Tape(Graph(t, parts(y), parameters(args, varying)), depth, _OBJECT_LIMITS[approach])
+        graph = Graph(t, parts(y), parameters(args, varying))
+        tape = Tape(graph, max(depth, _LEAST_DEPTH), _OBJECT_LIMITS[approach])
         if approach != Approach.AS_IT_IS:
             adapter = Adapter(tape, approach == Approach.THOROUGH)
-        tape.rules = Dispatcher(tape, adapter and adapter.copy)
-        _run(tape, adapter, [fun, *events], y, args, varying)
+        tape.rules = Dispatcher(tape, adapter.copy if adapter else None)
+        # The plain calls of `fun` give the user's own floating-point warnings.
+        with np.errstate(all="ignore"):
+            _run(tape, adapter, [fun, *events], y, args, varying)
     except (TapeTooLarge, MemoryError) as error:
         raise Untraceable(f"its size ({error})", definition(fun)) from error
     except Exception as error:
@@ -92,10 +99,10 @@ def _run(
         if isinstance(args[i], list | tuple):
             given[i] = type(args[i])(given[i].tolist())
 
-    outputs = []
+    outputs: list[NDArray[np.float64]] = []
     for function in functions:
         if adapter is not None:
-            # solve_ivp's own wrapper for `args` is copied too, though it belongs to SciPy.
+            # A library's decorator is copied too, to reach the function inside it.
             function = (adapter.copy if type(function) is FunctionType else adapter.adapt)(function)
         nodes = nodes_of(tape, function(Scalar(tape, 1), Array(tape, state.copy()), *given))
         outputs.append(_event(nodes) if outputs else _rates(tape, nodes, state))
@@ -114,12 +121,3 @@ def _rates(tape: Tape, nodes: Any, state: NDArray[Any]) -> NDArray[np.float64]:
 
 def _event(nodes: Any) -> NDArray[np.float64]:
     return np.reshape(nodes, 1).astype(float, casting="safe")
-
-
-def definition(function: Any) -> Place | None:
-    """Where the user's function begins, looking through solve_ivp's wrapper for `args`."""
-    for wrapped in getattr(function, "__defaults__", None) or ():
-        if callable(wrapped) and function.__module__.startswith("scipy."):
-            function = wrapped
-    code = getattr(function, "__code__", None) or getattr(function.__call__, "__code__", None)
-    return None if code is None else Place(code.co_filename, code.co_firstlineno)

@@ -7,15 +7,18 @@ import builtins
 import cmath
 import math
 from collections.abc import Callable, Iterable
-from functools import reduce, wraps
+from functools import partial, reduce, wraps
+from types import UnionType
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .array import Array, nodes_of, wrap
+from .array import FLOAT, Array, nodes_of, wrap
 from .primitives import join, lift
-from .traced import Traced, leaves, live_tape, plain
+from .rules.real import ELEMENTARY
+from .scalar import Scalar
+from .traced import Traced, live_tape, plain, shown
 
 
 def _is_live(value: Any) -> bool:
@@ -29,7 +32,9 @@ class _Caster(type):
     dtype: np.dtype[Any]
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
-        if not leaves(args):
+        if len(args) == 1 and type(args[0]) is Scalar and cls.dtype == FLOAT and args[0].tape.live:
+            return args[0]
+        if live_tape(args) is None:
             return cls.original(*args, **kwargs)
         if len(args) == 2:
             return join(*map(lift, args))
@@ -61,6 +66,8 @@ def is_instance(value: Any, kinds: Any) -> bool:
 def _originals(kinds: Any) -> Any:
     if type(kinds) is tuple:
         return tuple(_originals(kind) for kind in kinds)
+    if type(kinds) is UnionType:
+        return _originals(kinds.__args__)
     return kinds if isinstance(kinds, type) else getattr(kinds, "__wrapped__", kinds)
 
 
@@ -85,16 +92,31 @@ def _extreme(original: Callable[..., Any], ufunc: np.ufunc) -> Callable[..., Any
 
 
 def _sum(items: Iterable[Any], start: Any = 0) -> Any:
-    return start + items.sum(axis=0) if isinstance(items, Array) else sum(items, start)
+    if isinstance(items, Array) and len(items):
+        return start + items.sum(axis=0)
+    return sum(items, start)
 
 
-def _or_traced(original: Callable[..., Any], rule: Callable[..., Any]) -> Callable[..., Any]:
+def _or_traced(original: Any, rule: Any) -> Callable[..., Any]:
+    op = ELEMENTARY.get(rule)
+
     @wraps(original)
     def stand_in(*args: Any, **kwargs: Any) -> Any:
-        for x in args:
-            if isinstance(x, Traced):
-                return rule(*args, **kwargs)
-        return original(*args, **kwargs)
+        x = next(filter(_is_live, args), None)
+        if x is None:
+            return original(*args, **kwargs)
+        tape = x.tape
+        if op is not None and type(x) is Scalar:
+            result = Scalar(tape, tape.graph.apply(op, x.nodes))
+        else:
+            result = rule(*[x.item() if type(x) is Array else x for x in args], **kwargs)
+        if type(result) is Scalar and not math.isfinite(tape.graph.value_at(result.nodes)):
+            # The original may raise here, and no switch marks where it starts to.
+            try:
+                original(*shown(args), **kwargs)
+            except (ValueError, OverflowError) as error:
+                raise tape.refuse(f"math.{original.__name__} out of its range") from error
+        return result
 
     return stand_in
 
@@ -109,6 +131,10 @@ def _of_items(original: Callable[..., Any], rule: Callable[..., Any]) -> Callabl
 
 def _log(x: Any, base: Any = None) -> Any:
     return np.log(x) if base is None else np.log(x) / np.log(base)
+
+
+def _of_complex(ufunc: np.ufunc, z: Any) -> Any:
+    return ufunc(z + 0j)
 
 
 def _is_close(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
@@ -131,13 +157,12 @@ class _Concatenator:
         return wrap(tape, self.original[tuple(nodes)])
 
 
-_SAME_NAME = """sin cos tan sinh cosh tanh exp sqrt log10 asin acos atan asinh acosh atanh isnan
-    isinf isfinite"""
+_SAME_NAME = "sin cos tan sinh cosh tanh exp sqrt log10 isnan isinf isfinite"
 _MATH = {
     **{
         name: getattr(np, name)
-        for name in f"""{_SAME_NAME} atan2 expm1 exp2 log1p log2 cbrt fabs fmod modf copysign pow
-            degrees radians""".split()
+        for name in f"""{_SAME_NAME} asin acos atan asinh acosh atanh atan2 expm1 exp2 log1p log2
+            cbrt fabs fmod modf copysign pow degrees radians""".split()
     },
     "log": _log,
     "hypot": lambda *sides: np.sqrt(sum(x * x for x in sides)),
@@ -149,8 +174,7 @@ _MATH = {
     "lgamma": special.gammaln,
 }
 _CMATH = {
-    **{name: lambda z, f=getattr(np, name): f(z + 0j) for name in _SAME_NAME.split()},
-    "log": lambda z: np.log(z + 0j),
+    **{name: partial(_of_complex, getattr(np, name)) for name in f"{_SAME_NAME} log".split()},
     "phase": np.angle,
     "polar": lambda z: (abs(z), np.angle(z)),
     "rect": lambda r, phi: join(r * np.cos(phi), r * np.sin(phi)),

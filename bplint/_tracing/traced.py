@@ -6,6 +6,7 @@ promotion to complex, on the indices.
 """
 
 import dis
+import operator
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -18,46 +19,49 @@ from .._kernel.graph import Dependence
 from .tape import Tape
 
 VARIES = int(Dependence.VARIES)
-_OPERANDS = (float, int, complex, np.ndarray, np.generic, list, tuple)
-_BINARY_OP = dis.opmap["BINARY_OP"]
+_STEP_LIKE = int(Dependence.JUMPS | Dependence.ON_STATE)
+_OPERANDS = (float, int, complex, np.ndarray, np.generic, list, tuple, range)
+_COMPLEX = np.dtype(complex)
+# The instructions of `%` and `%=`.
+_PERCENT = frozenset(bytes([dis.opmap["BINARY_OP"], argument]) for argument in (6, 19))
 
 
 def parts(nodes: Any) -> NDArray[np.float64]:
     """Nodes or numbers as real numbers, with the two parts of a complex one side by side."""
-    if np.iscomplexobj(nodes):
-        return np.ascontiguousarray(nodes, dtype=complex).view(float)
-    return np.asarray(nodes, dtype=float)
+    array = np.asarray(nodes)
+    if array.dtype.kind == "c":
+        return np.ascontiguousarray(array, dtype=complex).view(float)
+    return array.astype(float, copy=False)
 
 
 def on_parts(function: Callable[[Any], Any], nodes: Any) -> Any:
     """Apply an elementwise method of the graph to real or complex entries."""
-    if type(nodes) is complex or getattr(nodes, "dtype", None) == complex:
+    if type(nodes) is complex or (type(nodes) is np.ndarray and nodes.dtype == _COMPLEX):
         return function(parts(nodes)).view(complex).reshape(np.shape(nodes))
     return function(nodes)
 
 
-def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Any, Any], Any]:
+def _operator(
+    ufunc: np.ufunc, on_numbers: Callable[[Any, Any], Any], reflected: bool = False
+) -> Callable[[Any, Any], Any]:
     def method(self: "Traced", other: Any) -> Any:
+        tape = self.tape
+        if not tape.live:
+            return on_numbers(other, self.value) if reflected else on_numbers(self.value, other)
+        inputs = (other, self) if reflected else (self, other)
+        if type(other) is np.matrix and ufunc is np.multiply and self.ndim:
+            return np.dot(*map(np.atleast_2d, inputs))
         if isinstance(other, Traced) or isinstance(other, _OPERANDS):  # noqa: SIM101
-            inputs = (other, self) if reflected else (self, other)
-            return self.__array_ufunc__(ufunc, "__call__", *inputs)
-        if not self.tape.live:
-            name = _METHODS[ufunc]
-            return getattr(self.value, f"__r{name}__" if reflected else f"__{name}__")(other)
+            return tape.rules.elementwise(ufunc, inputs)
         if issparse(other):
-            return self.tape.rules.with_sparse(ufunc, self, other, reflected)
+            return tape.rules.with_sparse(ufunc, self, other, reflected)
         return NotImplemented
 
     return method
 
 
-_METHODS: dict[Any, str] = {
-    np.add: "add", np.subtract: "sub", np.multiply: "mul", np.divide: "truediv",
-    np.floor_divide: "floordiv", np.remainder: "mod", np.divmod: "divmod", np.power: "pow",
-    np.matmul: "matmul", np.bitwise_and: "and", np.bitwise_or: "or", np.bitwise_xor: "xor",
-    np.less: "lt", np.less_equal: "le", np.greater: "gt", np.greater_equal: "ge",
-    np.equal: "eq", np.not_equal: "ne",
-}  # fmt: skip
+def _operators(ufunc: np.ufunc, on_numbers: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
+    return _operator(ufunc, on_numbers), _operator(ufunc, on_numbers, True)
 
 
 def _forward(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -124,22 +128,31 @@ class Traced:
         return tape.rules.call(function, args, kwargs)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        if self.tape.live and not self.boolean and dtype in (None, object):
-            # Given a lone object, scipy.sparse leaves the product to our reflected operator.
-            lone = str(sys._getframe(1).f_globals.get("__name__")).startswith("scipy.sparse")
-            if self.dependence and (lone or self.size <= self.tape.object_limit):
-                boxed = np.empty(() if lone else self.shape, dtype=object)
-                for index in np.ndindex(boxed.shape):
-                    boxed[index] = self[index] if index else None if self.ndim else self
-                return boxed
+        dependence = self.dependence if self.tape.live and not self.boolean else 0
+        if dependence and (dtype is None or dtype.kind == "O"):
+            if str(sys._getframe(1).f_globals.get("__name__")).startswith("scipy.sparse"):
+                # Given a lone object, scipy.sparse leaves the product to our reflected operator.
+                return np.array(None) if self.ndim else self.boxed()
+            if self.dtype != _COMPLEX and not (dependence & ~_STEP_LIKE or np.any(self.value % 1)):
+                # Whole numbers that only jump may be wanted as an index.
+                dtype = dtype or np.dtype(int)
+            elif self.size <= self.tape.object_limit and (self.dtype != _COMPLEX or not self.ndim):
+                # Not for complex arrays, as .real and .imag are wrong on an array of objects.
+                return self.boxed()
+        if dependence and dtype is not None and dtype.kind in "biu":
+            return np.asarray(self.astype(dtype))
         return np.array(self.concrete("a conversion to a plain array"), dtype=dtype, copy=copy)
+
+    def boxed(self) -> NDArray[Any]:
+        """An ndarray of traced scalars, on which plain NumPy works one element at a time."""
+        if self.size > self.tape.object_limit:
+            raise self.tape.refuse("a conversion to a plain array")
+        return np.fromiter(self.ravel(), object, self.size).reshape(self.shape)
 
     def __float__(self) -> float:
         caller = sys._getframe(1)
         # "%f" % t only prints the number.
-        if caller.f_code.co_code[caller.f_lasti] == _BINARY_OP and caller.f_code.co_code[
-            caller.f_lasti + 1
-        ] in (6, 19):
+        if caller.f_code.co_code[caller.f_lasti : caller.f_lasti + 2] in _PERCENT:
             return float(self.value)
         return float(self.concrete("a conversion to a plain float"))
 
@@ -153,7 +166,7 @@ class Traced:
         return int(self.astype(int))
 
     def __round__(self, digits: int | None = None) -> Any:
-        return int(np.rint(self)) if digits is None else np.round(self, digits)  # type: ignore
+        return int(np.rint(self)) if digits is None else self.round(digits)
 
     def __floor__(self) -> int:
         return int(np.floor(self))
@@ -172,11 +185,8 @@ class Traced:
     def __format__(self, spec: str) -> str:
         return format(self.value, spec)
 
-    def __reduce__(self) -> Any:
-        return self.concrete("pickling").__reduce__()
-
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return self.__reduce__()
+        return self.concrete("pickling").__reduce__()
 
     def __copy__(self) -> Any:
         return self.copy()
@@ -201,21 +211,21 @@ class Traced:
     def __invert__(self) -> Any:
         return self.__array_ufunc__(np.invert, "__call__", self)
 
-    __add__, __radd__ = _operator(np.add), _operator(np.add, True)
-    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)
-    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, True)
-    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, True)
-    __floordiv__, __rfloordiv__ = _operator(np.floor_divide), _operator(np.floor_divide, True)
-    __mod__, __rmod__ = _operator(np.remainder), _operator(np.remainder, True)
-    __divmod__, __rdivmod__ = _operator(np.divmod), _operator(np.divmod, True)
-    __pow__, __rpow__ = _operator(np.power), _operator(np.power, True)
-    __matmul__, __rmatmul__ = _operator(np.matmul), _operator(np.matmul, True)
-    __and__ = __rand__ = _operator(np.bitwise_and)
-    __or__ = __ror__ = _operator(np.bitwise_or)
-    __xor__ = __rxor__ = _operator(np.bitwise_xor)
-    __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
-    __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
-    __eq__, __ne__ = _operator(np.equal), _operator(np.not_equal)
+    __add__, __radd__ = _operators(np.add, operator.add)
+    __sub__, __rsub__ = _operators(np.subtract, operator.sub)
+    __mul__, __rmul__ = _operators(np.multiply, operator.mul)
+    __truediv__, __rtruediv__ = _operators(np.divide, operator.truediv)
+    __floordiv__, __rfloordiv__ = _operators(np.floor_divide, operator.floordiv)
+    __mod__, __rmod__ = _operators(np.remainder, operator.mod)
+    __pow__, __rpow__ = _operators(np.power, operator.pow)
+    __matmul__, __rmatmul__ = _operators(np.matmul, operator.matmul)
+    __and__, __rand__ = _operators(np.bitwise_and, operator.and_)
+    __or__, __ror__ = _operators(np.bitwise_or, operator.or_)
+    __xor__, __rxor__ = _operators(np.bitwise_xor, operator.xor)
+    __divmod__, __rdivmod__ = _operators(np.divmod, divmod)
+    __lt__, __le__ = _operator(np.less, operator.lt), _operator(np.less_equal, operator.le)
+    __gt__, __ge__ = _operator(np.greater, operator.gt), _operator(np.greater_equal, operator.ge)
+    __eq__, __ne__ = _operator(np.equal, operator.eq), _operator(np.not_equal, operator.ne)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -238,6 +248,10 @@ class Traced:
         return self.transpose()
 
     @property
+    def mT(self) -> Any:
+        return self.swapaxes(-1, -2)
+
+    @property
     def real(self) -> Any:
         return self.like(self.indices.real) if self.tape.live else self.value.real
 
@@ -256,12 +270,19 @@ class Traced:
         return self.like(self.indices.item(*index))
 
     def tolist(self) -> Any:
-        return [row.tolist() for row in self] if self.ndim else self.item()  # type: ignore
+        return [self[i].tolist() for i in range(self.shape[0])] if self.ndim else self.item()
 
     def clip(self, min: Any = None, max: Any = None, **kwargs: Any) -> Any:
         return np.clip(self, min, max, **kwargs)
 
-    copy, reshape, view = _rearranging("copy"), _rearranging("reshape"), _rearranging("view")
+    def view(self, dtype: Any = np.ndarray) -> Any:
+        if dtype is np.ndarray:
+            return self[...]
+        if self.tape.live and not self.boolean and np.dtype(dtype) in (float, complex):
+            return self.like(self.indices.view(dtype))
+        return self.concrete("a view of its bytes").view(dtype)
+
+    copy, reshape = _rearranging("copy"), _rearranging("reshape")
     ravel, flatten = _rearranging("ravel"), _rearranging("flatten")
     transpose, swapaxes = _rearranging("transpose"), _rearranging("swapaxes")
     squeeze, diagonal = _rearranging("squeeze"), _rearranging("diagonal")
@@ -279,18 +300,22 @@ class Traced:
 
 def leaves(value: Any) -> list[Traced]:
     """The traced values in nested lists, tuples, dicts and arrays of objects."""
-    kind = type(value)
-    if kind is dict:
-        value = value.values()
-    elif kind is np.ndarray and value.dtype.kind == "O":
-        value = value.flat
-    elif kind is not list and kind is not tuple:
-        return [value] if isinstance(value, Traced) else []
+    if not isinstance(value, (list, tuple)):
+        if isinstance(value, Traced):
+            return [value]
+        if type(value) is dict:
+            value = value.values()
+        elif isinstance(value, np.ndarray) and value.dtype.kind == "O":
+            value = value.flat
+        else:
+            return []
     found = []
     for item in value:
+        if type(item) is float or type(item) is int:
+            continue
         if isinstance(item, Traced):
             found.append(item)
-        elif type(item) is not float:
+        else:
             found += leaves(item)
     return found
 
@@ -302,14 +327,29 @@ def replaced(value: Any, replace: Callable[[Traced], Any]) -> Any:
         return kind([replaced(item, replace) for item in value])
     if kind is dict:
         return {key: replaced(item, replace) for key, item in value.items()}
-    if kind is np.ndarray and value.dtype.kind == "O" and leaves(value):
-        return np.array(replaced(value.tolist(), replace))
-    return replace(value) if isinstance(value, Traced) else value
+    if isinstance(value, Traced):
+        return replace(value)
+    if not leaves(value):
+        return value
+    if isinstance(value, np.ndarray):
+        return np.array(replaced(value.tolist(), replace)).view(kind)
+    return getattr(kind, "_make", kind)(replaced(list(value), replace))
 
 
 def plain(value: Any, operation: str = "a conversion to plain numbers") -> Any:
+    """The numbers in a nested value. The tape then holds only while they stay the same."""
+    if not leaves(value):
+        return value
     return replaced(value, lambda leaf: leaf.concrete(operation))
 
 
+def shown(value: Any) -> Any:
+    """The numbers in a nested value, for a use that cannot affect the rates."""
+    return replaced(value, lambda leaf: leaf.value)
+
+
 def live_tape(value: Any) -> Tape | None:
-    return next((leaf.tape for leaf in leaves(value) if leaf.tape.live), None)
+    for leaf in leaves(value):
+        if leaf.tape.live:
+            return leaf.tape
+    return None

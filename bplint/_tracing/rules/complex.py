@@ -4,11 +4,35 @@ Time is real, so nothing here needs to be holomorphic.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..primitives import constant, is_complex, join
+from ..._kernel.operations import Op
+from ..array import nodes_of, wrap
+from ..primitives import constant, is_complex, join, tape_of
+
+ADD, SUBTRACT, MULTIPLY = int(Op.ADD), int(Op.SUBTRACT), int(Op.MULTIPLY)
+
+
+def partwise(op: int, a: Any, b: Any) -> Any:
+    """A sum or a difference. Like `multiply`, it is so common that it works on the nodes."""
+    tape = tape_of(a, b)
+    p, q, apply = nodes_of(tape, a), nodes_of(tape, b), tape.graph.apply_all
+    return wrap(tape, apply(op, p.real, q.real) + 1j * apply(op, p.imag, q.imag))
+
+
+def multiply(a: Any, b: Any) -> Any:
+    tape = tape_of(a, b)
+    if not is_complex(a):
+        a, b = b, a
+    p, q, apply = nodes_of(tape, a), nodes_of(tape, b), tape.graph.apply_all
+    real, imag = apply(MULTIPLY, p.real, q.real), apply(MULTIPLY, p.imag, q.real)
+    if is_complex(b):
+        real = apply(SUBTRACT, real, apply(MULTIPLY, p.imag, q.imag))
+        imag = apply(ADD, apply(MULTIPLY, p.real, q.imag), imag)
+    return wrap(tape, real + 1j * imag)
 
 
 def bilinear(product: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
@@ -32,7 +56,9 @@ def divide(a: Any, b: Any) -> Any:
     if not is_complex(b):
         return join(a.real / b, a.imag / b)
     known = constant(b)
-    return a * np.conj(b) / squared_modulus(b) if known is None else a * (1 / known)
+    if known is not None:
+        return a * (1 / known)
+    return a * np.conj(b) / squared_modulus(b)
 
 
 def exp(z: Any) -> Any:
@@ -61,14 +87,20 @@ def cosh(z: Any) -> Any:
     return join(np.cosh(z.real) * np.cos(z.imag), np.sinh(z.real) * np.sin(z.imag))
 
 
+def tanh(z: Any) -> Any:
+    """In terms of the real tanh, which does not overflow."""
+    flat, sine, cosine = np.tanh(z.real), np.sin(z.imag), np.cos(z.imag)
+    return join(flat * cosine, sine) / join(cosine, flat * sine)
+
+
 def equal(a: Any, b: Any) -> Any:
     return (a.real == b.real) & (a.imag == b.imag)
 
 
 UFUNCS: dict[str, Callable[..., Any]] = {
-    "add": lambda a, b: join(a.real + b.real, a.imag + b.imag),
-    "subtract": lambda a, b: join(a.real - b.real, a.imag - b.imag),
-    "multiply": lambda a, b: bilinear(np.multiply, a, b),
+    "add": partial(partwise, ADD),
+    "subtract": partial(partwise, SUBTRACT),
+    "multiply": multiply,
     "divide": divide,
     "negative": lambda z: join(-z.real, -z.imag),
     "positive": lambda z: z.copy(),
@@ -77,15 +109,18 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "reciprocal": lambda z: 1 / z,
     "absolute": lambda z: np.sqrt(squared_modulus(z)),
     "power": power,
+    "float_power": power,
     "sqrt": lambda z: power(z, 0.5),
+    "sign": lambda z: z / abs(z),
     "exp": exp,
     "log": lambda z: join(0.5 * np.log(squared_modulus(z)), np.arctan2(z.imag, z.real)),
+    "log10": lambda z: np.log(z) / np.log(10),
     "sinh": sinh,
     "cosh": cosh,
-    "tanh": lambda z: sinh(z) / cosh(z),
+    "tanh": tanh,
     "sin": lambda z: -1j * sinh(1j * z),
     "cos": lambda z: cosh(1j * z),
-    "tan": lambda z: np.sin(z) / np.cos(z),
+    "tan": lambda z: -1j * tanh(1j * z),
     "equal": equal,
     "not_equal": lambda a, b: ~equal(a, b),
     "isfinite": lambda z: np.isfinite(z.real) & np.isfinite(z.imag),

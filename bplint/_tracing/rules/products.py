@@ -1,8 +1,8 @@
 """Products of arrays: dense, sparse and by einsum."""
 
+import math
 import string
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..._kernel.blocks import BlockKind
-from ..array import wrap
-from ..primitives import constant, lift, tape_of, traced
-from ..traced import Traced
+from ..array import Array, wrap
+from ..primitives import constant, is_boolean, is_complex, lift, store, tape_of, traced
+from ..traced import Traced, parts
 from .complex import bilinear
 from .reductions import total
 
 SMALL_MATRIX = 100  # entries; beyond this BLAS beats sums of single terms
+_UNITS = np.array([[1], [1j]])
 
 
 def times_matrix(matrix: Any, x: Any) -> Any:
@@ -31,7 +32,11 @@ def times_matrix(matrix: Any, x: Any) -> Any:
     if sparse.issparse(matrix):
         matrix = matrix.tocsr()
         starts, which, weights = matrix.indptr, matrix.indices, matrix.data
-    elif matrix.size > SMALL_MATRIX and np.count_nonzero(matrix) > 0.1 * matrix.size:
+    elif matrix.size <= SMALL_MATRIX:
+        starts = np.arange(rows * lines + 1.0) * columns
+        nodes = graph.sums(starts, vectors.repeat(rows, 0), matrix[None].repeat(lines, 0) + 0.0)
+        return wrap(x.tape, nodes.reshape(*x.shape[:-1], rows))
+    elif np.count_nonzero(matrix) > 0.1 * matrix.size:
         nodes = graph.block(BlockKind.MATRIX, vectors, rows * lines, lines, matrix.astype(float))
         return wrap(x.tape, nodes.reshape(*x.shape[:-1], rows))
     else:
@@ -45,17 +50,26 @@ def times_matrix(matrix: Any, x: Any) -> Any:
     return wrap(x.tape, nodes.reshape(*x.shape[:-1], rows))
 
 
-def _from_left(matrix: Any, x: Any) -> Any:
+def combine(images: NDArray[Any], x: Any) -> Any:
+    """The linear map that takes each real number along the last axis to a row of `images`."""
+    result = times_matrix(parts(images).T, Array(x.tape, parts(x.nodes)))
+    return Array(x.tape, result.nodes.view(complex)) if images.dtype.kind == "c" else result
+
+
+def _times_dense(x: Any, matrix: NDArray[Any]) -> Any:
+    """x @ matrix, as one real product even if either is complex."""
+    if is_complex(x):
+        matrix = (matrix[:, None] * _UNITS).reshape(-1, matrix.shape[1])
+    return combine(matrix, x)
+
+
+def from_left(matrix: Any, x: Any) -> Any:
     if x.ndim == 1:
         return times_matrix(matrix, x)
     return times_matrix(matrix, x.swapaxes(-1, -2)).swapaxes(-1, -2)
 
 
 def _real_matmul(a: Any, b: Any) -> Any:
-    if not isinstance(a, Traced) and a.ndim == 2:
-        return _from_left(a, b)
-    if not isinstance(b, Traced) and b.ndim == 2:
-        return times_matrix(b.T, a)
     if a.shape[-1] != b.shape[-min(b.ndim, 2)]:
         raise ValueError(f"Cannot multiply shapes {a.shape} and {b.shape}.")
     if b.ndim == 1:
@@ -66,24 +80,51 @@ def _real_matmul(a: Any, b: Any) -> Any:
 
 
 def matmul(a: Any, b: Any) -> Any:
-    tape, left, right = tape_of(a, b), constant(a), constant(b)
+    a, b = lift(a), lift(b)
+    left, right = constant(a), constant(b)
     if left is not None and right is not None:
-        return traced(tape, left @ right)
-    return bilinear(
-        _real_matmul, lift(a) if left is None else left, lift(b) if right is None else right
-    )
+        return traced(tape_of(a, b), left @ right)
+    if right is not None and right.ndim == 2:
+        return _times_dense(a, right)
+    if left is not None and left.ndim == 2:
+        if b.ndim == 1:
+            return _times_dense(b, left.T)
+        return _times_dense(b.swapaxes(-1, -2), left.T).swapaxes(-1, -2)
+    return bilinear(_real_matmul, a, b)
 
 
-def dot(a: Any, b: Any) -> Any:
+def dot(a: Any, b: Any, out: Any = None) -> Any:
     a, b = lift(a), lift(b)
     if np.ndim(a) == 0 or np.ndim(b) == 0:
-        return a * b
-    return matmul(a, b) if b.ndim <= 2 else np.tensordot(a, b, (-1, -2))
+        result = a * b
+    else:
+        result = matmul(a, b) if b.ndim <= 2 else tensordot(a, b, (-1, -2))
+    return result if out is None else store(out, result)
+
+
+def tensordot(a: Any, b: Any, axes: Any = 2) -> Any:
+    a, b = lift(a), lift(b)
+    if not np.iterable(axes):
+        axes = range(-axes, 0), range(axes)
+    count = np.size(axes[0])
+    a, b = np.moveaxis(a, axes[0], range(-count, 0)), np.moveaxis(b, axes[1], range(count))
+    length = math.prod(b.shape[:count])
+    product = matmul(a.reshape(-1, length), b.reshape(length, -1))
+    return product.reshape(a.shape[: a.ndim - count] + b.shape[count:])
+
+
+def kron(a: Any, b: Any) -> Any:
+    a, b = lift(a), lift(b)
+    ndim = max(np.ndim(a), np.ndim(b))
+    left, right = ((1,) * (ndim - np.ndim(x)) + np.shape(x) for x in (a, b))
+    a = np.reshape(a, [size for n in left for size in (n, 1)])
+    b = np.reshape(b, [size for n in right for size in (1, n)])
+    return (a * b).reshape([m * n for m, n in zip(left, right, strict=True)])
 
 
 def inner(a: Any, b: Any) -> Any:
     a, b = lift(a), lift(b)
-    return np.tensordot(a, b, (-1, -1)) if np.ndim(a) and np.ndim(b) else a * b
+    return tensordot(a, b, (-1, -1)) if np.ndim(a) and np.ndim(b) else a * b
 
 
 def cross(
@@ -141,120 +182,40 @@ def convolve(a: Any, v: Any, mode: str = "full") -> Any:
     if len(v) > len(a):
         a, v = v, a
     short = len(v)
-    margins = {"full": short - 1, "same": (short // 2, (short - 1) // 2), "valid": 0}[mode]
-    padded = np.pad(a, margins)
+    margins = {"full": (short - 1,) * 2, "same": (short // 2, (short - 1) // 2), "valid": (0, 0)}
+    padded = np.pad(a, margins[mode])
     return matmul(np.lib.stride_tricks.sliding_window_view(padded, short), v[::-1])
+
+
+def correlate(a: Any, v: Any, mode: str = "valid") -> Any:
+    a, v = lift(a), lift(v)
+    if len(v) > len(a):
+        return np.conj(correlate(v, a, mode))[::-1]
+    return convolve(a, np.conj(v)[::-1], mode)
 
 
 def polyval(p: Any, x: Any) -> Any:
     x = lift(x)
     result = 0 * x
-    for coefficient in p:
+    for coefficient in lift(p):
         result = result * x + coefficient
     return result
 
 
 def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
     x = lift(a).swapaxes(axis, 0)
+
+    def border(end: Any) -> list[Any]:
+        if end is None:
+            return []
+        end = lift(end)
+        return [end.swapaxes(axis, 0) if np.ndim(end) else end + np.zeros(x[:1].shape)]
+
     if prepend is not None or append is not None:
-        before, after = (
-            []
-            if end is None
-            else [np.swapaxes(end, axis, 0) if np.ndim(end) else end + np.zeros(x[:1].shape)]
-            for end in (prepend if prepend is None else lift(prepend),
-                        append if append is None else lift(append))
-        )  # fmt: skip
-        x = np.concatenate([*before, x, *after])
+        x = np.concatenate([*border(prepend), x, *border(append)])
     for _ in range(n):
-        x = x[1:] - x[:-1]
+        x = x[1:] != x[:-1] if is_boolean(x) else x[1:] - x[:-1]
     return x.swapaxes(axis, 0)
-
-
-class Operator:
-    """A sparse matrix with traced entries, known only by its product with an array."""
-
-    __array_ufunc__ = None
-
-    def __init__(self, product: Callable[[Any], Any], star_is_product: bool) -> None:
-        self.product, self.star_is_product = product, star_is_product
-
-    def _like(self, product: Callable[[Any], Any]) -> "Operator":
-        return Operator(product, self.star_is_product)
-
-    def __matmul__(self, other: Any) -> Any:
-        if isinstance(other, Operator) or sparse.issparse(other):
-            return self._like(lambda x: self.product(other @ x))
-        return self.product(lift(other))
-
-    def __rmatmul__(self, other: Any) -> Any:
-        if not sparse.issparse(other):
-            return NotImplemented
-        return self._like(lambda x: other @ self.product(x))
-
-    def __add__(self, other: Any) -> Any:
-        return self._like(lambda x: self.product(x) + other @ x)
-
-    def __sub__(self, other: Any) -> Any:
-        return self + -other
-
-    def __rsub__(self, other: Any) -> Any:
-        return -self + other
-
-    def __neg__(self) -> Any:
-        return self * -1
-
-    def __mul__(self, other: Any) -> Any:
-        if isinstance(other, Operator) or sparse.issparse(other) or np.ndim(other):
-            return self @ other if self.star_is_product else NotImplemented
-        return self._like(lambda x: other * self.product(x))
-
-    def __rmul__(self, other: Any) -> Any:
-        if sparse.issparse(other):
-            return self.__rmatmul__(other) if self.star_is_product else NotImplemented
-        return NotImplemented if np.ndim(other) else self * other
-
-    def __truediv__(self, other: Any) -> Any:
-        return self * (1 / other)
-
-    def tocsr(self) -> "Operator":
-        return self
-
-    __radd__, dot, tocsc = __add__, __matmul__, tocsr
-
-
-def with_sparse(ufunc: np.ufunc, x: Any, matrix: Any, matrix_first: bool) -> Any:
-    """An operator between a traced value and a scipy.sparse matrix or array."""
-    star_is_product = isinstance(matrix, sparse.spmatrix)
-    if x.ndim == 0 and (ufunc is np.multiply or (ufunc is np.divide and matrix_first)):
-        factor = x if ufunc is np.multiply else 1 / x
-        return Operator(lambda v: factor * (matrix @ v), star_is_product)
-    if ufunc is np.matmul or (ufunc is np.multiply and star_is_product):
-        if matrix_first:
-            return bilinear(_from_left, matrix, x)
-        return bilinear(times_matrix, matrix.T, x)
-    return ufunc(matrix.toarray(), x) if matrix_first else ufunc(x, matrix.toarray())
-
-
-def diags(
-    star_is_product: bool, diagonals: Any, offsets: Any = 0, shape: Any = None, **_: Any
-) -> Any:
-    bands = (
-        [(diagonals, offsets)] if np.ndim(offsets) == 0 else zip(diagonals, offsets, strict=True)
-    )
-    bands = [(np.ravel(lift(entries)), int(offset)) for entries, offset in bands]
-
-    def product(x: Any) -> Any:
-        n, result = len(x), 0 * x
-        if shape is not None and tuple(shape) != (n, n):
-            raise tape_of(diagonals).refuse("scipy.sparse.diags of a shape that is not square")
-        for entries, offset in bands:
-            length = n - abs(offset)
-            band = entries[:length].reshape((-1,) + (1,) * (x.ndim - 1))
-            margins = [(max(-offset, 0), max(offset, 0))] + [(0, 0)] * (x.ndim - 1)
-            result = result + np.pad(band * x[max(offset, 0) :][:length], margins)
-        return result
-
-    return Operator(product, star_is_product)
 
 
 UFUNCS: dict[str, Callable[..., Any]] = {
@@ -270,11 +231,11 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "numpy.outer": lambda a, b: np.ravel(lift(a))[:, None] * np.ravel(lift(b)),
     "numpy.cross": cross,
     "numpy.linalg.cross": cross,
+    "numpy.tensordot": tensordot,
+    "numpy.kron": kron,
     "numpy.einsum": einsum,
     "numpy.convolve": convolve,
-    "numpy.correlate": lambda a, v, mode="valid": convolve(a, np.conj(lift(v))[::-1], mode),
+    "numpy.correlate": correlate,
     "numpy.polyval": polyval,
     "numpy.diff": diff,
-    "scipy.sparse.diags": partial(diags, True),
-    "scipy.sparse.diags_array": partial(diags, False),
 }

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._kernel.operations import Op
-from ..primitives import apply, is_boolean, is_complex, join, lift, switch
-from ..traced import Traced
+from ..primitives import apply, is_boolean, is_complex, join, lift, switch, tape_of, traced
 
 POSITIVE, NONNEGATIVE, FLOOR = int(Op.POSITIVE), int(Op.NONNEGATIVE), int(Op.FLOOR)
 ADD, SUBTRACT, MULTIPLY, SELECT = int(Op.ADD), int(Op.SUBTRACT), int(Op.MULTIPLY), int(Op.SELECT)
@@ -21,8 +20,10 @@ _NATIVE = """add subtract multiply divide power sqrt cbrt exp expm1 log log1p si
 
 def arctan2(y: Any, x: Any) -> Any:
     """The angle has the series of ∫ (x dy - y dx) / r², and a switch at its cut."""
-    if not isinstance(y, Traced):
-        y = y + 0 * x
+    y = traced(tape_of(y, x), y)
+    if not y.dependence and not np.any(y.value):
+        # The path may go right through the origin, and the angle jumps there.
+        return np.where(x < 0, np.pi, y)
     radius = x * x + y * y
     series = apply(Op.INTEGRAL, y, x / radius) - apply(Op.INTEGRAL, x, y / radius)
     return apply(Op.ALIAS, apply(Op.ARCTAN2, y, x, switch(NONNEGATIVE, y)), series)
@@ -101,6 +102,7 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "hypot": lambda a, b: np.sqrt(a * a + b * b),
     "arctan2": arctan2,
     "logaddexp": logaddexp,
+    "logaddexp2": lambda a, b: logaddexp(a * math.log(2), b * math.log(2)) / math.log(2),
     "less": less,
     "less_equal": less_equal,
     "greater": lambda a, b: less(b, a),
@@ -115,8 +117,8 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "fabs": np.absolute,
     "maximum": lambda a, b: apply(SELECT, b, a, less(a, b)),
     "minimum": lambda a, b: apply(SELECT, b, a, less(b, a)),
-    "fmax": np.maximum,
-    "fmin": np.minimum,
+    "fmax": lambda a, b: np.where((a >= b) | np.isnan(b), a, b),
+    "fmin": lambda a, b: np.where((a <= b) | np.isnan(b), a, b),
     "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
     "sign": lambda x: apply(SUBTRACT, x > 0, x < 0),
     "signbit": lambda x: x < 0,
@@ -134,6 +136,12 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "isfinite": finite,
     "isnan": is_nan,
     "isinf": lambda x: ~finite(x) & ~is_nan(x),
+}
+
+ELEMENTARY: dict[np.ufunc, int] = {
+    ufunc: int(Op[name.upper()])
+    for name in _NATIVE.split()
+    if (ufunc := getattr(np, name, None)) and ufunc.nin == 1
 }
 
 # What differs when every argument is a boolean.

@@ -1,6 +1,7 @@
 """scipy.special. SciPy gives the values, and a differential equation gives the series."""
 
 import math
+import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from ..._kernel.blocks import BlockKind
 from ..._kernel.operations import Op
 from ..primitives import apply, callback, constant, lift, tape_of
 
-ROOT_PI = math.sqrt(math.pi)
+ROOT_PI, ROOT_TWO_PI = math.sqrt(math.pi), math.sqrt(2 * math.pi)
 
 
 def solution(values: Callable[[Any], Any], slope: Callable[[Any, Any], Any], x: Any) -> Any:
@@ -99,6 +100,38 @@ def incomplete_gamma(function: np.ufunc, sign: int, a: Any, x: Any) -> Any:
     )
 
 
+def incomplete_beta(a: Any, b: Any, x: Any) -> Any:
+    a, b = _fixed(a, x), _fixed(b, x)
+    return solution(
+        partial(special.betainc, a, b),
+        lambda x, w: x ** (a - 1) * (1 - x) ** (b - 1) / special.beta(a, b),
+        x + np.zeros(np.broadcast(a, b).shape),
+    )
+
+
+def jacobi_elliptic(u: Any, m: Any) -> Any:
+    m = _fixed(m, u)
+
+    def slope(u: Any, w: Any) -> Any:
+        sn, cn, dn, _ = w
+        return np.stack([cn * dn, -sn * dn, -m * sn * cn, dn])
+
+    return tuple(solution(lambda u: special.ellipj(u, m), slope, u + np.zeros(m.shape)))
+
+
+def fresnel(x: Any) -> Any:
+    slopes = np.stack([np.sin(np.pi / 2 * x * x), np.cos(np.pi / 2 * x * x)])
+    return tuple(solution(special.fresnel, lambda x, w: slopes, x))
+
+
+def orthogonal(advance: Callable[[int, Any, Any, Any], Any], degree: Any, x: Any) -> Any:
+    """A polynomial whose recurrence is p_(k+1) = advance(k, x, p_k, p_(k-1))."""
+    before, result = 0.0, 0 * x + 1
+    for k in range(operator.index(_fixed(degree, x)[()])):
+        before, result = result, advance(k, x, result, before)
+    return result
+
+
 def lambertw(z: Any, k: int = 0, tol: float = 1e-8) -> Any:
     z = lift(z)
     if np.iscomplexobj(z.value) or special.lambertw(z.value, k).imag.any():
@@ -124,46 +157,59 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "xlog1py": lambda x, y: np.where(x == 0, 0.0, x * np.log1p(y)),
     "entr": lambda x: -special.xlogy(x, x),
     "exprel": exprel,
+    "log_ndtr": _single(special.log_ndtr, lambda x, w: np.exp(-x * x / 2 - w) / ROOT_TWO_PI),
     "erfcx": _single(special.erfcx, lambda x, w: 2 * x * w - 2 / ROOT_PI),
     "erfi": _single(special.erfi, lambda x, w: 2 / ROOT_PI * np.exp(x * x)),
     "dawsn": _single(special.dawsn, lambda x, w: 1 - 2 * x * w),
     "erfinv": _single(special.erfinv, lambda x, w: ROOT_PI / 2 * np.exp(w * w)),
     "erfcinv": _single(special.erfcinv, lambda x, w: -ROOT_PI / 2 * np.exp(w * w)),
-    "ndtri": _single(special.ndtri, lambda x, w: math.sqrt(2 * math.pi) * np.exp(w * w / 2)),
+    "ndtri": _single(special.ndtri, lambda x, w: ROOT_TWO_PI * np.exp(w * w / 2)),
     "expi": _single(special.expi, lambda x, w: np.exp(x) / x),
     "exp1": _single(special.exp1, lambda x, w: -np.exp(-x) / x),
     "gamma": gamma,
     "gammaln": lambda x: gamma_family(x)[0],
     "loggamma": lambda x: gamma_family(x)[0],
     "psi": lambda x: gamma_family(x)[1],
+    "rgamma": lambda x: 1 / gamma(x),
+    "betaln": lambda a, b: special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b),
     "beta": lambda a, b: special.gamma(a) * special.gamma(b) / special.gamma(a + b),
     "gammainc": partial(incomplete_gamma, special.gammainc, 1),
     "gammaincc": partial(incomplete_gamma, special.gammaincc, -1),
+    "betainc": incomplete_beta,
     "airy": airy,
+    "fresnel": fresnel,
+    "ellipj": jacobi_elliptic,
+    "eval_legendre": partial(orthogonal, lambda k, x, p, q: x * p + (x * p - q) * (k / (k + 1))),
+    "eval_chebyt": partial(orthogonal, lambda k, x, p, q: 2 * x * p - q if k else x * p),
+    "eval_hermite": partial(orthogonal, lambda k, x, p, q: 2 * (x * p - k * q)),
     "ellipk": lambda m: elliptic(m)[0],
     "ellipe": lambda m: elliptic(m)[1],
     **{"jv": _J, "j0": partial(_J, 0), "j1": partial(_J, 1)},
     **{"yv": _Y, "yn": _Y, "y0": partial(_Y, 0), "y1": partial(_Y, 1)},
     **{"iv": _I, "i0": partial(_I, 0), "i1": partial(_I, 1)},
+    **{"i0e": lambda x: _I(0, x) * np.exp(-abs(x)), "i1e": lambda x: _I(1, x) * np.exp(-abs(x))},
     **{"kv": _K, "kn": _K, "k0": partial(_K, 0), "k1": partial(_K, 1)},
 }
 
 
 def softmax(x: Any, axis: Any = None) -> Any:
-    weights = np.exp(lift(x) - np.max(lift(x).value, axis=axis, keepdims=True))
+    weights = np.exp(lift(x) - np.max(lift(x), axis=axis, keepdims=True))
     return weights / weights.sum(axis=axis, keepdims=True)
 
 
 def logsumexp(x: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    # Any shift gives the same result, so the one at the point of recording will do.
-    shift = np.max(lift(x).value, axis=axis, keepdims=True)
+    shift = np.max(lift(x), axis=axis, keepdims=True)
     total = np.log(np.exp(lift(x) - shift).sum(axis=axis, keepdims=True)) + shift
     return total if keepdims else total.squeeze(axis)
 
 
 def sinc(x: Any) -> Any:
-    angle = np.pi * lift(x)
-    return np.where(angle == 0, 1.0, np.sin(angle) / angle)
+    phase = np.pi * lift(x)
+    return np.where(phase == 0, 1.0, np.sin(phase) / phase)
+
+
+def angle(z: Any, deg: bool = False) -> Any:
+    return np.arctan2(lift(z).imag, lift(z).real) * (180 / np.pi if deg else 1)
 
 
 FORMULAS: dict[str, Callable[..., Any]] = {
@@ -171,5 +217,6 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "scipy.special.softmax": softmax,
     "scipy.special.logsumexp": logsumexp,
     "numpy.sinc": sinc,
+    "numpy.angle": angle,
     "numpy.i0": special.i0,
 }

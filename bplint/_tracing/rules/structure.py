@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from ..array import Array, nodes_of, wrap
-from ..primitives import is_boolean, lift, tape_of, traced
+from ..primitives import each, is_boolean, lift, store, tape_of, traced
 from ..tape import Tape
-from ..traced import Traced, plain
+from ..traced import plain, shown
 
 
 def _indices(tape: Tape, value: Any) -> Any:
@@ -17,13 +18,14 @@ def _indices(tape: Tape, value: Any) -> Any:
 
 
 def _wrap_all(tape: Tape, result: Any, boolean: bool) -> Any:
-    if isinstance(result, list | tuple):
+    if type(result) is tuple or type(result) is list:
         return type(result)(wrap(tape, item, boolean) for item in result)
     return wrap(tape, result, boolean)
 
 
 def first_argument(function: Callable[..., Any], x: Any, *args: Any, **kwargs: Any) -> Any:
     tape = tape_of(x, args, kwargs)
+    x = lift(x)
     result = function(_indices(tape, x), *plain(args), **plain(kwargs))
     return _wrap_all(tape, result, is_boolean(x))
 
@@ -43,8 +45,12 @@ def every_argument(function: Callable[..., Any], *arrays: Any, **kwargs: Any) ->
 
 def description(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     """A question about shape or type, or a request to print: the values can answer it."""
-    shown = [lift(x) if isinstance(x, list | tuple) else x for x in args]
-    return function(*[x.value if isinstance(x, Traced) else x for x in shown], **kwargs)
+    return function(*shown(args), **kwargs)
+
+
+def toeplitz(c: Any, r: Any = None) -> Any:
+    c = lift(c)
+    return every_argument(scipy.linalg.toeplitz, c, np.conj(c) if r is None else r)
 
 
 def block(arrays: Any) -> Any:
@@ -87,38 +93,20 @@ def fill_diagonal(a: Any, val: Any, wrap: bool = False) -> None:
 
 
 def copyto(dst: Any, src: Any, casting: str = "same_kind", where: Any = True) -> None:
-    _writable(dst, src, where)[...] = src if where is True else np.where(where, src, dst)
+    store(dst, src if where is True else np.where(where, src, dst))
 
 
 def scatter(function: Callable[..., Any], a: Any, where: Any, values: Any, **kwargs: Any) -> None:
     function(_writable(a, where, values).nodes, plain(where), nodes_of(a.tape, values), **kwargs)
 
 
-def filled(tape: Tape, shape: Any, value: Any, dtype: Any = None, order: Any = "C") -> Any:
-    """np.full, as an array that traced values can be stored in."""
-    value = lift(value)
-    if dtype is None:
-        dtype = value.dtype if isinstance(value, Traced) else np.asarray(value).dtype
-    if np.dtype(dtype) not in (float, complex, object):
-        return np.full(shape, plain(value), dtype, order)
-    kind = complex if np.dtype(dtype) == complex else float
-    if type(value) is float and value == 0:
-        return Array(tape, np.zeros(shape, kind, order))
-    return Array(tape, np.full(shape, nodes_of(tape, value), kind, order))
-
-
-def filled_like(
-    tape: Tape, model: Any, value: Any, dtype: Any = None, *_: Any, shape: Any = None, **__: Any
+def array(
+    obj: Any, dtype: Any = None, *, copy: Any = True, order: Any = "K", ndmin: int = 0, **_: Any
 ) -> Any:
-    model = model if isinstance(model, Traced) else lift(model)
-    model = model if isinstance(model, Traced) else np.asarray(model)
-    dtype = model.dtype if dtype is None else dtype
-    return filled(tape, model.shape if shape is None else shape, value, dtype)
-
-
-def array(obj: Any, dtype: Any = None, *, copy: Any = True, ndmin: int = 0, **_: Any) -> Any:
     result = traced(tape_of(obj), obj)
-    if dtype is not None or (copy and result is obj):
+    if result.ndim > 1 and order in ("C", "F"):
+        result = result.like(np.asarray(result.nodes, order=order))
+    if dtype is not None or (copy and isinstance(obj, Array)):
         result = result.astype(result.dtype if dtype is None else dtype, copy=bool(copy))
     if ndmin > result.ndim:
         result = result.reshape((1,) * (ndmin - result.ndim) + result.shape)
@@ -126,44 +114,50 @@ def array(obj: Any, dtype: Any = None, *, copy: Any = True, ndmin: int = 0, **_:
 
 
 def asarray(obj: Any, dtype: Any = None, order: Any = None, **kwargs: Any) -> Any:
-    return array(obj, dtype, copy=kwargs.get("copy"))
+    return array(obj, dtype, copy=kwargs.get("copy"), order=order)
 
 
 def ascontiguousarray(obj: Any, dtype: Any = None) -> Any:
     return first_argument(np.ascontiguousarray, asarray(obj, dtype))
 
 
-def _each(rule: Callable[..., Any], names: str) -> dict[str, Callable[..., Any]]:
-    return {name if "." in name else f"numpy.{name}": rule for name in names.split()}
+def roll(a: Any, shift: Any, axis: Any = None) -> Any:
+    """np.roll is slow enough to matter in the stencils that use it."""
+    x = lift(a)
+    if type(shift) is not int or not (type(axis) is int or (axis is None and x.ndim == 1)):
+        return first_argument(np.roll, x, shift, axis)
+    nodes = x.nodes.swapaxes(axis or 0, 0)
+    cut = -shift % len(nodes)
+    return x.like(np.concatenate((nodes[cut:], nodes[:cut])).swapaxes(axis or 0, 0))
 
 
-# These rules get the function itself as their first argument.
 WRAPPERS: dict[str, Callable[..., Any]] = {
-    **_each(
+    **each(
         first_argument,
+        "numpy",
         """reshape ravel transpose matrix_transpose swapaxes moveaxis rollaxis squeeze expand_dims
-        roll flip fliplr flipud rot90 tile repeat resize take take_along_axis delete copy diag
-        diagflat diagonal triu tril broadcast_to split array_split hsplit vsplit dsplit unstack
-        real imag numpy.fft.fftshift numpy.fft.ifftshift scipy.fft.fftshift scipy.fft.ifftshift
-        numpy.lib.stride_tricks.sliding_window_view scipy.linalg.circulant""",
+        flip fliplr flipud rot90 tile repeat resize take take_along_axis delete copy diag diagflat
+        diagonal triu tril broadcast_to split array_split hsplit vsplit dsplit unstack real imag
+        fft.fftshift fft.ifftshift lib.stride_tricks.sliding_window_view""",
     ),
-    **_each(sequence, "concatenate stack hstack vstack dstack column_stack"),
-    **_each(
-        every_argument,
-        """atleast_1d atleast_2d atleast_3d broadcast_arrays meshgrid scipy.linalg.block_diag
-        scipy.linalg.toeplitz""",
-    ),
-    **_each(scatter, "put putmask place"),
-    **_each(
+    **each(first_argument, "scipy", "fft.fftshift fft.ifftshift linalg.circulant"),
+    **each(sequence, "numpy", "concatenate stack hstack vstack dstack column_stack"),
+    **each(every_argument, "numpy", "atleast_1d atleast_2d atleast_3d broadcast_arrays meshgrid"),
+    "scipy.linalg.block_diag": every_argument,
+    **each(scatter, "numpy", "put putmask place"),
+    **each(
         description,
+        "numpy",
         """shape ndim size iscomplexobj isrealobj isscalar iterable result_type common_type
-        can_cast array2string array_str array_repr""",
+        array2string array_str array_repr""",
     ),
 }
 
 FORMULAS: dict[str, Callable[..., Any]] = {
     "numpy.array": array,
-    **_each(asarray, "asarray asanyarray asarray_chkfinite"),
+    **each(asarray, "numpy", "asarray asanyarray asarray_chkfinite"),
+    "numpy.roll": roll,
+    "scipy.linalg.toeplitz": toeplitz,
     "numpy.ascontiguousarray": ascontiguousarray,
     "numpy.astype": lambda x, dtype, **kwargs: x.astype(dtype, **kwargs),
     "numpy.block": block,
@@ -174,26 +168,5 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "numpy.copyto": copyto,
 }
 
-
-def _blank(value: float) -> Callable[..., Any]:
-    return lambda tape, shape, dtype=None, order="C": filled(tape, shape, value, dtype, order)
-
-
-def _blank_like(value: float) -> Callable[..., Any]:
-    return lambda tape, model, *args, **kwargs: filled_like(tape, model, value, *args, **kwargs)
-
-
-# These get the tape first, and apply even when no argument is traced.
-BUFFERS: dict[str, Callable[..., Any]] = {
-    **_each(_blank(0.0), "zeros empty"),
-    "numpy.ones": _blank(1.0),
-    **_each(_blank_like(0.0), "zeros_like empty_like"),
-    "numpy.ones_like": _blank_like(1.0),
-    "numpy.full": lambda tape, shape, fill_value, *args, **kwargs: filled(
-        tape, shape, fill_value, *args, **kwargs
-    ),
-    "numpy.full_like": lambda tape, a, fill_value, *args, **kwargs: filled_like(
-        tape, a, fill_value, *args, **kwargs
-    ),
-    "numpy.fromiter": lambda tape, items, dtype, count=-1: traced(tape, list(items)).astype(dtype),
-}
+# They apply even if nothing varies, as the result may be a view that is written to.
+NAMES = frozenset(WRAPPERS | FORMULAS)

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernel.operations import Op
-from ..primitives import constant, join, lift, tabulated, tape_of, traced
+from ..primitives import constant, each, join, lift, tabulated, tape_of, traced
 from ..traced import plain
+
+LONGEST_BUILT = 1000  # knots of an interpolant through traced values, which takes a square matrix
 
 
 def count_knots(knots: Any, x: Any, side: str = "right") -> Any:
@@ -17,9 +20,8 @@ def count_knots(knots: Any, x: Any, side: str = "right") -> Any:
     known = constant(knots)
     x = traced(tape_of(knots, x), x)
     if known is None:
-        return np.sum(
-            lift(knots) <= x[..., None] if side == "right" else lift(knots) < x[..., None], -1
-        )
+        is_passed = np.less_equal if side == "right" else np.less
+        return is_passed(lift(knots), x[..., None]).sum(-1)
     if side == "right":
         return tabulated(Op.SEARCH, x, known.astype(float))
     return len(known) - tabulated(Op.SEARCH, -x, -known[::-1].astype(float))
@@ -143,10 +145,10 @@ def bspline(spline: Any, x: Any, nu: int = 0, extrapolate: Any = None) -> Any:
 def _fitpack(spline: Any, x: Any, knots: NDArray[Any], degree: int, nu: int, ext: Any) -> Any:
     if ext in (3, "const"):
         outside = spline(knots[[0, -1]], nu)
+    elif ext in (0, "extrapolate"):
+        outside = [None, None]
     else:
-        outside = (
-            [None] * 2 if ext in (0, "extrapolate") else [0 if ext in (1, "zeros") else np.nan] * 2
-        )
+        outside = [0, 0] if ext in (1, "zeros") else [np.nan, np.nan]
     return piecewise(lift(x), knots, _expansions(spline, knots, degree, nu), *outside)
 
 
@@ -191,6 +193,8 @@ def interp1d(table: Any, x: Any) -> Any:
             spline = make_interp_spline(knots, values, degree)
             if abs(spline(probes) - seen).max() <= margin:
                 break
+        else:
+            raise x.tape.refuse("an interp1d of unknown kind")
         knots = np.unique(spline.t)
         pieces = _expansions(spline, knots, degree, 0)
 
@@ -229,19 +233,63 @@ def regular_grid(table: Any, xi: Any, method: str | None = None) -> Any:
     return result if outside is None else np.where(inside[trailing], result, outside)
 
 
+def interpn(points: Any, values: Any, xi: Any, *args: Any, **kwargs: Any) -> Any:
+    from scipy.interpolate import RegularGridInterpolator
+
+    return regular_grid(RegularGridInterpolator(*plain((points, values)), *args, **kwargs), xi)
+
+
+def bivariate_spline(
+    spline: Any, x: Any, y: Any, dx: int = 0, dy: int = 0, grid: bool = True
+) -> Any:
+    from scipy.interpolate import BSpline
+
+    tape, bases = tape_of(x, y), []
+    for knots, degree, points, nu in zip(
+        spline.get_knots(), spline.degrees, (x, y), (dx, dy), strict=True
+    ):
+        basis = BSpline(knots, np.eye(len(knots) - degree - 1), degree)
+        inside = np.clip(traced(tape, points), knots[0], knots[-1])
+        bases.append(bspline(basis, traced(tape, inside), nu))
+    first, second = bases
+    first = first @ spline.get_coeffs().reshape(first.shape[-1], -1)
+    return np.atleast_2d(first) @ np.atleast_2d(second).T if grid else (first * second).sum(-1)
+
+
+class Interpolant:
+    """An interpolant that `fun` builds through traced values. It is linear in them."""
+
+    def __init__(self, build: Any, x: Any, y: Any, *args: Any, **kwargs: Any) -> None:
+        self.values, (knots, args, kwargs) = lift(y).copy(), plain((x, args, kwargs))
+        if self.values.ndim != 1 or len(knots) > LONGEST_BUILT:
+            raise tape_of(y).refuse("an interpolant through many traced values")
+        self.through_zeros = build(knots, np.zeros(len(knots)), *args, **kwargs)
+        self.through_units = build(knots, np.eye(len(knots)), *args, **(kwargs | {"axis": 0}))
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        call = self.values.tape.rules.call
+        offset = call(self.through_zeros.__call__, args, kwargs)
+        weights = call(self.through_units.__call__, args, kwargs) - offset[..., None]
+        return weights @ self.values + offset
+
+
 FORMULAS: dict[str, Callable[..., Any]] = {
     "numpy.searchsorted": searchsorted,
     "numpy.digitize": digitize,
     "numpy.interp": interp,
     "scipy.interpolate.splev": splev,
+    "scipy.interpolate.interpn": interpn,
 }
 
-# These rules get the object whose method was called as their first argument.
+WRAPPERS = each(Interpolant, "scipy.interpolate", "interp1d CubicSpline make_interp_spline")
+
 METHODS: dict[str, Callable[..., Any]] = {
     "scipy.interpolate.PPoly.__call__": ppoly,
     "scipy.interpolate.BPoly.__call__": bpoly,
     "scipy.interpolate.BSpline.__call__": bspline,
     "scipy.interpolate.UnivariateSpline.__call__": univariate_spline,
+    "scipy.interpolate.BivariateSpline.__call__": bivariate_spline,
+    "scipy.interpolate.BivariateSpline.ev": partial(bivariate_spline, grid=False),
     "scipy.interpolate.interp1d.__call__": interp1d,
     "scipy.interpolate.RegularGridInterpolator.__call__": regular_grid,
 }

@@ -1,0 +1,67 @@
+"""Tells the user's code from the libraries', and finds lines in it for messages."""
+
+import sys
+from types import FrameType, TracebackType
+from typing import Any, NamedTuple
+
+NUMERICAL = frozenset({"numpy", "scipy"})
+# These hold data or talk to the user. They are better run as they are.
+UNTOUCHED = (
+    sys.stdlib_module_names - {"ctypes"}
+    | {"pandas", "xarray", "matplotlib", "tqdm", "sympy", "mpmath", "numba", "torch", "jax"}
+    | {"IPython", "pytest", "_pytest", "astropy", "pint"}
+)
+_LIBRARIES = UNTOUCHED | NUMERICAL | {"ctypes"}
+
+
+class Place(NamedTuple):
+    """A line of the user's code."""
+
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}"
+
+
+def package_of(module: Any) -> str:
+    return module.partition(".")[0] if type(module) is str else ""
+
+
+def is_users(module: Any) -> bool:
+    """Whether the module of this name is the user's. Generated code has no name, and is."""
+    return type(module) is not str or not (
+        module.startswith("bplint._") or module.partition(".")[0] in _LIBRARIES
+    )
+
+
+def user_frame(frame: FrameType) -> FrameType:
+    """The innermost frame of the user's, from this one outwards."""
+    while not is_users(frame.f_globals.get("__name__")) and frame.f_back is not None:
+        frame = frame.f_back
+    return frame
+
+
+def place_of(traceback: TracebackType | None) -> Place | None:
+    """The last line of the user's that an exception passed through."""
+    place = None
+    while traceback is not None:
+        if is_users(traceback.tb_frame.f_globals.get("__name__")):
+            place = Place(traceback.tb_frame.f_code.co_filename, traceback.tb_lineno)
+        traceback = traceback.tb_next
+    return place
+
+
+def definition(function: Any) -> Place | None:
+    """Where the user's function begins, looking through the wrappers around it."""
+    code = getattr(function, "__code__", None)
+    if code is not None and is_users(getattr(function, "__globals__", {}).get("__name__")):
+        return Place(code.co_filename, code.co_firstlineno)
+    inner = [getattr(function, name, None) for name in ("func", "py_func", "__wrapped__")]
+    if code is None:
+        method = type(function).__call__
+        inner.append(method if hasattr(method, "__code__") else None)
+    else:
+        inner += function.__defaults__ or ()
+        inner += [cell.cell_contents for cell in function.__closure__ or ()]
+    return next((definition(wrapped) for wrapped in inner if callable(wrapped)), None)

@@ -1,0 +1,126 @@
+"""scipy.sparse matrices, with traced values as their operands or their entries."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..primitives import each, lift, tape_of, traced
+from ..traced import plain
+from .complex import bilinear
+from .products import from_left, times_matrix
+from .reductions import bincount
+
+
+class Operator:
+    """A sparse matrix with traced entries, known only by its product with an array."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, product: Callable[[Any], Any], star_is_product: bool) -> None:
+        self.product, self.star_is_product = product, star_is_product
+
+    def _like(self, product: Callable[[Any], Any]) -> "Operator":
+        return Operator(product, self.star_is_product)
+
+    def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, Operator) or sparse.issparse(other):
+            return self._like(lambda x: self.product(other @ x))
+        return self.product(lift(other))
+
+    def __rmatmul__(self, other: Any) -> Any:
+        if not sparse.issparse(other):
+            return NotImplemented
+        return self._like(lambda x: other @ self.product(x))
+
+    def __add__(self, other: Any) -> Any:
+        if not (isinstance(other, Operator) or sparse.issparse(other)):
+            return NotImplemented
+        return self._like(lambda x: self.product(x) + other @ x)
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self + other
+
+    def __neg__(self) -> Any:
+        return self * -1
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, Operator) or sparse.issparse(other) or np.ndim(other):
+            return self @ other if self.star_is_product else NotImplemented
+        return self._like(lambda x: other * self.product(x))
+
+    def __rmul__(self, other: Any) -> Any:
+        if sparse.issparse(other):
+            return self.__rmatmul__(other) if self.star_is_product else NotImplemented
+        return NotImplemented if np.ndim(other) else self * other
+
+    def __truediv__(self, other: Any) -> Any:
+        return self * (1 / other)
+
+    def tocsr(self) -> "Operator":
+        return self
+
+    __radd__, dot, tocsc, tocoo = __add__, __matmul__, tocsr, tocsr
+
+
+def with_sparse(ufunc: np.ufunc, x: Any, matrix: Any, matrix_first: bool) -> Any:
+    """An operator between a traced value and a scipy.sparse matrix or array."""
+    star_is_product = isinstance(matrix, sparse.spmatrix)
+    if x.ndim == 0 and (ufunc is np.multiply or (ufunc is np.divide and matrix_first)):
+        factor = x if ufunc is np.multiply else 1 / x
+        return Operator(lambda v: factor * (matrix @ v), star_is_product)
+    if ufunc is np.matmul or (ufunc is np.multiply and star_is_product):
+        if matrix_first:
+            return bilinear(from_left, matrix, x)
+        return bilinear(times_matrix, matrix.T, x)
+    return ufunc(matrix.toarray(), x) if matrix_first else ufunc(x, matrix.toarray())
+
+
+def diags(
+    star_is_product: bool, diagonals: Any, offsets: Any = 0, shape: Any = None, **_: Any
+) -> Any:
+    if np.ndim(offsets) == 0:
+        diagonals, offsets = [diagonals], [offsets]
+    pairs = zip(diagonals, offsets, strict=True)
+    bands = [(np.ravel(lift(entries)).copy(), int(offset)) for entries, offset in pairs]
+
+    def product(x: Any) -> Any:
+        n, result = len(x), 0 * x
+        if shape is not None and tuple(shape) != (n, n):
+            raise tape_of(diagonals).refuse("scipy.sparse.diags of a shape that is not square")
+        for entries, offset in bands:
+            length = n - abs(offset)
+            band = entries[:length].reshape((-1,) + (1,) * (x.ndim - 1))
+            margins = [(max(-offset, 0), max(offset, 0))] + [(0, 0)] * (x.ndim - 1)
+            result = result + np.pad(band * x[max(offset, 0) :][:length], margins)
+        return result
+
+    return Operator(product, star_is_product)
+
+
+def from_entries(star_is_product: bool, arg1: Any, shape: Any = None, dtype: Any = None) -> Any:
+    """A matrix given as (data, (rows, columns)), or as a dense one."""
+    if type(arg1) is not tuple:
+        dense = lift(arg1).copy()
+        return Operator(lambda x: dense @ x, star_is_product)
+    entries, (rows, columns) = traced(tape_of(arg1), arg1[0]).copy(), np.array(plain(arg1[1]))
+
+    def product(x: Any) -> Any:
+        if x.ndim > 1:
+            return np.stack([product(column) for column in x.T], 1)
+        return bincount(rows, entries * x[columns], shape[0] if shape else 0)
+
+    return Operator(product, star_is_product)
+
+
+FORMULAS: dict[str, Callable[..., Any]] = {
+    "scipy.sparse.diags": partial(diags, True),
+    "scipy.sparse.diags_array": partial(diags, False),
+    **each(partial(from_entries, True), "scipy.sparse", "coo_matrix csr_matrix csc_matrix"),
+    **each(partial(from_entries, False), "scipy.sparse", "coo_array csr_array csc_array"),
+}
