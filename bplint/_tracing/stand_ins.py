@@ -158,7 +158,7 @@ class _Concatenator:
 
 
 _SAME_NAME = "sin cos tan sinh cosh tanh exp sqrt log10 isnan isinf isfinite"
-_MATH = {
+MATH = {
     **{
         name: getattr(np, name)
         for name in f"""{_SAME_NAME} asin acos atan asinh acosh atanh atan2 expm1 exp2 log1p log2
@@ -173,7 +173,7 @@ _MATH = {
     "gamma": special.gamma,
     "lgamma": special.gammaln,
 }
-_CMATH = {
+CMATH = {
     **{name: partial(_of_complex, getattr(np, name)) for name in f"{_SAME_NAME} log".split()},
     "phase": np.angle,
     "polar": lambda z: (abs(z), np.angle(z)),
@@ -182,8 +182,8 @@ _CMATH = {
 
 _PAIRS: list[tuple[Any, Any]] = [
     *[(kind, _caster(kind)) for kind in (float, complex, np.float64, np.complex128)],
-    *[(f := getattr(math, name), _or_traced(f, rule)) for name, rule in _MATH.items()],
-    *[(f := getattr(cmath, name), _or_traced(f, rule)) for name, rule in _CMATH.items()],
+    *[(f := getattr(math, name), _or_traced(f, rule)) for name, rule in MATH.items()],
+    *[(f := getattr(cmath, name), _or_traced(f, rule)) for name, rule in CMATH.items()],
     (math.fsum, _of_items(math.fsum, np.sum)),
     (math.dist, _of_items(math.dist, lambda p, q: np.linalg.norm(p - q))),
     (builtins.max, _extreme(max, np.maximum)),

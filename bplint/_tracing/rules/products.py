@@ -218,6 +218,18 @@ def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = 
     return x.swapaxes(axis, 0)
 
 
+def cumulative_trapezoid(
+    y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1, initial: Any = None
+) -> Any:
+    heights = lift(y).swapaxes(axis, -1)
+    if x is not None:
+        dx = np.diff(lift(x).swapaxes(axis if np.ndim(x) > 1 else -1, -1))
+    areas = dx * (heights[..., 1:] + heights[..., :-1]) / 2
+    if initial is not None:
+        areas = np.concatenate([0 * areas[..., :1], areas], -1)
+    return np.cumsum(areas, -1).swapaxes(axis, -1)
+
+
 UFUNCS: dict[str, Callable[..., Any]] = {
     "matmul": matmul,
     "vecdot": lambda a, b: total(np.conj(a) * b, -1),
@@ -238,4 +250,5 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "numpy.correlate": correlate,
     "numpy.polyval": polyval,
     "numpy.diff": diff,
+    "scipy.integrate.cumulative_trapezoid": cumulative_trapezoid,
 }

@@ -119,7 +119,6 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "minimum": lambda a, b: apply(SELECT, b, a, less(b, a)),
     "fmax": lambda a, b: np.where((a >= b) | np.isnan(b), a, b),
     "fmin": lambda a, b: np.where((a <= b) | np.isnan(b), a, b),
-    "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
     "sign": lambda x: apply(SUBTRACT, x > 0, x < 0),
     "signbit": lambda x: x < 0,
     "copysign": lambda a, b: np.where(b < 0, -abs(a), abs(a)),

@@ -162,6 +162,7 @@ def all_true(a: Any, axis: Any = None, **kwargs: Any) -> Any:
     return count_nonzero(~truth(lift(a)), axis, **kwargs) <= 0
 
 
+_LARGEST = 1e300  # with room for the differences that comparisons take
 _SUM, _MAX, _MIN = partial(fold, np.add), partial(fold, np.maximum), partial(fold, np.minimum)
 
 FORMULAS: dict[str, Callable[..., Any]] = {
@@ -180,6 +181,8 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "numpy.std": lambda *args, **kwargs: np.sqrt(variance(*args, **kwargs)),
     "numpy.nansum": _without_nan(_SUM),
     "numpy.nanmean": _without_nan(mean),
+    "numpy.nanmax": _without_nan(partial(_MAX, initial=-_LARGEST)),
+    "numpy.nanmin": _without_nan(partial(_MIN, initial=_LARGEST)),
     "numpy.trace": lambda a, *args, **kwargs: total(np.diagonal(lift(a), *args, **kwargs), -1),
     "numpy.bincount": bincount,
     **each(norm, "numpy.linalg scipy.linalg", "norm"),

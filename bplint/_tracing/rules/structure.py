@@ -75,11 +75,19 @@ def pad(array: Any, pad_width: Any, mode: Any = "constant", **kwargs: Any) -> An
     if mode not in ("constant", "edge", "wrap", "reflect", "symmetric"):
         raise tape.refuse(f"numpy.pad with mode={mode!r}")
     if kwargs.get("reflect_type") == "odd":
-        mirrored, edges = pad(array, pad_width, mode), pad(array, pad_width, "edge")
-        return 2 * edges - mirrored
+        return _pad_odd(lift(array), pad_width, mode)
     if "constant_values" in kwargs:
         kwargs["constant_values"] = _indices(tape, kwargs["constant_values"])
     return wrap(tape, np.pad(_indices(tape, array), pad_width, mode, **kwargs))
+
+
+def _pad_odd(x: Any, pad_width: Any, mode: str) -> Any:
+    for axis, margins in enumerate(np.broadcast_to(pad_width, (x.ndim, 2))):
+        if margins.max() >= x.shape[axis]:
+            raise x.tape.refuse("numpy.pad with more than one odd reflection")
+        widths = np.outer(np.arange(x.ndim) == axis, margins)
+        x = 2 * pad(x, widths, "edge") - pad(x, widths, mode)
+    return x
 
 
 def _writable(target: Any, *values: Any) -> Array:
@@ -104,10 +112,10 @@ def array(
     obj: Any, dtype: Any = None, *, copy: Any = True, order: Any = "K", ndmin: int = 0, **_: Any
 ) -> Any:
     result = traced(tape_of(obj), obj)
-    if result.ndim > 1 and order in ("C", "F"):
-        result = result.like(np.asarray(result.nodes, order=order))
-    if dtype is not None or (copy and isinstance(obj, Array)):
-        result = result.astype(result.dtype if dtype is None else dtype, copy=bool(copy))
+    if dtype is not None:
+        result = result.astype(dtype, copy=False)
+    if isinstance(result, Array) and (copy or order):
+        result = result.like(np.array(result.nodes, copy=copy or None, order=order))
     if ndmin > result.ndim:
         result = result.reshape((1,) * (ndmin - result.ndim) + result.shape)
     return result
@@ -118,7 +126,7 @@ def asarray(obj: Any, dtype: Any = None, order: Any = None, **kwargs: Any) -> An
 
 
 def ascontiguousarray(obj: Any, dtype: Any = None) -> Any:
-    return first_argument(np.ascontiguousarray, asarray(obj, dtype))
+    return array(obj, dtype, copy=None, order="C", ndmin=1)
 
 
 def roll(a: Any, shift: Any, axis: Any = None) -> Any:
@@ -157,6 +165,7 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "numpy.array": array,
     **each(asarray, "numpy", "asarray asanyarray asarray_chkfinite"),
     "numpy.roll": roll,
+    "numpy.compress": lambda test, a, axis=None: np.take(lift(a), np.flatnonzero(test), axis),
     "scipy.linalg.toeplitz": toeplitz,
     "numpy.ascontiguousarray": ascontiguousarray,
     "numpy.astype": lambda x, dtype, **kwargs: x.astype(dtype, **kwargs),

@@ -1,0 +1,119 @@
+"""The one checker behind the tests of the rules: a tape against the function it recorded."""
+
+import mpmath
+import numpy as np
+from numpy.testing import assert_allclose
+
+from bplint._kernel.program import Program
+from bplint._tracing.record import Approach, record
+from bplint._tracing.tape import Untraceable
+
+ORDER = 9
+
+
+def trace(fun, t, y):
+    """The program for `fun` at (t, y), by the first approach that works."""
+    try:
+        tape = record(fun, t, y, ORDER, Approach.STAND_INS)
+    except Untraceable:
+        tape = record(fun, t, y, ORDER, Approach.THOROUGH)
+    return Program(tape.graph, ORDER)
+
+
+def reals(result):
+    """Any result as a vector of real numbers."""
+    if isinstance(result, list | tuple):
+        return np.concatenate([reals(item) for item in result])
+    flat = np.asarray(result).ravel()
+    return np.concatenate([flat.real, flat.imag]) if np.iscomplexobj(flat) else 1.0 * flat
+
+
+def layout(result):
+    """What a caller can tell of a result without its numbers."""
+    if isinstance(result, list | tuple):
+        return [layout(item) for item in result]
+    return np.shape(result), np.iscomplexobj(result)
+
+
+class Probe:
+    """An ODE whose state is x and the integral of g(x). It moves x along x0 + v (e^t - 1)."""
+
+    def __init__(self, g, x):
+        with np.errstate(all="ignore"):
+            example = g(np.array(x))
+        self.g, self.n, self.outputs = g, len(x), len(reals(example))
+        self.velocity = velocity = 0.5 * np.cos(1.0 + np.arange(len(x)))
+        n, expected = len(x), layout(example)
+
+        def fun(t, y):
+            result = g(y[:n].copy())
+            assert layout(result) == expected
+            return np.concatenate([velocity * np.exp(t), reals(result)])
+
+        self.fun = fun
+        self.program = trace(fun, 0.0, self.state(x))
+
+    def state(self, x):
+        return np.concatenate([x, np.zeros(self.outputs)])
+
+    def visit(self, x):
+        """Keep the tape if it claims to hold at x."""
+        if not self.program.fits(0.0, self.state(x)):
+            self.program = trace(self.fun, 0.0, self.state(x))
+            assert self.program.fits(0.0, self.state(x))
+
+    def value(self, x):
+        self.visit(x)
+        return self.program.outputs(0.0, self.state(x))[self.n :]
+
+    def series(self, x):
+        """The Taylor coefficients of g along the path from x, one a row."""
+        self.visit(x)
+        integral = self.program.series(0.0, self.state(x), 1.0)[1 : ORDER + 1, self.n :]
+        return integral * np.arange(1, ORDER + 1)[:, None]
+
+    def truth(self, x):
+        with np.errstate(all="ignore"):
+            return reals(self.g(np.array(x)))
+
+
+def check_values(g, points):
+    """Record at the first point, and compare with the real function at all of them."""
+    probe = Probe(g, points[0])
+    for x in points:
+        expected = probe.truth(x)
+        scale = np.abs(expected[np.isfinite(expected)]).max(initial=1)
+        assert_allclose(probe.value(x), expected, rtol=1e-11, atol=1e-12 * scale)
+    return probe
+
+
+def check_rule(g, points):
+    """The values, and the sum of the series a little way along the path."""
+    probe, t = check_values(g, points), 1e-4
+    for x in points[:3]:
+        expected = probe.truth(x + probe.velocity * np.expm1(t))
+        summed = np.polynomial.polynomial.polyval(t, probe.series(x))
+        scale = np.abs(expected[np.isfinite(expected)]).max(initial=1)
+        assert_allclose(summed, expected, rtol=1e-10, atol=1e-11 * scale)
+
+
+def exact_series(reference, x, velocity):
+    """The Taylor coefficients of a function of mpmath numbers, at 50 digits."""
+    with mpmath.workdps(50):
+
+        def along(t):
+            return reference(*[a + v * mpmath.expm1(t) for a, v in zip(x, velocity, strict=True)])
+
+        return np.array([complex(c) for c in mpmath.taylor(along, 0, ORDER - 1)])
+
+
+def check_series(g, reference, points, rtol=1e-10):
+    """Every coefficient of a scalar function against mpmath."""
+    probe = Probe(g, points[0])
+    for x in points[::-1]:
+        expected = exact_series(reference, x.tolist(), probe.velocity.tolist())
+        series = probe.series(x)
+        series = series[:, 0] + 1j * series[:, 1] if probe.outputs == 2 else series[:, 0]
+        # A coefficient may vanish by chance, so it is judged beside those before it.
+        scale = np.maximum.accumulate(np.abs(expected)).clip(1e-3)
+        assert_allclose(series / scale, expected / scale, rtol=0, atol=rtol)

@@ -1,0 +1,434 @@
+"""Every row of the tables of array routines, against the routine itself.
+
+A case is an expression in `f`, the routine of that row, and in these traced operands:
+
+    s, r    scalars          v, w   vectors of 5      p, q   vectors of 3
+    M, N    3 by 3           R      3 by 4            T      2 by 3 by 2
+    z, Z    complex v and M  long   a vector of 200   P      positive definite M
+
+Other capitals are constants.
+"""
+
+import math
+import pkgutil
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import scipy
+import scipy.fftpack
+import scipy.sparse.linalg
+from scipy.spatial.transform import Rotation
+from tape_checker import check_rule
+
+from bplint._tracing import rules, stand_ins
+from bplint._tracing.rules import products, signals
+
+RANDOM = np.random.default_rng(7)
+POINTS = list(RANDOM.uniform(-1.5, 1.5, (6, 12)))
+X, Y = np.array([-1.2, -0.7, -0.1, 0.3, 0.9, 1.3]), np.array([0.4, -1, 2, 0.5, 0.7, 0.4])
+WIDE = np.linspace(-2, 2, 6)
+CONSTANTS = {
+    "np": np,
+    "math": math,
+    "scipy": scipy,
+    "I": scipy.interpolate,
+    "Rotation": Rotation,
+    "A": RANDOM.normal(size=(3, 3)) + 3 * np.eye(3),
+    "SPD": np.eye(3) * 3 + 1,
+    "B": RANDOM.normal(size=(30, 5)),
+    "C": RANDOM.normal(size=(3, 3)) + 1j * RANDOM.normal(size=(3, 3)),
+    "K": np.array([1.0, -2.0, 0.5]),
+    "S": scipy.sparse.csr_array(np.eye(5) * 4 + np.eye(5, k=2) - np.eye(5, k=-1)),
+    "BANDS": np.array([[0, 1, 1, 1, 1], [4, 5, 4, 5, 4.0]]),
+    "G": RANDOM.normal(size=(6, 6)),
+    "X": X,
+    "Y": Y,
+    "WIDE": WIDE,
+}
+OPERANDS = {
+    "s": "x[0]",
+    "r": "x[7]",
+    "v": "x[:5].copy()",
+    "w": "x[5:10].copy()",
+    "p": "x[:3].copy()",
+    "q": "x[3:6].copy()",
+    "M": "x[:9].reshape(3, 3).copy()",
+    "N": "x[3:].reshape(3, 3).copy()",
+    "P": "x[:9].reshape(3, 3) @ x[:9].reshape(3, 3).T + np.eye(3)",
+    "R": "x.reshape(3, 4).copy()",
+    "T": "x.reshape(2, 3, 2).copy()",
+    "z": "x[:5] + 1j * x[5:10]",
+    "Z": "(x[:9] + 1j * x[3:]).reshape(3, 3)",
+    "long": "np.sin(x[0] + x[1] * np.linspace(0, 9, 200))",
+}
+
+REDUCING = """f(v); f(R); f(R, 0); f(R, axis=-1, keepdims=True); f(T, axis=(0, 2)); f([s, r, 0.2])
+    f(R, 1, out=np.zeros(3))"""
+CHOOSING = "f(v); f(R, 0); f(R, axis=1); f(R, axis=None)"
+FFT = "numpy.fft scipy.fft scipy.fftpack"
+
+# Modules, names and cases. Names that a module lacks are passed over.
+CASES = [
+    ("numpy", "zeros ones empty", "f(3).shape[0] * s; [a := f((2, 2), complex), a.fill(s)][0]"),
+    ("numpy", "zeros_like ones_like empty_like", "[a := f(M), a.fill(s)][0]; f(z).size * s"),
+    ("numpy", "zeros_like ones_like", "f(v) + s; f(z); f(v, dtype=complex); f(v, shape=2); f(s)"),
+    ("numpy", "full", "f(3, s); f((2, 3), p); f(2, z[0]); f(2, 1.5) * s; f(2, s > 0)"),
+    ("numpy", "full_like", "f(v, s); f(K, fill_value=s); f(z, 2) * s"),
+    ("numpy", "fromiter", "f((a * a for a in v), float); f(iter(v), dtype=float, count=2)"),
+    ("numpy", "reshape", "f(R, (2, -1)); f(R, 12, order='F'); f([s, r], (2, 1))"),
+    (
+        "numpy",
+        """ravel transpose matrix_transpose flip fliplr flipud rot90 copy diag diagflat diagonal
+        triu tril real imag squeeze atleast_1d atleast_2d atleast_3d""",
+        "f(R); f(Z); f(R > 0); f([[s, 1], [0, r]])",
+    ),
+    ("numpy", "diag triu tril diagonal", "f(R, 1); f(R, -1)"),
+    ("numpy", "unstack", "f(R); f(T, axis=1)"),
+    ("numpy", "compress", "f(K > 0, p); f([0, 1, 1], R, axis=0)"),
+    ("scipy.integrate", "cumulative_trapezoid", "f(v, initial=0); f(R, K, axis=0); f(K, p)"),
+    ("numpy", "swapaxes moveaxis rollaxis", "f(T, 0, 2)"),
+    ("numpy", "expand_dims tile repeat delete take", "f(v, 1); f(R, (1, 0, 2)[:1] * 1)"),
+    ("numpy", "tile resize broadcast_to", "f(p, (2, 3)); f(s, (2,))"),
+    ("numpy", "repeat delete take", "f(R, [1, 0, 2], axis=0)"),
+    ("numpy", "roll", "f(v, 2); f(v, -7); f(R, 1); f(R, -1, 1); f(T, (1, 2), (0, 1)); f(z, 0)"),
+    ("numpy", "take_along_axis", "f(R, np.array([[0], [2], [1]]), 1)"),
+    ("numpy", "split array_split hsplit vsplit dsplit", "f(T, [1])"),
+    ("numpy.fft scipy.fft", "fftshift ifftshift", "f(v); f(Z, axes=1)"),
+    ("numpy.lib.stride_tricks", "sliding_window_view", "f(v, 2)"),
+    ("scipy.linalg", "circulant toeplitz", "f(v); f(z)"),
+    ("scipy.linalg", "toeplitz block_diag", "f(p, K); f(v, w)"),
+    (
+        "numpy",
+        "concatenate stack hstack vstack dstack column_stack",
+        "f([M, A]); f((p, [1, 2, s])); f([v, z]); f(M); f([v > 0, w > 0]); f([v > 0, w])",
+    ),
+    ("numpy", "concatenate stack", "f([M, N], 1); f([v, w], axis=-1, dtype=complex)"),
+    ("numpy", "concatenate", "f([v, w], out=np.empty(10)); f([M, v], axis=None)"),
+    ("numpy", "hstack", "f([s, v, 1])"),
+    ("numpy", "broadcast_arrays meshgrid", "f(p, K); f(s, v)"),
+    ("numpy", "put", "[f(v, [0, 2], [s * r, 1]), v][1]"),
+    ("numpy", "putmask place", "[f(v, w > 0, w), v][1]"),
+    ("numpy", "shape ndim size iscomplexobj isrealobj isscalar iterable", "s * np.array(f(Z))"),
+    ("numpy", "isscalar iterable ndim", "s * f(s)"),
+    ("numpy", "result_type", "s * (f(z, v) == complex)"),
+    ("numpy", "common_type", "s * (f(z, v) == np.complex128)"),
+    ("numpy", "array2string array_str array_repr", "s * ('[' in f(v))"),
+    (
+        "numpy",
+        "array asarray asanyarray asarray_chkfinite ascontiguousarray",
+        """f([s, 1, r]); f([v, w]); f(v, float); f(v, dtype=complex); f([[s, 0], (1j, r)]); f(s)
+        f([s > 0, True]); f(3 * v, dtype=int); f(R.T).ravel('K')""",
+    ),
+    ("numpy", "array", "f(s, ndmin=2); [a := f(v), a.fill(0), v][2]; f(R, order='F').ravel('K')"),
+    ("numpy", "asarray", "[a := f(v), a.fill(r), v][2]"),
+    ("numpy", "astype", "f(v, complex); f(v > 0, float); f(2 * v, int); f(v, bool)"),
+    ("numpy", "block", "f([[M, A], [np.zeros((3, 3)), Z]]); f([s, v])"),
+    ("numpy", "append", "f(v, s); f(K, v); f(M, [p], axis=0); f([], s)"),
+    ("numpy", "insert", "f(v, 0, 1.5); f(K, [1, 2], [s, r]); f(M, 1, p, axis=1)"),
+    (
+        "numpy",
+        "pad",
+        """f(v, 1); f(R, ((1, 0), (2, 1)), 'wrap'); f(v, 2, mode='edge'); f(z, 2, 'reflect')
+        f(v, (1, 2), constant_values=(s, 3)); f(v, 2, 'reflect', reflect_type='odd')
+        f(R, 1, 'symmetric', reflect_type='odd'); f(R, 1, 'reflect', reflect_type='odd')""",
+    ),
+    ("numpy", "fill_diagonal", "[f(M, q), M][1]; [f(M, 1.5), M][1]"),
+    ("numpy", "copyto", "[f(v, w), v][1]; [f(v, s, where=w > 0), v][1]"),
+    ("numpy", "sum prod max amax min amin mean var std ptp nansum nanmean nanmax nanmin", REDUCING),
+    ("numpy", "sum prod mean var std", "f(z); f(v, dtype=complex).real; f(v > 0)"),
+    ("numpy", "sum prod mean var", "f(R, 1, where=np.arange(4) > 0); f(v, where=v >= v[0])"),
+    ("numpy", "sum prod max min", "f(R, 0, initial=0.3); f(v, where=w > 0, initial=s)"),
+    ("numpy", "sum prod", "f(v[:0]) + s; f(s); f(v[:1])"),
+    ("numpy", "var std", "f(R, 1, ddof=1)"),
+    ("numpy", "any all count_nonzero", "f(v > -1); f(R > 0, 0); f(v); f(R > 0, keepdims=True)"),
+    ("numpy", "cumsum cumprod", f"{CHOOSING}; f(z); f(v > 0); f(v, out=w); f(long[:37])"),
+    ("numpy", "trace", "f(M); f(Z, 1); f(T, axis1=0, axis2=2)"),
+    ("numpy", "bincount", "f([0, 2, 2, 5, 0], v); f([1, 1, 0], weights=p, minlength=4)"),
+    (
+        "numpy.linalg scipy.linalg",
+        "norm",
+        """f(v); f(z); f(R); f(R, 'fro'); f(R, axis=1, keepdims=True); f(v, 1); f(v, np.inf)
+        f(R, 3, 0); f([s, r]); f(v, -np.inf); f(T, axis=(0, 1))""",
+    ),
+    ("numpy", "sort argsort argmax argmin median", CHOOSING),
+    ("numpy", "argmax argmin median", "f(R, 1, keepdims=True)"),
+    ("numpy", "argmax argmin", "f(v > 0); w[f(v)]"),
+    ("numpy", "quantile percentile", "f(v, 0.3); f(R, 0.9, axis=1)"),
+    ("numpy", "nonzero where", "w[f(np.append(v[:4] > v[:4].max() - 1e-9, True))]"),
+    ("numpy", "flatnonzero argwhere", "w[f(v > 0)].sum()"),
+    ("numpy", "where", "f(v > 0, w, 1); f(s > 0, z, w); f(K > 0, p, [s, 1, r]); f(v, 1j, 2)"),
+    ("numpy", "select", "f([v > 1, v > 0], [w, 2], s); f([s < 0, True], [r, 1])"),
+    (
+        "numpy",
+        "piecewise",
+        """f(v, [v < 0, v > 1], [lambda a: a * a, 3, np.sin]); f(s, [s < 0, s > -1], [1, 2])
+        f(v, v > 0, [np.exp])""",
+    ),
+    ("numpy", "clip", "f(v, -0.5, 1); f(v, None, w); f(0.2, s, 2); f(v, 0, 1, out=w); f(s, 0, None)"),
+    ("numpy", "round around fix", "f(3 * v); f(s)"),
+    ("numpy", "round", "f(v, 1)"),
+    ("numpy", "isclose allclose", "f(v, w, atol=2); f(s, 0.5, rtol=1)"),
+    ("numpy", "nan_to_num", "f(v); f(z); f(np.where(v > 0, np.nan, w), nan=2)"),
+    (
+        "numpy",
+        "matmul dot",
+        """f(A, p); f(p, A); f(M, p); f(p, M); f(p, q); f(M, R); f(A, R); f(M, A); f(K, p); f(B, v)
+        f(v, B.T); f(C, p); f(C, Z); f(Z, C); f(Z, Z); f(A, Z); f(M, T); f(A, T); f(z, w); f(K, R)
+        f(np.eye(200, k=1), long); f(A, p, out=q); f(B, np.outer(z, p)); f(M, K)""",
+    ),
+    ("numpy", "dot inner", "f(s, v); f(2, z); f(M, N); f([s, r], [1, 2])"),
+    ("numpy", "vecdot vdot outer kron", "f(v, w); f(z, z * z); f(A, M); f(K, p)"),
+    ("numpy", "kron", "f(p, R); f(s, M)"),
+    ("numpy", "matvec", "f(M, p); f(A, N)"),
+    ("numpy", "tensordot", "f(M, N); f(T, A, (1, 0)); f(p, q, 0); f(T, T, ([0, 1], [2, 1]))"),
+    ("numpy numpy.linalg", "cross", "f(p, q); f(K, M); f(M, N, axis=0); f([0, 0, s], Z)"),
+    (
+        "numpy",
+        "einsum",
+        """f('ij,j->i', A, p); f('ij,jk', M, R); f('ii', M); f('ii->i', M); f('i,ij,j', p, Z, q)
+        f('...j,j...->...', M, N); f('aib,ij->baj', T, A, optimize=True); f('i,j', p, v)
+        f('ji', R); f('...i,i', T, K[:2])""",
+    ),
+    (
+        "numpy",
+        "convolve correlate",
+        """f(v, K); f(v, K, 'same'); f(v, p, 'full'); f(K[:2], v, 'same'); f(p, z, 'valid')
+        f(z, z[:4], mode='same'); f(z[:2], z, 'full')""",
+    ),
+    ("numpy", "polyval", "f(K, s); f(p, v); f([s, 1, r], K); f(np.poly1d(K), v)"),
+    ("numpy", "diff", "f(v); f(R, 2); f(R, axis=0, prepend=s); f(z, append=[0, r]); f(v > 0)"),
+    ("scipy.sparse", "diags diags_array", "f(v) @ w; f([v, w[1:]], offsets=[0, -1]).dot(z)"),
+    ("scipy.sparse", "diags", "(S - 2 * f(v)) @ w; (S @ f(v) @ S) @ w; f(p) * M"),
+    (
+        "scipy.sparse",
+        "coo_matrix csr_matrix csc_matrix coo_array csr_array csc_array",
+        "f((p, ([0, 2, 0], [1, 1, 1])), shape=(4, 3)) @ N; f(M) @ q",
+    ),
+    (
+        "numpy.linalg scipy.linalg",
+        "solve",
+        "f(M, q); f(A, p); f(M, K); f(M, R); f(Z, q); f(C, Z); f([[s, 1], [2, r]], [1, s])",
+    ),
+    ("numpy.linalg", "solve", "f(np.stack([M, N]), np.stack([A, A]))"),
+    ("scipy.linalg", "solve", "f(P, q, assume_a='pos'); f(M, q, assume_a='sym', lower=True)"),
+    ("numpy.linalg scipy.linalg", "inv det", "f(M); f(Z); f(M[:2, :2]); f(np.stack([M, N]))"),
+    ("numpy.linalg scipy.linalg", "pinv", "f(R); f(R.T); f(P)"),
+    ("numpy.linalg", "lstsq", "f(R, q, rcond=None)[0]; f(B.T, v)[0]"),
+    ("numpy.linalg scipy.linalg", "cholesky", "f(P); f(Z @ Z.conj().T + np.eye(3))"),
+    ("scipy.linalg", "cho_factor", "scipy.linalg.cho_solve(f(P, lower=True), K)"),
+    ("scipy.linalg", "cho_solve", "f(scipy.linalg.cho_factor(SPD), p); f((P, False), q)"),
+    ("scipy.linalg", "solve_triangular", "f(A, p); f(P, q, lower=True); f(A, p, trans='T')"),
+    ("scipy.linalg", "solve_banded", "f((1, 0), BANDS[::-1], v); f((1, 1), P + 5, q)"),
+    ("scipy.linalg", "solveh_banded", "f(BANDS, v)"),
+    ("scipy.linalg", "cho_solve_banded", "f((BANDS, False), v)"),
+    ("scipy.linalg", "lu_solve", "f(scipy.linalg.lu_factor(A), p)"),
+    ("scipy.linalg", "solve_circulant solve_toeplitz", "f(K, p)"),
+    ("scipy.sparse.linalg", "spsolve", "f(S, v)"),
+    ("scipy.sparse.linalg", "SuperLU.solve", "scipy.sparse.linalg.splu(S.tocsc()).solve(v)"),
+    (
+        "scipy.sparse.linalg",
+        "LinearOperator.matvec LinearOperator.dot LinearOperator.__matmul__ LinearOperator.__mul__",
+        "getattr(scipy.sparse.linalg.aslinearoperator(A), f.__name__)(p)",
+    ),
+    (FFT, "fft ifft rfft irfft hfft ihfft", "f(v); f(R, axis=0); f(v, 8); f(long); f(R, 4, 0)"),
+    (FFT, "fft ifft", "f(z); f(long * 1j)"),
+    ("numpy.fft scipy.fft", "irfft hfft", "f(z, n=9, norm='ortho')"),
+    (FFT, "dct idct dst idst dctn idctn dstn idstn", "f(R); f(v, 1); f(long, norm='ortho')"),
+    (FFT, "fft2 ifft2 rfft2 irfft2 fftn ifftn rfftn irfftn", "f(R); f(long.reshape(10, 20))"),
+    (FFT, "fft2 ifft2 irfft2", "f(Z)"),
+    ("scipy.fftpack", "diff hilbert ihilbert", "f(v); f(long)"),
+    ("scipy.fftpack", "tilbert itilbert shift", "f(v, 0.5)"),
+    ("scipy.signal", "hilbert", "f(v)"),
+    ("scipy.signal", "savgol_filter", "f(long, 5, 2)"),
+    ("scipy.signal", "resample", "f(v, 8)"),
+    ("scipy.signal", "convolve correlate fftconvolve oaconvolve", "f(v, K); f(K, long, 'same')"),
+    ("scipy.signal", "convolve2d correlate2d", "f(R, A, mode='same', boundary='wrap')"),
+    ("scipy.integrate", "simpson cumulative_simpson romb", "f(v, dx=0.1)"),
+    (
+        "scipy.ndimage",
+        "convolve correlate convolve1d correlate1d",
+        """f(v, K); f(long, K, mode='constant', cval=2); f(v, K, mode='constant', cval=2)
+        [f(v, K, output=w), w][1]""",
+    ),
+    ("scipy.ndimage", "laplace sobel prewitt uniform_filter", "f(R, mode='wrap')"),
+    ("scipy.ndimage", "gaussian_filter gaussian_filter1d gaussian_laplace", "f(R, 1)"),
+    ("scipy.ndimage", "uniform_filter1d", "f(v, 3)"),
+    ("scipy.special", "lambertw", "f(v * v); f(-0.3 / (1 + s * s), -1).real"),
+    ("scipy.special", "softmax logsumexp", "f(v); f(R, axis=0); f(900 * v[:1] + v)"),
+    ("numpy", "sinc i0", "f(v); f(s)"),
+    ("numpy", "angle", "f(z); f(z[0], deg=True); f(v)"),
+    ("scipy.signal", "square sawtooth", "f(9 * v); f(9 * s, 0.3); f(9 * v, 0)"),
+    *[
+        (
+            "scipy.stats",
+            f"rv_continuous.{method} rv_continuous_frozen.{method}",
+            f"""scipy.stats.{name}.{method}(v, {"1.7, " * len(standard.shapes)}scale=1 + s * s)
+            scipy.stats.{name}({"2.5, " * len(standard.shapes)}-0.3, 0.8).{method}(v)""",
+        )
+        for name, standard in signals.DISTRIBUTIONS.items()
+        for method in ("pdf", "cdf", "sf")
+    ],
+    ("scipy.spatial.distance", "cdist", "f(M, N); f(M, A, 'cityblock'); f(M, M)"),
+    ("scipy.spatial.distance", "pdist", "f(R); f(R, 'sqeuclidean'); f(R, metric='chebyshev')"),
+    ("scipy.spatial.distance", "squareform", "f(p); f(long[:10]); f(M, checks=False)"),
+    ("scipy.spatial.distance", "euclidean", "f(p, K)"),
+    ("scipy.spatial", "distance_matrix", "f(M, A)"),
+    (
+        "scipy.spatial.transform",
+        "Rotation.from_quat",
+        """f(v[:4]).as_matrix(); f(R).inv().apply(q); f(v[:4]).apply(M, inverse=True)
+        (f(v[:4]) * f(w[:4])).apply(K); (f(v[:4]) * f([1, 2, 3, 4])).as_matrix()""",
+    ),
+    ("scipy.spatial.transform", "Rotation.from_rotvec", "f(M).as_matrix(); f(p / 300).apply(K)"),
+    (
+        "scipy.spatial.transform",
+        "Rotation.from_euler",
+        "f('zyx', p).as_matrix(); f('ZXZ', M, degrees=True).as_matrix(); f('y', s).apply(K)",
+    ),
+    ("scipy.spatial.transform", "Rotation.apply", "Rotation.from_rotvec(K).apply(M)"),
+    ("numpy", "searchsorted", "f(X, v); f(X, s, side='right'); f(np.sort(v), K); f(X, 0.3 + 0 * s)"),
+    ("numpy", "digitize", "f(v, X); f(s, X[::-1], right=True)"),
+    (
+        "numpy",
+        "interp",
+        """f(v, X, Y); f(s, list(X), list(Y), 5, right=6); f(3 * v, X, Y, period=2.6)
+        f(K, X[:5], v); f(s, np.sort(w), v); f(s, X, Y * 1j); f(s, [0, 0, 1], [1, 2, 3])""",
+    ),
+    ("scipy.interpolate", "splev", "f(v, I.splrep(X, Y)); f(s, I.splrep(X, Y, k=2), 1, 1)"),
+    ("scipy.interpolate", "interpn", "f((WIDE, WIDE), G, [s, r])"),
+    ("scipy.interpolate", "CubicSpline make_interp_spline", "f(X[:5], v)(K); f(X[:5], v)(w, 1)"),
+    (
+        "scipy.interpolate",
+        "interp1d",
+        "f(X[:5], v, 'cubic')(0.2); f(X[:5], v, bounds_error=False, fill_value=3)(w)",
+    ),
+    (
+        "scipy.interpolate",
+        "PPoly.__call__",
+        """I.CubicSpline(X, Y)(v); I.CubicSpline(X, Y, bc_type='periodic')(3 * s, 1)
+        I.PchipInterpolator(X, G, axis=1)(v); I.Akima1DInterpolator(WIDE, Y)(M)
+        I.CubicSpline(X, G * 1j)(s)""",
+    ),
+    ("scipy.interpolate", "BPoly.__call__", "I.BPoly(G[:3, :5], X)(v)"),
+    (
+        "scipy.interpolate",
+        "BSpline.__call__",
+        "I.make_interp_spline(X, Y)(v); I.make_interp_spline(X, G, 2, axis=1)(v, 1)",
+    ),
+    (
+        "scipy.interpolate",
+        "UnivariateSpline.__call__",
+        """I.UnivariateSpline(X, Y, s=0.5)(v); I.InterpolatedUnivariateSpline(X, Y, ext=3)(v)
+        I.InterpolatedUnivariateSpline(X, Y, k=1, ext='zeros')(s, 1)""",
+    ),
+    *[
+        (
+            "scipy.interpolate",
+            "interp1d.__call__",
+            f"""I.interp1d(WIDE, Y, {kind!r})(s); I.interp1d(WIDE, G, {kind!r})(v)
+            I.interp1d(X, Y, {kind!r}, fill_value='extrapolate')(v)
+            I.interp1d(X, Y, {kind!r}, bounds_error=False, fill_value=(7, 8))(v)""",
+        )
+        for kind in "linear nearest previous next zero slinear quadratic cubic".split()
+    ],
+    (
+        "scipy.interpolate",
+        "RegularGridInterpolator.__call__",
+        """I.RegularGridInterpolator((WIDE, WIDE), G)((s, r))
+        I.RegularGridInterpolator((X, X), G, bounds_error=False, fill_value=None)(T)
+        I.RegularGridInterpolator((X, X[::-1]), G, bounds_error=False, fill_value=2)([s, r])""",
+    ),
+    (
+        "scipy.interpolate",
+        "BivariateSpline.__call__ BivariateSpline.ev",
+        """getattr(I.RectBivariateSpline(X, X, G), f.__name__)(s, r)
+        getattr(I.RectBivariateSpline(WIDE, WIDE, G, kx=2), f.__name__)(0.1, r, dy=1)""",
+    ),
+]
+
+# What has no row: methods, operators, stand-ins, and routines that are traced through their source.
+OTHERS = """
+    R.sum(0); R.mean(axis=1); R.max(); R.T.cumsum(1); R.std(); M.trace(); M.dot(p); v.clip(0); M.mT
+    Z.conj().T; z.view(float); v.argsort(); v.round(1); R.flatten('F'); R.flat[::5]; v.tolist()
+    A.dot(p); B.dot(v); C.dot(Z).imag; X.searchsorted(s); (v > 0).astype(int); v[:1].item()
+    v[w > 0].sum(); R[[0, 2], 1:]; R[:, R[0] > 0].sum(); Y[np.where(v > 0, 1, 2)]; Y[(v > 0).sum()]
+    np.add.reduce(R); np.maximum.reduce(R, axis=1); np.multiply.accumulate(v); np.subtract.outer(v, p)
+    np.logical_and.reduce([s > 0, r > 0]); np.logical_or.accumulate(v > 0); np.add.reduce(v, where=w > 0)
+    [np.add.at(v, [0, 0, 3], p), v][1]; [np.subtract.at(v, [1, 1], 2), v][1]; np.add(v, w, v)
+    np.divide(v, w, out=np.ones(5), where=w > 0); np.sin(v, dtype=complex).real; np.modf(v, out=(v, w))
+    S @ v; S.dot(z); v @ S; S.T @ np.outer(v, p); scipy.sparse.csr_matrix(S) * v; (s * S) @ v
+    (S * s + S / r) @ v; (scipy.sparse.csr_matrix(S) * s) * w; (1j * S) @ v; S.todense() @ v
+    np.r_[s, v, 0:3]; np.c_[v, w]; max(s, r, 0); min(v); max([s, 1]); sum(M); sum(a for a in v); abs(s)
+    max(v, key=abs); sorted(v); math.fsum(v); math.prod(p); math.dist(p, K); round(3 * s); round(s, 1)
+    math.floor(3 * s); math.ceil(3 * s); int(3 * s); divmod(s, 0.4); float(s); complex(s, r); bool(s)
+    np.float64(s); np.complex128(s); np.int64(3 * s); pow(2, s); s * isinstance(s, float | int)
+    s * (type(v) is np.ndarray); s * hasattr(s, '__len__'); s * (0.5 in v); any(v > 1); -(+v)
+    np.gradient(v); np.gradient(R, 0.5, axis=1, edge_order=2); np.gradient(v, X[:5]); np.gradient(R)
+    np.trapezoid(v, X[:5]); np.trapezoid(R, dx=0.2); scipy.integrate.trapezoid(v, w); np.ediff1d(v)
+    np.average(R, 0, K); np.linspace(s, r, 4)
+    np.linalg.matrix_power(M, 3); np.linalg.matrix_power(M, -1); np.linalg.multi_dot([A, M, p])
+    np.polynomial.Polynomial(K)(v); np.polynomial.Chebyshev(K, [0, 2])(s); np.poly1d(K)(s)
+    np.polynomial.polynomial.polyval(s, K); np.polynomial.legendre.legval(K, p); np.vander(p)
+    np.apply_along_axis(np.sum, 0, R); np.vectorize(lambda a: a if a > 0 else 0.5 * a)(R); np.cov(R)
+    np.linalg.vector_norm(v); np.isreal(z); np.unwrap(5 * v); np.choose((v > 0) * 1, [v, w])
+    np.polyder(v); np.real_if_close(v); np.array_equal(v, w)
+    scipy.constants.convert_temperature(s, 'C', 'K'); scipy.signal.chirp(s, 1, 2, 3); np.sum([v, w], 0)
+"""
+
+
+def expressions(text):
+    return [part.strip() for part in text.replace("\n", ";").split(";") if part.strip()]
+
+
+def rows():
+    tables = rules.FORMULAS | rules.WRAPPERS | rules.METHODS | rules.BUFFERS
+    return {*tables, *[f"numpy.{name}" for name in products.UFUNCS]}
+
+
+def routine(row):
+    """None if this version of the library has no such routine."""
+    if row.startswith("scipy.stats."):
+        return SimpleNamespace()
+    try:
+        return pkgutil.resolve_name(row)
+    except AttributeError:
+        return None
+
+
+def check(expression, f=None):
+    used = compile(expression, "<case>", "eval").co_names
+    lines = [f"{name} = {value}" for name, value in OPERANDS.items() if name in used]
+    namespace = {**CONSTANTS, "f": f}
+    exec("\n    ".join(["def g(x):", *lines, f"return {expression}"]), namespace)
+    check_rule(namespace["g"], POINTS)
+
+
+LISTED = {
+    (f"{module}.{name}", expression): None
+    for modules, names, text in CASES
+    for module in modules.split()
+    for name in names.split()
+    for expression in expressions(text)
+    if routine(f"{module}.{name}") is not None
+}
+
+
+def test_every_row_has_a_case():
+    assert {row for row in rows() if routine(row) is not None} == {row for row, _ in LISTED}
+
+
+@pytest.mark.parametrize(("row", "expression"), LISTED)
+def test_row(row, expression):
+    check(expression, routine(row))
+
+
+@pytest.mark.parametrize("expression", expressions(OTHERS))
+def test_without_a_row(expression):
+    check(expression)
+
+
+def test_stand_ins_leave_plain_numbers_alone():
+    assert stand_ins.STAND_INS[id(math.sin)](0.5) == math.sin(0.5)
+    assert stand_ins.STAND_INS[id(max)]([], default=3) == 3
+    assert type(stand_ins.STAND_INS[id(float)]("2.5")) is float
