@@ -1,6 +1,6 @@
 cimport cython
 
-from .step cimport Step
+from .step cimport Point, Step
 
 
 @cython.final
@@ -21,12 +21,14 @@ cdef class Monitor:
     cdef public double cost_ratio  # of an implicit step to an explicit one
     cdef readonly double pinned   # steps in a row that stability has held
     cdef readonly double radius   # the last estimate of the Jacobian's spectral radius
-    cdef readonly double growth   # its Rayleigh quotient, negative for a mode that decays
+    cdef double growth            # its Rayleigh quotient, negative for a mode that decays
     cdef readonly double mean_step
+    cdef bint held             # whether stability held the steps of the last window
     cdef public bint stiff
 
     cdef void reset(self) noexcept nogil
-    cdef void note_start(self, double unit) noexcept nogil
-    cdef int note_end(self, int guard, double unit) except -1 nogil
+    cdef int note_start(self, double unit) except -1 nogil
+    cdef void note_end(self, int guard, double unit) noexcept nogil
     cdef int close_window(self) except -1 nogil
-    cdef double spectral_radius(self, double t, const double* y, const double* f) except -1 nogil
+    cdef int power_method(self, const Point* point) except -1 nogil
+    cdef int apply_jacobian(self, const Point* point) except -1 nogil

@@ -5,14 +5,24 @@ active: the top of a distant Gaussian, say. The series cannot show that term and
 sampled at two points only, but this way one of them sees it.
 """
 
-from libc.math cimport INFINITY, copysign, fabs, isfinite
+from libc.math cimport INFINITY, copysign, fabs, isfinite, log
 
-from .guards cimport Bounds, broken_guard, clearance, guard_bounds, guard_slack, on_state
+from .guards cimport (
+    Bounds,
+    broken_guard,
+    clearance,
+    guard_bounds,
+    guard_slack,
+    magnitude,
+    on_state,
+)
 from .laplace cimport WIDTH
 from .roots cimport polynomial_at, sign_changes, turning_points
 from .schedule cimport EVENT, GUARD, PEAK, POLE, SATURATION, WatchKind
+from .step cimport Point
 
 cdef double SATURATED = 6      # an exponential's argument beyond this makes its series flat
+cdef double AWAKENING = 4      # the logarithm of the growth by which a dormant term wakes up
 cdef double DEEP_DIP = 0.125   # a denominator that falls to this share of itself hides a peak
 cdef double ROUGH = 1e-3       # the accuracy needed to see the shape of a watched series
 cdef double LEAST_SHARE = 1e-7  # of the step: progress even at a singularity of that series
@@ -66,7 +76,7 @@ cdef double watch_limit(Step step, double s) except -1 nogil:
         elif kind == EVENT:
             step.event_near |= may_vanish(&curve)
         else:
-            s = min(s, max(s * landmark(&curve, kind), least))
+            s = min(s, max(s * landmark(&curve, step, i, s), least))
     return s
 
 
@@ -82,9 +92,9 @@ cdef inline bint is_quiet(const Curve* curve, Step step, int watch) noexcept nog
     if kind == EVENT:
         return 1.01 * inward < fabs(x)
     if kind == SATURATION:
-        return fabs(x) <= SATURATED or inward < 4
+        return fabs(x) <= SATURATED or inward < AWAKENING
     if kind == PEAK:
-        return curve.fall + curve.rise <= 0.2 * fabs(x)
+        return (curve.fall + curve.rise) * fabs(exponent(step, watch)) <= 0.5 * AWAKENING * fabs(x)
     return x == 0 or inward < (1 - DEEP_DIP) * fabs(x)
 
 
@@ -101,31 +111,94 @@ cdef double converged_share(const Curve* curve, double accuracy) noexcept nogil:
     return share if share else 1
 
 
-cdef double landmark(Curve* curve, WatchKind kind) noexcept nogil:
+cdef inline double exponent(Step step, int watch) noexcept nogil:
+    return step.program.values[step.program.graph.nodes[step.program.plan.watches[watch].node].c]
+
+
+cdef double landmark(Curve* curve, Step step, int watch, double s) except -1 nogil:
     """Where in [0, 1] the function of this operand wakes up; 1 if it does not."""
+    cdef WatchKind kind = step.program.plan.watches[watch].kind
     cdef double[WIDTH] points
     cdef double sign = copysign(1, curve.p[0]), start = fabs(curve.p[0]), limit = 1, value
+    cdef bint wakes
     cdef int k
     for k in range(curve.degree + 1):
         curve.p[k] *= sign
     if kind == SATURATION and sign_changes(curve.p, curve.degree, points, 1):
         limit = points[0]
+    if kind == POLE and sign_changes(curve.p, curve.degree, points, 1):
+        if is_pole(step, watch, s, points[0], start):
+            limit = (1 - DEEP_DIP) * points[0]
     for k in range(turning_points(curve.p, curve.degree, points)):
         if points[k] >= limit:
             break
         value = polynomial_at(curve.p, curve.degree, points[k])
         if kind == SATURATION:
-            if value < start - 4:
-                return points[k]
+            wakes = value < start - AWAKENING
         elif kind == PEAK:
-            if fabs(value) > 1.2 * start:
-                return points[k]
-        elif value < -ROUGH * start:
+            wakes = exponent(step, watch) * log(fabs(value) / start) > 0.5 * AWAKENING
+        elif kind == POLE and value < -ROUGH * start:
             break
-        # A true zero of a denominator is a pole that the series shows, or a 0/0 best jumped over.
-        elif value < DEEP_DIP * start and (kind != POLE or fabs(value) > 1e-12 * start):
+        elif kind == POLE and fabs(value) < 1e-12 * start:
+            # A true zero of a denominator is a pole that the series shows, or a 0/0 to jump over.
+            wakes = not vanishes(step, watch, s * points[k], start)
+        else:
+            wakes = value < DEEP_DIP * start
+        if wakes:
             return points[k]
     return limit
+
+
+cdef double operand_at(Step step, int watch, double s, Point* point) except? -1 nogil:
+    """A watched operand by the tape itself, where its series is too rough."""
+    step.place(point, s, NULL)
+    step.program.evaluate(point.t, point.y, point.f, True)
+    return step.program.values[step.program.plan.sources[step.program.plan.watches[watch].slot]]
+
+
+cdef bint is_pole(Step step, int watch, double s, double share, double start) except -1 nogil:
+    """Whether f is unbounded at a simple root of a denominator, rather than 0/0.
+
+    A weak pole, like that of y / (K + y) for small K, is invisible from afar. But the solution
+    beyond it is another one.
+    """
+    cdef double root = s * share, older = root * (1 - 1e-4), value, near
+    cdef double older_value = operand_at(step, watch, older, &step.trial)
+    cdef double offset = 1e-9 * root + 10 * step.resolution() / fabs(step.h)
+    cdef int _
+    for _ in range(6):
+        value = operand_at(step, watch, root, &step.trial)
+        if not fabs(root - older) > 0.01 * offset or value == older_value:
+            break
+        older, root = root, root - value * (root - older) / (value - older_value)
+        older_value = value
+    if not fabs(root - s * share) < 0.1 * s * share:
+        return True
+    # At a multiple root, rounding would pass for a pole.
+    if fabs(operand_at(step, watch, root + offset, &step.trial)) < 1e-13 * start:
+        return False
+    near = jump(step, watch, root, offset)
+    return not near < 1e-4 and not near < 4 * jump(step, watch, root, 10 * offset)
+
+
+cdef double jump(Step step, int watch, double s, double offset) except? -1 nogil:
+    """The largest change of a rate across s, relative to its size at the start of the step."""
+    cdef double worst = 0, size
+    cdef Py_ssize_t i
+    operand_at(step, watch, s - offset, &step.trial)
+    operand_at(step, watch, s + offset, &step.inner)
+    for i in range(step.size):
+        size = fabs(step.start.f[i]) + step.tolerance(i, step.trial.y) / fabs(s * step.h)
+        worst = max(worst, fabs(step.trial.f[i] - step.inner.f[i]) / size)
+    return worst
+
+
+cdef bint vanishes(Step step, int watch, double s, double start) except -1 nogil:
+    """Whether an operand is zero at s, to rounding."""
+    cdef int node = step.program.plan.sources[step.program.plan.watches[watch].slot]
+    cdef double offset = 1e-13 + 10 * step.resolution() / fabs(s * step.h)
+    return not fabs(operand_at(step, watch, s, &step.trial)) > (
+        offset * offset * start + 1e-14 * magnitude(step.program, node, 4))
 
 
 cdef bint may_vanish(Curve* curve) noexcept nogil:

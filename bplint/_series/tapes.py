@@ -1,5 +1,6 @@
 """The tapes of one right-hand side: one for each branch that the solution has visited."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,8 +11,13 @@ from .._kernel.program import Program
 from .._tracing.record import Approach, definition, parameters, record
 from .._tracing.tape import Tape, Untraceable
 
+_APPROACHES = tuple(Approach)
 KEPT = 16  # branches
 KEPT_NODES = 2**20  # in all of them but the latest
+
+
+def described(reason: Untraceable) -> str:
+    return f"{reason.operation} ({reason.place})" if reason.place else reason.operation
 
 
 class Recordings:
@@ -20,9 +26,14 @@ class Recordings:
     The arguments at the positions `varying` are inputs of the tapes.
     """
 
-    def __init__(self, fun: Callable[..., Any], varying: Sequence[int] = ()) -> None:
-        self.fun, self.varying = fun, varying
-        self.events: list[Callable[..., Any]] = []
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        events: Sequence[Callable[..., Any]] = (),
+        varying: Sequence[int] = (),
+    ) -> None:
+        self.fun, self.events, self.varying = fun, events, varying
+        self.obstacle: str | None = None  # why the events are not on the tapes
         self.approach = Approach.STAND_INS
         self.tapes: list[Tape] = []
 
@@ -53,7 +64,7 @@ class Tapes:
         except (TapeTooLarge, MemoryError) as error:
             raise Untraceable(f"its size ({error})", definition(self.recordings.fun)) from error
         # The list is replaced, never changed, as other threads may be reading it.
-        kept = known[: KEPT - 1]
+        kept = [old for old in known[: KEPT - 1] if old in self.programs]
         while sum(old.graph.size for old in kept) > KEPT_NODES:
             kept.pop()
         self.recordings.tapes = [tape, *kept]
@@ -62,9 +73,19 @@ class Tapes:
         return program
 
     def record(self, t: float, y: NDArray[Any]) -> Tape:
+        try:
+            return self.record_somehow(t, y)
+        except Untraceable as reason:
+            if not self.recordings.events:
+                raise
+            self.forget()
+            self.recordings.events, self.recordings.obstacle = (), described(reason)
+        return self.record_somehow(t, y)
+
+    def record_somehow(self, t: float, y: NDArray[Any]) -> Tape:
         shared = self.recordings
         reason = None
-        for approach in range(shared.approach, len(Approach)):
+        for approach in _APPROACHES[shared.approach :]:
             self.calls += 1
             try:
                 tape = record(
@@ -76,16 +97,15 @@ class Tapes:
                 # The thorough approach gets furthest, so it knows the real obstacle.
                 reason = error if reason is None or approach == Approach.THOROUGH else reason
             else:
-                shared.approach = Approach(approach)
+                shared.approach = approach
                 return tape
         assert reason is not None
         raise reason
 
     def forget(self) -> None:
         """Drop the tapes, as the function has changed. Those that others share stay with them."""
-        shared = self.recordings
-        self.recordings = Recordings(shared.fun, shared.varying)
-        self.recordings.events, self.recordings.approach = shared.events, shared.approach
+        self.recordings = copy.copy(self.recordings)
+        self.recordings.tapes = []
         self.programs = {}
 
     def distrust(self) -> None:
