@@ -26,7 +26,7 @@ from scipy.sparse import issparse
 from .array import Array
 from .instances import Instance, Super, attributes_of, share, view_of
 from .leftovers import Leftovers
-from .places import NUMERICAL, UNTOUCHED, is_users, package_of
+from .places import NUMERICAL, UNTOUCHED, home_of, is_users, package_of
 from .primitives import lift
 from .proxies import (
     ArrayMaker,
@@ -41,7 +41,7 @@ from .proxies import (
     Ufunc,
 )
 from .scalar import Flag, Scalar
-from .shadow import Shadow, owner_of
+from .shadow import Integers, Shadow, owner_of
 from .stand_ins import STAND_INS
 from .tape import Tape
 from .traced import Traced, leaves
@@ -149,10 +149,12 @@ class Adapter:
         if value is np.array:
             return ArrayMaker(self, value)
         owner = value.__self__
-        module = value.__module__ if isinstance(owner, ModuleType | None) else None
+        module = value.__module__ if isinstance(owner, ModuleType | None) else home_of(type(owner))
         if isinstance(owner, list | dict | deque):
             self.watch(owner)
-        return self.foreign(value, module or type(owner).__module__)
+        elif type(owner) is np.ndarray and self.thorough:
+            return getattr(self.adapt(owner), value.__name__)
+        return self.foreign(value, module)
 
     def method(self, value: MethodType) -> Any:
         owner = value.__self__
@@ -165,6 +167,8 @@ class Adapter:
         return value if package_of(module) in UNTOUCHED else Routine(self, value)
 
     def array(self, value: Any) -> Any:
+        if value.dtype.kind in "biu":
+            return Integers.of(value, self.adapt)
         if value.dtype not in (float, complex):
             return value
         owner = owner_of(value)
@@ -184,7 +188,7 @@ class Adapter:
         return Class(self, value) if is_viewed else value
 
     def instance(self, value: Any, kind: type) -> Any:
-        package = package_of(kind.__module__)
+        package = package_of(home_of(kind))
         if package == "numba":
             source = getattr(getattr(value, "_dispatcher", value), "py_func", None)
             if source is not None:

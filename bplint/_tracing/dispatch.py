@@ -1,8 +1,8 @@
 """Finds the rule for a call with traced arguments, and decides what to do without one."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
-from types import FunctionType, MethodType, ModuleType
+from functools import partial
+from types import FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .._kernel.graph import TapeTooLarge
 from .array import FLOAT, Array, wrap
 from .forcing import is_forcing, opaque
+from .names import names_of
 from .primitives import is_boolean, is_complex, lift, store
 from .rules import BUFFERS, FORMULAS, METHODS, WRAPPERS, products, real, reductions, sparse, special
 from .rules import complex as complex_rules
@@ -21,26 +22,6 @@ from .traced import VARIES, Traced, leaves, plain, shown
 _REAL = {**special.UFUNCS, **real.UFUNCS, **products.UFUNCS}
 _COMPLEX = {**complex_rules.UFUNCS, **products.UFUNCS}
 _HARMLESS = frozenset({"casting", "order", "subok"})
-
-
-@lru_cache(maxsize=1024)
-def _public(module: str | None, name: str) -> str:
-    path = []
-    for part in (module or "").split("."):
-        if part.startswith("_"):
-            break
-        path.append(part)
-    return ".".join([*path, name])
-
-
-def names_of(function: Any) -> list[str]:
-    """The names under which a rule may be listed. A method has one for each base class."""
-    owner, name = getattr(function, "__self__", None), getattr(function, "__name__", "")
-    if owner is None or isinstance(owner, ModuleType):
-        name = getattr(function, "__qualname__", name)
-        return [_public(getattr(function, "__module__", None), name or type(function).__name__)]
-    kinds = (owner if isinstance(owner, type) else type(owner)).__mro__
-    return [_public(kind.__module__, f"{kind.__name__}.{name}") for kind in kinds]
 
 
 def _has_matrix(args: Any) -> bool:
@@ -210,7 +191,7 @@ class Dispatcher:
             pass
         name = names_of(function)[0]
         # The user knows a library by its public names, but their own code by its lines.
-        is_library = name.startswith(("numpy.", "scipy.")) or type(function) is np.ufunc
-        if is_library or is_forcing(leaves((args, kwargs))):
+        is_own = hasattr(function, "__wrapped__") and not name.startswith(("numpy.", "scipy."))
+        if not is_own or is_forcing(leaves((args, kwargs))):
             tape.failure = before
         return opaque(tape, function, name, args, kwargs)

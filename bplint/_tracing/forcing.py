@@ -8,6 +8,7 @@ import numpy as np
 
 from .._kernel.blocks import BlockKind
 from .._kernel.graph import Dependence
+from .names import names_of
 from .primitives import callback, is_complex
 from .tape import Tape
 from .traced import VARIES, Traced, leaves, plain, replaced
@@ -21,6 +22,17 @@ def is_forcing(found: list[Traced]) -> bool:
     for x in found:
         dependence |= x.dependence
     return bool(dependence & VARIES) and not dependence & _ON_STATE
+
+
+def call_whole(tape: Tape, function: Any, call: Callable[[], Any]) -> Any:
+    """If a callback hands a library a traced value, the warning should name that routine."""
+    before = tape.failure
+    try:
+        return call()
+    finally:
+        if tape.failure is not before and (name := names_of(function)[0]).startswith("scipy."):
+            tape.failure = None
+            tape.refuse(f"a call of {name}")
 
 
 def opaque(tape: Tape, function: Callable[..., Any], name: str, args: Any, kwargs: Any) -> Any:
@@ -43,7 +55,7 @@ def opaque(tape: Tape, function: Callable[..., Any], name: str, args: Any, kwarg
         return result.copy() if type(result) is np.ndarray else result
 
     inputs: Any = np.concatenate([x.ravel() for x in found]).astype(float)
-    example = at(inputs.value.tobytes())
+    example = call_whole(tape, function, lambda: at(inputs.value.tobytes()))
     if not _is_numeric(example):
         raise tape.refuse(f"a call of {name}")
     result = callback(BlockKind.FORCING, lambda x: at(x.tobytes()), inputs, example)

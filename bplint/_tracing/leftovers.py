@@ -3,8 +3,11 @@
 from collections import deque
 from typing import Any
 
+import numpy as np
+
 from .instances import Instance, attributes_of
 from .proxies import Proxy
+from .shadow import Integers
 from .tape import Tape
 from .traced import Traced
 
@@ -42,6 +45,8 @@ class Leftovers:
     def _plain(self, tape: Tape, value: Any) -> Any:
         if isinstance(value, Traced):
             return value.value if value.tape is tape else value
+        if type(value) is Integers:
+            return value.view(np.ndarray)
         if isinstance(value, Instance | Proxy):
             return value.__wrapped__
         if isinstance(value, tuple):

@@ -28,6 +28,11 @@ def package_of(module: Any) -> str:
     return module.partition(".")[0] if type(module) is str else ""
 
 
+def home_of(kind: type) -> str:
+    """The module of a class. SciPy's sparse factorisation does not name its own."""
+    return "scipy.sparse.linalg" if kind.__name__ == "SuperLU" else kind.__module__
+
+
 def is_users(module: Any) -> bool:
     """Whether the module of this name is the user's. Generated code has no name, and is."""
     return type(module) is not str or not (

@@ -1,14 +1,14 @@
 """Views of modules, functions and classes, through which the user's code sees stand-ins."""
 
 import builtins
+from functools import partial
 from types import FunctionType, ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .array import Array, nodes_of
-from .dispatch import names_of
-from .forcing import is_forcing
+from .forcing import call_whole, is_forcing
 from .instances import Instance, share
 from .places import is_users
 from .primitives import lift
@@ -100,23 +100,12 @@ class Routine(Proxy):
         if not tape.live:
             return function(*args, **kwargs)
         if not (leaves(args) or (kwargs and leaves(kwargs))):
-            result = self._call_plainly(args, kwargs)
+            result = call_whole(tape, function, partial(function, *args, **kwargs))
         elif isinstance(getattr(function, "__self__", function), np.ufunc):
             result = function(*[lift(x) if leaves(x) else x for x in args], **kwargs)
         else:
             result = tape.rules.call(function, args, kwargs)
         return adapter.adapt(result)
-
-    def _call_plainly(self, args: Any, kwargs: Any) -> Any:
-        tape = self._adapter.tape
-        before = tape.failure
-        try:
-            return self.__wrapped__(*args, **kwargs)
-        finally:
-            # A callback, such as a root finder's, gave it a traced value.
-            if tape.failure is not before:
-                tape.failure = before
-                tape.refuse(f"a call of {names_of(self.__wrapped__)[0]}")
 
     def __or__(self, other: Any) -> Any:
         return self.__wrapped__ | getattr(other, "__wrapped__", other)

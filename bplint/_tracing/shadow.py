@@ -1,5 +1,6 @@
-"""Stands for one of the user's own arrays, so that traced values can be stored in it."""
+"""Stand-ins for the user's own arrays, so that traced values can be stored in them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,30 @@ class Shadow(Array):
     @property
     def dtype(self) -> np.dtype[Any]:
         return self.source.dtype
+
+
+class Integers(np.ndarray[Any, Any]):
+    """A view of an array of integers or booleans. Floats computed from it get their shadows."""
+
+    adapt: Callable[[Any], Any]
+
+    @classmethod
+    def of(cls, array: NDArray[Any], adapt: Callable[[Any], Any]) -> "Integers":
+        view = array.view(cls)
+        view.adapt = adapt
+        return view
+
+    def __array_finalize__(self, parent: Any) -> None:
+        self.adapt = getattr(parent, "adapt", np.asarray)
+
+    def __array_wrap__(self, result: Any, context: Any = None, is_scalar: bool = False, /) -> Any:
+        return result[()] if is_scalar else self.adapt(result.view(np.ndarray))
+
+    def astype(self, *args: Any, **kwargs: Any) -> Any:
+        return self.adapt(self.view(np.ndarray).astype(*args, **kwargs))
+
+    def dot(self, *args: Any, **kwargs: Any) -> Any:
+        return self.adapt(np.dot(self.view(np.ndarray), *args, **kwargs))
 
 
 def owner_of(array: NDArray[Any]) -> NDArray[Any] | None:

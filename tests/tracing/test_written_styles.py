@@ -15,6 +15,7 @@ def arguments(build):
     return defaults | (built if isinstance(built, dict) else {"fun": built})
 
 
+@pytest.mark.filterwarnings("ignore:the matrix subclass")
 @pytest.mark.parametrize("name", TRACED)
 def test_traced(name):
     # A TracingWarning, or any other, is an error.

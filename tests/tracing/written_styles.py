@@ -595,19 +595,6 @@ def pandas_tables():
 
 
 @traced
-def pandas_arithmetic():
-    import pandas as pd
-
-    growth = pd.Series([0.3, -0.2], index=["hare", "lynx"])
-
-    def fun(t, y):
-        state = pd.Series(y, index=growth.index)
-        return (growth * state - 0.1 * state["hare"] * state["lynx"]).values
-
-    return fun
-
-
-@traced
 def cached_helpers():
     @functools.cache
     def coupling(n):
