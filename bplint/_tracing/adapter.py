@@ -81,7 +81,7 @@ class Adapter:
     def is_copied(self, function: Any) -> bool:
         if type(function) is not FunctionType:
             return False
-        module = function.__globals__.get("__name__")
+        module: Any = function.__globals__.get("__name__")
         return is_users(module) or (
             module.startswith(_WRAPPING) and "<locals>" in function.__qualname__
         )

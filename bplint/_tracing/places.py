@@ -1,6 +1,7 @@
 """Tells the user's code from the libraries', and finds lines in it for messages."""
 
 import sys
+from functools import lru_cache
 from types import FrameType, TracebackType
 from typing import Any, NamedTuple
 
@@ -33,7 +34,8 @@ def home_of(kind: type) -> str:
     return "scipy.sparse.linalg" if kind.__name__ == "SuperLU" else kind.__module__
 
 
-def is_users(module: Any) -> bool:
+@lru_cache(maxsize=1024)
+def is_users(module: str | None) -> bool:
     """Whether the module of this name is the user's. Generated code has no name, and is."""
     return type(module) is not str or not (
         module.startswith("bplint._") or module.partition(".")[0] in _LIBRARIES

@@ -14,12 +14,12 @@ from .tape import Tape
 from .traced import Traced, leaves, live_tape, parts, plain, shown
 
 _NUMBERS = (float, int, complex, np.generic)
-_FLOOR = int(Op.FLOOR)
+_FLOOR, SEARCH, LOOKUP = int(Op.FLOOR), int(Op.SEARCH), int(Op.LOOKUP)
 
 
 def tape_of(*values: Any) -> Tape:
     for value in values:
-        if isinstance(value, Traced):
+        if isinstance(value, Traced) and value.tape.live:
             return value.tape
     tape = live_tape(values)
     if tape is None:
@@ -75,7 +75,9 @@ def is_boolean(value: Any) -> bool:
 def apply(op: int, *operands: Any, boolean: bool = False) -> Any:
     """One operation of the kernel on real operands, broadcast against each other."""
     tape = tape_of(*operands)
-    nodes = [nodes_of(tape, operand) for operand in operands]
+    nodes = [
+        x.nodes if type(x) is Scalar and x.tape is tape else nodes_of(tape, x) for x in operands
+    ]
     for node in nodes:
         if type(node) is not int:
             return wrap(tape, tape.graph.apply_all(op, *nodes), boolean)
@@ -89,9 +91,9 @@ def switch(op: int, x: Traced) -> Any:
 
 
 def tabulated(op: int, x: Traced, table: NDArray[np.float64]) -> Any:
-    if op == Op.SEARCH:
+    if op == SEARCH:
         x.tape.note_switch()
-    return wrap(x.tape, x.tape.graph.tabulated(op, x.indices, table))
+    return wrap(x.tape, x.tape.graph.tabulated(op, x.nodes, table))
 
 
 def join(real: Any, imag: Any) -> Any:

@@ -105,12 +105,14 @@ def _run(
             # A library's decorator is copied too, to reach the function inside it.
             function = (adapter.copy if type(function) is FunctionType else adapter.adapt)(function)
         nodes = nodes_of(tape, function(Scalar(tape, 1), Array(tape, state.copy()), *given))
-        outputs.append(_event(nodes) if outputs else _rates(tape, nodes, state))
+        outputs.append(_event(nodes) if outputs else _rates(nodes, state))
     tape.graph.finish(np.concatenate(outputs) if len(outputs) > 1 else outputs[0])
 
 
-def _rates(tape: Tape, nodes: Any, state: NDArray[Any]) -> NDArray[np.float64]:
+def _rates(nodes: Any, state: NDArray[Any]) -> NDArray[np.float64]:
     nodes = np.asarray(nodes)
+    if nodes.shape == state.shape and nodes.dtype == state.dtype:
+        return parts(nodes)
     if nodes.dtype.kind == "c" and state.dtype.kind != "c":
         # The check against the real function raises if an imaginary part appears.
         nodes = nodes.real

@@ -16,7 +16,7 @@ from scipy import special
 
 from .array import FLOAT, Array, nodes_of, wrap
 from .primitives import join, lift
-from .rules.real import ELEMENTARY
+from .rules.real import ELEMENTARY, arctan2
 from .scalar import Scalar
 from .traced import Traced, live_tape, plain, shown
 
@@ -102,8 +102,10 @@ def _or_traced(original: Any, rule: Any) -> Callable[..., Any]:
 
     @wraps(original)
     def stand_in(*args: Any, **kwargs: Any) -> Any:
-        x = next(filter(_is_live, args), None)
-        if x is None:
+        for x in args:
+            if isinstance(x, Traced) and x.tape.live:
+                break
+        else:
             return original(*args, **kwargs)
         tape = x.tape
         if op is not None and type(x) is Scalar:
@@ -161,11 +163,12 @@ _SAME_NAME = "sin cos tan sinh cosh tanh exp sqrt log10 isnan isinf isfinite"
 MATH = {
     **{
         name: getattr(np, name)
-        for name in f"""{_SAME_NAME} asin acos atan asinh acosh atanh atan2 expm1 exp2 log1p log2
+        for name in f"""{_SAME_NAME} asin acos atan asinh acosh atanh expm1 exp2 log1p log2
             cbrt fabs fmod modf copysign pow degrees radians""".split()
     },
     "log": _log,
-    "hypot": lambda *sides: np.sqrt(sum(x * x for x in sides)),
+    "atan2": arctan2,
+    "hypot": lambda *sides: sum([x * x for x in sides]) ** 0.5,
     "remainder": lambda a, b: a - b * np.rint(a / b),
     "isclose": _is_close,
     "erf": special.erf,

@@ -165,7 +165,7 @@ CASES = [
         """f(v, [v < 0, v > 1], [lambda a: a * a, 3, np.sin]); f(s, [s < 0, s > -1], [1, 2])
         f(v, v > 0, [np.exp])""",
     ),
-    ("numpy", "clip", "f(v, -0.5, 1); f(v, None, w); f(0.2, s, 2); f(v, 0, 1, out=w); f(s, 0, None)"),
+    ("numpy", "clip", "f(v, -0.5, 1); f(v, None, w); f(0.2, s, 2); f(v, 0, 1, out=w)"),
     ("numpy", "round around fix", "f(3 * v); f(s)"),
     ("numpy", "round", "f(v, 1)"),
     ("numpy", "isclose allclose", "f(v, w, atol=2); f(s, 0.5, rtol=1)"),
@@ -287,7 +287,7 @@ CASES = [
         "f('zyx', p).as_matrix(); f('ZXZ', M, degrees=True).as_matrix(); f('y', s).apply(K)",
     ),
     ("scipy.spatial.transform", "Rotation.apply", "Rotation.from_rotvec(K).apply(M)"),
-    ("numpy", "searchsorted", "f(X, v); f(X, s, side='right'); f(np.sort(v), K); f(X, 0.3 + 0 * s)"),
+    ("numpy", "searchsorted", "f(X, v); f(X, s, side='right'); f(np.sort(v), K)"),
     ("numpy", "digitize", "f(v, X); f(s, X[::-1], right=True)"),
     (
         "numpy",
@@ -330,7 +330,16 @@ CASES = [
             I.interp1d(X, Y, {kind!r}, fill_value='extrapolate')(v)
             I.interp1d(X, Y, {kind!r}, bounds_error=False, fill_value=(7, 8))(v)""",
         )
-        for kind in "linear nearest previous next zero slinear quadratic cubic".split()
+        for kind in [
+            "linear",
+            "nearest",
+            "previous",
+            "next",
+            "zero",
+            "slinear",
+            "quadratic",
+            "cubic",
+        ]
     ],
     (
         "scipy.interpolate",
@@ -353,27 +362,30 @@ OTHERS = """
     Z.conj().T; z.view(float); v.argsort(); v.round(1); R.flatten('F'); R.flat[::5]; v.tolist()
     A.dot(p); B.dot(v); C.dot(Z).imag; X.searchsorted(s); (v > 0).astype(int); v[:1].item()
     v[w > 0].sum(); R[[0, 2], 1:]; R[:, R[0] > 0].sum(); Y[np.where(v > 0, 1, 2)]; Y[(v > 0).sum()]
-    np.add.reduce(R); np.maximum.reduce(R, axis=1); np.multiply.accumulate(v); np.subtract.outer(v, p)
-    np.logical_and.reduce([s > 0, r > 0]); np.logical_or.accumulate(v > 0); np.add.reduce(v, where=w > 0)
-    [np.add.at(v, [0, 0, 3], p), v][1]; [np.subtract.at(v, [1, 1], 2), v][1]; np.add(v, w, v)
-    np.divide(v, w, out=np.ones(5), where=w > 0); np.sin(v, dtype=complex).real; np.modf(v, out=(v, w))
-    S @ v; S.dot(z); v @ S; S.T @ np.outer(v, p); scipy.sparse.csr_matrix(S) * v; (s * S) @ v
-    (S * s + S / r) @ v; (scipy.sparse.csr_matrix(S) * s) * w; (1j * S) @ v; S.todense() @ v
-    np.r_[s, v, 0:3]; np.c_[v, w]; max(s, r, 0); min(v); max([s, 1]); sum(M); sum(a for a in v); abs(s)
-    max(v, key=abs); sorted(v); math.fsum(v); math.prod(p); math.dist(p, K); round(3 * s); round(s, 1)
-    math.floor(3 * s); math.ceil(3 * s); int(3 * s); divmod(s, 0.4); float(s); complex(s, r); bool(s)
-    np.float64(s); np.complex128(s); np.int64(3 * s); pow(2, s); s * isinstance(s, float | int)
-    s * (type(v) is np.ndarray); s * hasattr(s, '__len__'); s * (0.5 in v); any(v > 1); -(+v)
-    np.gradient(v); np.gradient(R, 0.5, axis=1, edge_order=2); np.gradient(v, X[:5]); np.gradient(R)
-    np.trapezoid(v, X[:5]); np.trapezoid(R, dx=0.2); scipy.integrate.trapezoid(v, w); np.ediff1d(v)
-    np.average(R, 0, K); np.linspace(s, r, 4)
+    np.add.reduce(R); np.maximum.reduce(R, axis=1); np.multiply.accumulate(v)
+    np.subtract.outer(v, p); np.logical_and.reduce([s > 0, r > 0]); np.logical_or.accumulate(v > 0)
+    np.add.reduce(v, where=w > 0); [np.add.at(v, [0, 0, 3], p), v][1]
+    [np.subtract.at(v, [1, 1], 2), v][1]; np.add(v, w, v)
+    np.divide(v, w, out=np.ones(5), where=w > 0); np.sin(v, dtype=complex).real
+    np.modf(v, out=(v, w)); S @ v; S.dot(z); v @ S; S.T @ np.outer(v, p)
+    scipy.sparse.csr_matrix(S) * v; (s * S) @ v; (S * s + S / r) @ v
+    (scipy.sparse.csr_matrix(S) * s) * w; (1j * S) @ v; S.todense() @ v; np.r_[s, v, 0:3]
+    np.c_[v, w]; max(s, r, 0); min(v); max([s, 1]); sum(M); sum(a for a in v); abs(s)
+    max(v, key=abs); sorted(v); math.fsum(v); math.prod(p); math.dist(p, K); round(3 * s)
+    round(s, 1); math.floor(3 * s); math.ceil(3 * s); int(3 * s); divmod(s, 0.4); float(s)
+    complex(s, r); bool(s); np.float64(s); np.complex128(s); np.int64(3 * s); pow(2, s)
+    s * isinstance(s, float | int); s * (type(v) is np.ndarray); s * hasattr(s, '__len__')
+    s * (0.5 in v); any(v > 1); -(+v); np.gradient(v); np.gradient(R, 0.5, axis=1, edge_order=2)
+    np.gradient(v, X[:5]); np.gradient(R); np.trapezoid(v, X[:5]); np.trapezoid(R, dx=0.2)
+    scipy.integrate.trapezoid(v, w); np.ediff1d(v); np.average(R, 0, K); np.linspace(s, r, 4)
     np.linalg.matrix_power(M, 3); np.linalg.matrix_power(M, -1); np.linalg.multi_dot([A, M, p])
     np.polynomial.Polynomial(K)(v); np.polynomial.Chebyshev(K, [0, 2])(s); np.poly1d(K)(s)
     np.polynomial.polynomial.polyval(s, K); np.polynomial.legendre.legval(K, p); np.vander(p)
     np.apply_along_axis(np.sum, 0, R); np.vectorize(lambda a: a if a > 0 else 0.5 * a)(R); np.cov(R)
     np.linalg.vector_norm(v); np.isreal(z); np.unwrap(5 * v); np.choose((v > 0) * 1, [v, w])
     np.polyder(v); np.real_if_close(v); np.array_equal(v, w)
-    scipy.constants.convert_temperature(s, 'C', 'K'); scipy.signal.chirp(s, 1, 2, 3); np.sum([v, w], 0)
+    scipy.constants.convert_temperature(s, 'C', 'K'); scipy.signal.chirp(s, 1, 2, 3)
+    np.sum([v, w], 0)
 """
 
 

@@ -24,9 +24,10 @@ NUMBERS = [0.31, -0.47, 0.83, 1.72, -2.36, 0.58]
 TIES = [0.0, 1.0, -1.0, 0.5, -0.5, 1.5, 2.5, 2.0]
 
 # These have no series to speak of, or that of an argument.
-PIECEWISE_LINEAR = """less less_equal greater greater_equal equal not_equal logical_and logical_or
+_WITHOUT_SERIES = """less less_equal greater greater_equal equal not_equal logical_and logical_or
     logical_xor logical_not maximum minimum fmax fmin signbit copysign heaviside floor ceil
-    trunc rint floor_divide remainder fmod divmod modf isfinite isnan isinf""".split()
+    trunc rint floor_divide remainder fmod divmod modf isfinite isnan isinf"""
+PIECEWISE_LINEAR = _WITHOUT_SERIES.split()
 
 
 def bessel(kind, order, x):
@@ -52,7 +53,10 @@ REFERENCES = {
     "log2": lambda x: mp.log(x, 2),
     "deg2rad": mp.radians,
     "rad2deg": mp.degrees,
-    **{f"arc{name}": getattr(mp, f"a{name}") for name in "sin cos tan sinh cosh tanh tan2".split()},
+    **{
+        f"arc{name}": getattr(mp, f"a{name}")
+        for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2"]
+    },
     "logaddexp": lambda a, b: mp.log(mp.exp(a) + mp.exp(b)),
     "logaddexp2": lambda a, b: mp.log(2**a + 2**b, 2),
     "expit": mp.sigmoid,
@@ -89,9 +93,9 @@ REFERENCES = {
 
 # The arguments that must be constants. None marks a free one.
 FIXED = {
-    **dict.fromkeys("jv yv iv kv gammainc gammaincc".split(), (1.3, None)),
-    **dict.fromkeys("yn kn".split(), (2, None)),
-    **dict.fromkeys("eval_legendre eval_chebyt eval_hermite".split(), (5, None)),
+    **dict.fromkeys(["jv", "yv", "iv", "kv", "gammainc", "gammaincc"], (1.3, None)),
+    **dict.fromkeys(["yn", "kn"], (2, None)),
+    **dict.fromkeys(["eval_legendre", "eval_chebyt", "eval_hermite"], (5, None)),
     "betainc": (1.5, 2.5, None),
     "ellipj": (None, 0.6),
 }
@@ -199,7 +203,9 @@ def test_removable_singularity(name):
 
 
 ARITY = {
-    **dict.fromkeys("atan2 fmod copysign pow hypot remainder isclose rect".split(), (2,)),
+    **dict.fromkeys(
+        ["atan2", "fmod", "copysign", "pow", "hypot", "remainder", "isclose", "rect"], (2,)
+    ),
     "log": (1, 2),
 }
 

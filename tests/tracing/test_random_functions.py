@@ -21,8 +21,9 @@ SMOOTH = """{} + {}; {} - {}; {} * {}; {} / (1 + ({}) ** 2); -{}; ({}) ** 3; m.s
     (1 + ({}) ** 2) ** -0.7; m.atan2({}, 2 + m.sin({})); m.hypot(1, {}); m.expm1(m.cos({}))"""
 # The odd constants keep a switch from sitting exactly on a value that the expression can take.
 SCALAR = """{} + {}; {} * {}; {} - {}; math.sin({}); np.cos({}); float({}); abs({}); max({}, {})
-    min({}, 0.3); {} if {} > 0.137 else {}; ({} < 0.213) * {}; math.floor({} + 0.317); ({} + 0.1) % 0.731
-    int(math.tanh({}) * 2.71); np.sign({} - 0.119); np.interp({}, KNOTS, KNOTS**2); special.expit({})
+    min({}, 0.3); {} if {} > 0.137 else {}; ({} < 0.213) * {}; math.floor({} + 0.317)
+    ({} + 0.1) % 0.731; special.expit({})
+    int(math.tanh({}) * 2.71); np.sign({} - 0.119); np.interp({}, KNOTS, KNOTS**2)
     float(SPLINE(np.tanh({}))); KNOTS[np.searchsorted(KNOTS[1:], {})]; math.atan2({} + 0.171, {})
     np.heaviside({} - 0.173, 1); (1j * {} + {}).imag; {V}[1]; {V}.sum(); np.linalg.norm({V})
     max({V}); {V} @ {V}; np.sort({V})[2]; np.mean({V})"""

@@ -1,12 +1,15 @@
 """Unchanged user code is traced, and solved as accurately as by DOP853."""
 
+import library_styles
 import numpy as np
 import pytest
+import python_styles
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
-from written_styles import TRACED
 
 from bplint import BorelPadeLaplace
+
+TRACED = python_styles.TRACED | library_styles.TRACED
 
 
 def arguments(build):

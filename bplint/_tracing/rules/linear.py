@@ -72,13 +72,23 @@ def transform(function: Callable[..., Any], x: Any, *args: Any, **kwargs: Any) -
     return combine(columns, x.swapaxes(axis, -1)).swapaxes(axis, -1)
 
 
+def periodic(function: Callable[..., Any], x: Any, *args: Any, **kwargs: Any) -> Any:
+    """A map that commutes with shifts, so that its response to one pulse gives its whole matrix."""
+    x = lift(x)
+    if x.ndim != 1 or is_complex(x) or len(x) > TRANSFORMED:
+        return in_argument((0,), function, x, *args, **kwargs)
+    places = np.arange(len(x))
+    response = function(1.0 * (places == 0), *plain(args), **plain(kwargs))
+    return combine(response[places - places[:, None]], x)
+
+
 _FIRST, _SECOND = partial(in_argument, (0,)), partial(in_argument, (1,))
 _FFT = "numpy.fft scipy.fft scipy.fftpack"
 
 WRAPPERS: dict[str, Callable[..., Any]] = {
     **each(transform, _FFT, "fft ifft rfft irfft hfft ihfft dct idct dst idst"),
     **each(_FIRST, _FFT, "fft2 ifft2 rfft2 irfft2 fftn ifftn rfftn irfftn dctn idctn dstn idstn"),
-    **each(_FIRST, "scipy.fftpack", "diff hilbert ihilbert tilbert itilbert shift"),
+    **each(periodic, "scipy.fftpack", "diff hilbert ihilbert tilbert itilbert shift"),
     **each(_FIRST, "scipy.signal", "hilbert savgol_filter resample"),
     **each(_FIRST, "scipy.integrate", "simpson cumulative_simpson romb"),
     **each(

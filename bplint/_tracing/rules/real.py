@@ -12,6 +12,7 @@ from ..primitives import apply, is_boolean, is_complex, join, lift, switch, tape
 
 POSITIVE, NONNEGATIVE, FLOOR = int(Op.POSITIVE), int(Op.NONNEGATIVE), int(Op.FLOOR)
 ADD, SUBTRACT, MULTIPLY, SELECT = int(Op.ADD), int(Op.SUBTRACT), int(Op.MULTIPLY), int(Op.SELECT)
+INTEGRAL, ALIAS, ARCTAN2 = int(Op.INTEGRAL), int(Op.ALIAS), int(Op.ARCTAN2)
 
 # The kernel has a recurrence for each of these, under the ufunc's own name.
 _NATIVE = """add subtract multiply divide power sqrt cbrt exp expm1 log log1p sin cos tan sinh cosh
@@ -25,8 +26,8 @@ def arctan2(y: Any, x: Any) -> Any:
         # The path may go right through the origin, and the angle jumps there.
         return np.where(x < 0, np.pi, y)
     radius = x * x + y * y
-    series = apply(Op.INTEGRAL, y, x / radius) - apply(Op.INTEGRAL, x, y / radius)
-    return apply(Op.ALIAS, apply(Op.ARCTAN2, y, x, switch(NONNEGATIVE, y)), series)
+    series = apply(INTEGRAL, y, x / radius) - apply(INTEGRAL, x, y / radius)
+    return apply(ALIAS, apply(ARCTAN2, y, x, switch(NONNEGATIVE, y)), series)
 
 
 def logaddexp(a: Any, b: Any) -> Any:

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernel.operations import Op
-from ..primitives import constant, each, join, lift, tabulated, tape_of, traced
+from ..primitives import LOOKUP, SEARCH, constant, each, join, lift, tabulated, tape_of, traced
 from ..traced import plain
 
 LONGEST_BUILT = 1000  # knots of an interpolant through traced values, which takes a square matrix
@@ -23,8 +22,8 @@ def count_knots(knots: Any, x: Any, side: str = "right") -> Any:
         is_passed = np.less_equal if side == "right" else np.less
         return is_passed(lift(knots), x[..., None]).sum(-1)
     if side == "right":
-        return tabulated(Op.SEARCH, x, known.astype(float))
-    return len(known) - tabulated(Op.SEARCH, -x, -known[::-1].astype(float))
+        return tabulated(SEARCH, x, known.astype(float))
+    return len(known) - tabulated(SEARCH, -x, -known[::-1].astype(float))
 
 
 def searchsorted(a: Any, v: Any, side: str = "left") -> Any:
@@ -43,7 +42,7 @@ def _look_up(index: Any, table: NDArray[Any]) -> Any:
         return np.stack([_look_up(index, column) for column in table.swapaxes(0, 1)], index.ndim)
     if table.dtype.kind == "c":
         return join(_look_up(index, table.real), _look_up(index, table.imag))
-    return tabulated(Op.LOOKUP, index, table.astype(float))
+    return tabulated(LOOKUP, index, table)
 
 
 def piecewise(x: Any, knots: NDArray[Any], pieces: NDArray[Any], below: Any, above: Any) -> Any:
@@ -52,17 +51,16 @@ def piecewise(x: Any, knots: NDArray[Any], pieces: NDArray[Any], below: Any, abo
     `below` and `above` are the values outside the knots, or None to continue the end pieces.
     """
     edges, origins = knots[1:-1], knots[:-1]
-    flat = np.zeros_like(pieces[:, :1], dtype=np.result_type(pieces, float))
-    if below is not None:
-        edges, origins = np.append(knots[0], edges), np.append(knots[0], origins)
-        pieces = np.concatenate([flat, pieces], axis=1)
-        pieces[0, 0] = below
-    if above is not None:
-        # The last knot itself is inside.
-        edges = np.append(edges, np.nextafter(knots[-1], np.inf))
-        origins, pieces = np.append(origins, knots[-1]), np.concatenate([pieces, flat], axis=1)
-        pieces[0, -1] = above
-    index = tabulated(Op.SEARCH, x, edges)
+    if below is not None or above is not None:
+        # A constant piece is added at each end that needs one. The last knot itself is inside.
+        first, last = int(below is None), len(knots) + (above is not None)
+        padded = np.zeros((len(pieces), len(knots) + 1, *pieces.shape[2:]), (0.0 * pieces).dtype)
+        padded[:, 1:-1] = pieces
+        padded[0, 0], padded[0, -1] = 0 if below is None else below, 0 if above is None else above
+        beyond = math.nextafter(knots[-1], math.inf)
+        edges = np.concatenate((knots[:-1], [beyond]))[first : last - 1]
+        origins, pieces = np.concatenate((knots[:1], knots))[first:last], padded[:, first:last]
+    index = tabulated(SEARCH, x, edges)
     offset = x - _look_up(index, origins)
     if pieces.ndim > 2:
         offset = offset[(..., *[None] * (pieces.ndim - 2))]
@@ -97,6 +95,10 @@ def interp(
     inside = fp[i] + (x - xp[i]) * ((fp[i + 1] - fp[i]) / (xp[i + 1] - xp[i]))
     inside = np.where(x < xp[0], fp[0] if left is None else left, inside)
     return np.where(x > xp[-1], fp[-1] if right is None else right, inside)
+
+
+def _axis_first(values: NDArray[Any], axis: int) -> NDArray[Any]:
+    return np.moveaxis(values, axis, 0) if axis else values
 
 
 def _to_axis(result: Any, x: Any, axis: int) -> Any:
@@ -135,9 +137,7 @@ def bpoly(spline: Any, *args: Any, **kwargs: Any) -> Any:
 
 def bspline(spline: Any, x: Any, nu: int = 0, extrapolate: Any = None) -> Any:
     x, knots = lift(x), np.unique(spline.t[spline.k : len(spline.t) - spline.k])
-    pieces = _expansions(
-        lambda x, k: np.moveaxis(spline(x, k), spline.axis, 0), knots, spline.k, nu
-    )
+    pieces = _expansions(lambda x, k: _axis_first(spline(x, k), spline.axis), knots, spline.k, nu)
     extrapolate = spline.extrapolate if extrapolate is None else extrapolate
     return _to_axis(_extended(x, knots, pieces, extrapolate), x, spline.axis)
 
@@ -170,17 +170,17 @@ def splev(x: Any, tck: Any, der: int = 0, ext: int = 0) -> Any:
 
 def interp1d(table: Any, x: Any) -> Any:
     """interp1d does not tell its kind, so that is read from its values inside the intervals."""
-    from scipy.interpolate import make_interp_spline
-
     x, knots = lift(x), table.x.astype(float)
     axis = table.axis % table.y.ndim
-    values = np.moveaxis(table.y, axis, 0) + 0.0
+    values = _axis_first(table.y, axis) + 0.0
 
     def at(points: Any) -> Any:
-        return np.moveaxis(table(points), axis, 0)
+        return _axis_first(table(points), axis)
 
     probes = knots[:-1] + 0.3 * (knots[1:] - knots[:-1])
-    seen, margin = at(probes), 1e-12 * abs(values).max()
+    # Far from zero, as with dates, the probes are themselves rounded.
+    rounding = 1e-15 * max(-knots[0], knots[-1]) / (knots[-1] - knots[0]) * len(knots)
+    seen, margin = at(probes), (1e-12 + 4 * rounding) * abs(values).max()
     if abs(seen - (0.7 * values[:-1] + 0.3 * values[1:])).max() <= margin:
         pieces = _straight(knots, values)
     elif (seen == values[:-1]).all() or (seen == values[1:]).all():
@@ -189,6 +189,8 @@ def interp1d(table: Any, x: Any) -> Any:
             knots, seen = np.concatenate([knots[:1], middles, knots[-1:]]), values
         pieces = seen[None]
     else:
+        from scipy.interpolate import make_interp_spline
+
         for degree in range(min(5, len(knots) - 1), 1, -1):
             spline = make_interp_spline(knots, values, degree)
             if abs(spline(probes) - seen).max() <= margin:
