@@ -58,6 +58,20 @@ _SCANNED = 200  # a longer container is judged by its first item
 _EMPTY_CELL = CellType()
 
 
+def _with_values(mapping: Any, values: list[Any]) -> Any:
+    """A copy of a dict, or of one of the subclasses that offer their items as attributes."""
+    kind = type(mapping)
+    if is_users(kind.__module__):
+        copy = dict.__new__(kind)
+        if hasattr(mapping, "__dict__"):
+            own = vars(mapping)
+            object.__setattr__(copy, "__dict__", copy if own is mapping else dict(own))
+    else:
+        copy = mapping.copy()
+    copy.update(zip(mapping, values, strict=False))
+    return copy
+
+
 class Adapter:
     """Adapts for one tape. A `thorough` one also shadows arrays and isolates opaque helpers."""
 
@@ -123,7 +137,9 @@ class Adapter:
             self.watch(value)
             return self.container(value)
         if isinstance(value, tuple):
-            return self.container(value)
+            members = [member for name, member in vars(kind).items() if not name.startswith("_")]
+            has_methods = any(map(self.is_copied, members))
+            return view_of(self, value) if has_methods else self.container(value)
         if isinstance(value, type):
             return self.class_(value)
         if isinstance(value, ModuleType):
@@ -179,6 +195,8 @@ class Adapter:
             return self.super_
         if value is type:
             return TypeOf(self, value)
+        if value is np.ndarray and self.thorough:
+            return Routine(self, value)
         if value is np.vectorize:
             return lambda *args, **kwargs: self.adapt(np.vectorize(*args, **kwargs))
         package = package_of(value.__module__)
@@ -238,10 +256,8 @@ class Adapter:
             return value
         if type(value) in (list, tuple):
             return type(value)(adapted)
-        if type(value).__module__ in ("builtins", "collections") and isinstance(value, dict):
-            copy = value.copy()
-            copy.update(zip(value, adapted, strict=False))
-            return copy
+        if isinstance(value, dict):
+            return _with_values(value, adapted)
         return value._make(adapted) if hasattr(type(value), "_make") else value
 
     def namespace(self, source: dict[str, Any]) -> Namespace:

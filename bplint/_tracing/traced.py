@@ -276,7 +276,7 @@ class Traced:
         return np.clip(self, min, max, **kwargs)
 
     def view(self, dtype: Any = np.ndarray) -> Any:
-        if dtype is np.ndarray:
+        if dtype == np.ndarray:
             return self[...]
         if self.tape.live and not self.boolean and np.dtype(dtype) in (float, complex):
             return self.like(self.indices.view(dtype))

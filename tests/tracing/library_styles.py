@@ -371,3 +371,15 @@ def backwards_through_switches():
         return [abs(t - 1) * (2 if y[1] > 0.9 else 1), -np.floor(t) / 3 - math.fmod(t, 0.8)]
 
     return {"fun": fun, "t_span": (3, -1)}
+
+
+@traced
+def masks_on_a_scalar():
+    def stimulus(t):
+        t = np.asarray(t, dtype=float)
+        out = np.zeros_like(t)
+        on = (t > 1) & (t < 2)
+        out[on] = 1 + t[on]
+        return out
+
+    return lambda t, y: stimulus(t) - y

@@ -423,3 +423,22 @@ def errors_as_branches():
         return dose - y
 
     return fun
+
+
+@traced
+def tuple_with_methods_and_a_bunch():
+    class Spring(NamedTuple):
+        k: float
+
+        def force(self, x):
+            return -self.k * math.sin(x)
+
+    class Bunch(dict):
+        __getattr__ = dict.__getitem__
+
+    def fun(t, y, p):
+        d = np.ndarray(2)
+        d[0], d[1] = p.shape(y[1]), p.spring.force(y[0]) * p.spring[0]
+        return d
+
+    return {"fun": fun, "args": (Bunch(shape=math.tanh, spring=Spring(2.0)),)}

@@ -224,7 +224,8 @@ CASES = [
     ("scipy.linalg", "cho_solve_banded", "f((BANDS, False), v)"),
     ("scipy.linalg", "lu_solve", "f(scipy.linalg.lu_factor(A), p)"),
     ("scipy.linalg", "solve_circulant solve_toeplitz", "f(K, p)"),
-    ("scipy.sparse.linalg", "spsolve", "f(S, v)"),
+    ("scipy.sparse.linalg", "spsolve", "f(S, v); f((S + scipy.sparse.diags(w)).tocsr(), v)"),
+    ("scipy.sparse", "spdiags", "f([v, w], [1, -2], 5, 5).T @ v; (s * f(v, 0, 5, 5)).toarray()"),
     ("scipy.sparse.linalg", "SuperLU.solve", "scipy.sparse.linalg.splu(S.tocsc()).solve(v)"),
     (
         "scipy.sparse.linalg",

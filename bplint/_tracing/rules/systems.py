@@ -10,6 +10,7 @@ from ..array import wrap
 from ..primitives import constant, each, is_complex, join, lift, tape_of, traced
 from .linear import in_argument
 from .products import matmul
+from .sparse import Operator
 
 LARGEST_BANDED = 200  # rows of a varying banded matrix, which is solved as a dense one
 
@@ -146,6 +147,10 @@ def solve_banded(function: Any, l_and_u: Any, ab: Any, b: Any, **kwargs: Any) ->
     return solve(sum(np.diag(band[max(k, 0) : n + min(k, 0)], k) for band, k in bands), b)
 
 
+def solve_sparse(function: Any, a: Any, b: Any) -> Any:
+    return solve(a.toarray(), b) if isinstance(a, Operator) else in_argument((1,), function, a, b)
+
+
 FORMULAS: dict[str, Callable[..., Any]] = {
     "numpy.linalg.solve": solve,
     "scipy.linalg.solve": solve_as_told,
@@ -161,5 +166,6 @@ FORMULAS: dict[str, Callable[..., Any]] = {
 WRAPPERS: dict[str, Callable[..., Any]] = {
     "scipy.linalg.cho_solve": cho_solve,
     "scipy.linalg.solve_triangular": solve_triangular,
+    "scipy.sparse.linalg.spsolve": solve_sparse,
     "scipy.linalg.solve_banded": solve_banded,
 }
