@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 import numpy.linalg as la
+import pytest
 from numpy import exp, pi, sin
 from scipy import constants, fft, integrate, interpolate, linalg, ndimage, signal, sparse, stats
 from scipy.sparse import linalg as sparse_linalg
@@ -241,7 +242,7 @@ def engine_map():
 
 @traced
 def pandas_tables():
-    import pandas as pd
+    pd = pytest.importorskip("pandas")
 
     log = pd.DataFrame({"time": [0, 0.7, 1.5, 2.2], "feed": [1.0, 3, 0, 2]})
     rates = pd.Series({"decay": 0.4})

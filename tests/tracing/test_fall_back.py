@@ -135,7 +135,7 @@ def standard_library():
 
 @opaque("float")
 def pandas_arithmetic():
-    import pandas as pd
+    pd = pytest.importorskip("pandas")
 
     return lambda t, y: (pd.Series([0.3, -0.2]) * pd.Series(y)).to_numpy(float)  # here
 
