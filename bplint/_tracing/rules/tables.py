@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernel.operations import Op
-from ..primitives import constant, join, lift, tabulated, tape_of, traced
+from ..primitives import LOOKUP, SEARCH, constant, each, join, lift, tabulated, tape_of, traced
 from ..traced import plain
+
+LONGEST_BUILT = 1000  # knots of an interpolant through traced values, which takes a square matrix
 
 
 def count_knots(knots: Any, x: Any, side: str = "right") -> Any:
@@ -17,12 +19,11 @@ def count_knots(knots: Any, x: Any, side: str = "right") -> Any:
     known = constant(knots)
     x = traced(tape_of(knots, x), x)
     if known is None:
-        return np.sum(
-            lift(knots) <= x[..., None] if side == "right" else lift(knots) < x[..., None], -1
-        )
+        is_passed = np.less_equal if side == "right" else np.less
+        return is_passed(lift(knots), x[..., None]).sum(-1)
     if side == "right":
-        return tabulated(Op.SEARCH, x, known.astype(float))
-    return len(known) - tabulated(Op.SEARCH, -x, -known[::-1].astype(float))
+        return tabulated(SEARCH, x, known.astype(float))
+    return len(known) - tabulated(SEARCH, -x, -known[::-1].astype(float))
 
 
 def searchsorted(a: Any, v: Any, side: str = "left") -> Any:
@@ -41,7 +42,7 @@ def _look_up(index: Any, table: NDArray[Any]) -> Any:
         return np.stack([_look_up(index, column) for column in table.swapaxes(0, 1)], index.ndim)
     if table.dtype.kind == "c":
         return join(_look_up(index, table.real), _look_up(index, table.imag))
-    return tabulated(Op.LOOKUP, index, table.astype(float))
+    return tabulated(LOOKUP, index, table)
 
 
 def piecewise(x: Any, knots: NDArray[Any], pieces: NDArray[Any], below: Any, above: Any) -> Any:
@@ -50,17 +51,16 @@ def piecewise(x: Any, knots: NDArray[Any], pieces: NDArray[Any], below: Any, abo
     `below` and `above` are the values outside the knots, or None to continue the end pieces.
     """
     edges, origins = knots[1:-1], knots[:-1]
-    flat = np.zeros_like(pieces[:, :1], dtype=np.result_type(pieces, float))
-    if below is not None:
-        edges, origins = np.append(knots[0], edges), np.append(knots[0], origins)
-        pieces = np.concatenate([flat, pieces], axis=1)
-        pieces[0, 0] = below
-    if above is not None:
-        # The last knot itself is inside.
-        edges = np.append(edges, np.nextafter(knots[-1], np.inf))
-        origins, pieces = np.append(origins, knots[-1]), np.concatenate([pieces, flat], axis=1)
-        pieces[0, -1] = above
-    index = tabulated(Op.SEARCH, x, edges)
+    if below is not None or above is not None:
+        # A constant piece is added at each end that needs one. The last knot itself is inside.
+        first, last = int(below is None), len(knots) + (above is not None)
+        padded = np.zeros((len(pieces), len(knots) + 1, *pieces.shape[2:]), (0.0 * pieces).dtype)
+        padded[:, 1:-1] = pieces
+        padded[0, 0], padded[0, -1] = 0 if below is None else below, 0 if above is None else above
+        beyond = math.nextafter(knots[-1], math.inf)
+        edges = np.concatenate((knots[:-1], [beyond]))[first : last - 1]
+        origins, pieces = np.concatenate((knots[:1], knots))[first:last], padded[:, first:last]
+    index = tabulated(SEARCH, x, edges)
     offset = x - _look_up(index, origins)
     if pieces.ndim > 2:
         offset = offset[(..., *[None] * (pieces.ndim - 2))]
@@ -95,6 +95,10 @@ def interp(
     inside = fp[i] + (x - xp[i]) * ((fp[i + 1] - fp[i]) / (xp[i + 1] - xp[i]))
     inside = np.where(x < xp[0], fp[0] if left is None else left, inside)
     return np.where(x > xp[-1], fp[-1] if right is None else right, inside)
+
+
+def _axis_first(values: NDArray[Any], axis: int) -> NDArray[Any]:
+    return np.moveaxis(values, axis, 0) if axis else values
 
 
 def _to_axis(result: Any, x: Any, axis: int) -> Any:
@@ -133,9 +137,7 @@ def bpoly(spline: Any, *args: Any, **kwargs: Any) -> Any:
 
 def bspline(spline: Any, x: Any, nu: int = 0, extrapolate: Any = None) -> Any:
     x, knots = lift(x), np.unique(spline.t[spline.k : len(spline.t) - spline.k])
-    pieces = _expansions(
-        lambda x, k: np.moveaxis(spline(x, k), spline.axis, 0), knots, spline.k, nu
-    )
+    pieces = _expansions(lambda x, k: _axis_first(spline(x, k), spline.axis), knots, spline.k, nu)
     extrapolate = spline.extrapolate if extrapolate is None else extrapolate
     return _to_axis(_extended(x, knots, pieces, extrapolate), x, spline.axis)
 
@@ -143,10 +145,10 @@ def bspline(spline: Any, x: Any, nu: int = 0, extrapolate: Any = None) -> Any:
 def _fitpack(spline: Any, x: Any, knots: NDArray[Any], degree: int, nu: int, ext: Any) -> Any:
     if ext in (3, "const"):
         outside = spline(knots[[0, -1]], nu)
+    elif ext in (0, "extrapolate"):
+        outside = [None, None]
     else:
-        outside = (
-            [None] * 2 if ext in (0, "extrapolate") else [0 if ext in (1, "zeros") else np.nan] * 2
-        )
+        outside = [0, 0] if ext in (1, "zeros") else [np.nan, np.nan]
     return piecewise(lift(x), knots, _expansions(spline, knots, degree, nu), *outside)
 
 
@@ -168,17 +170,17 @@ def splev(x: Any, tck: Any, der: int = 0, ext: int = 0) -> Any:
 
 def interp1d(table: Any, x: Any) -> Any:
     """interp1d does not tell its kind, so that is read from its values inside the intervals."""
-    from scipy.interpolate import make_interp_spline
-
     x, knots = lift(x), table.x.astype(float)
     axis = table.axis % table.y.ndim
-    values = np.moveaxis(table.y, axis, 0) + 0.0
+    values = _axis_first(table.y, axis) + 0.0
 
     def at(points: Any) -> Any:
-        return np.moveaxis(table(points), axis, 0)
+        return _axis_first(table(points), axis)
 
     probes = knots[:-1] + 0.3 * (knots[1:] - knots[:-1])
-    seen, margin = at(probes), 1e-12 * abs(values).max()
+    # Far from zero, as with dates, the probes are themselves rounded.
+    rounding = 1e-15 * max(-knots[0], knots[-1]) / (knots[-1] - knots[0]) * len(knots)
+    seen, margin = at(probes), (1e-12 + 4 * rounding) * abs(values).max()
     if abs(seen - (0.7 * values[:-1] + 0.3 * values[1:])).max() <= margin:
         pieces = _straight(knots, values)
     elif (seen == values[:-1]).all() or (seen == values[1:]).all():
@@ -187,10 +189,14 @@ def interp1d(table: Any, x: Any) -> Any:
             knots, seen = np.concatenate([knots[:1], middles, knots[-1:]]), values
         pieces = seen[None]
     else:
+        from scipy.interpolate import make_interp_spline
+
         for degree in range(min(5, len(knots) - 1), 1, -1):
             spline = make_interp_spline(knots, values, degree)
             if abs(spline(probes) - seen).max() <= margin:
                 break
+        else:
+            raise x.tape.refuse("an interp1d of unknown kind")
         knots = np.unique(spline.t)
         pieces = _expansions(spline, knots, degree, 0)
 
@@ -229,19 +235,63 @@ def regular_grid(table: Any, xi: Any, method: str | None = None) -> Any:
     return result if outside is None else np.where(inside[trailing], result, outside)
 
 
+def interpn(points: Any, values: Any, xi: Any, *args: Any, **kwargs: Any) -> Any:
+    from scipy.interpolate import RegularGridInterpolator
+
+    return regular_grid(RegularGridInterpolator(*plain((points, values)), *args, **kwargs), xi)
+
+
+def bivariate_spline(
+    spline: Any, x: Any, y: Any, dx: int = 0, dy: int = 0, grid: bool = True
+) -> Any:
+    from scipy.interpolate import BSpline
+
+    tape, bases = tape_of(x, y), []
+    for knots, degree, points, nu in zip(
+        spline.get_knots(), spline.degrees, (x, y), (dx, dy), strict=True
+    ):
+        basis = BSpline(knots, np.eye(len(knots) - degree - 1), degree)
+        inside = np.clip(traced(tape, points), knots[0], knots[-1])
+        bases.append(bspline(basis, traced(tape, inside), nu))
+    first, second = bases
+    first = first @ spline.get_coeffs().reshape(first.shape[-1], -1)
+    return np.atleast_2d(first) @ np.atleast_2d(second).T if grid else (first * second).sum(-1)
+
+
+class Interpolant:
+    """An interpolant that `fun` builds through traced values. It is linear in them."""
+
+    def __init__(self, build: Any, x: Any, y: Any, *args: Any, **kwargs: Any) -> None:
+        self.values, (knots, args, kwargs) = lift(y).copy(), plain((x, args, kwargs))
+        if self.values.ndim != 1 or len(knots) > LONGEST_BUILT:
+            raise tape_of(y).refuse("an interpolant through many traced values")
+        self.through_zeros = build(knots, np.zeros(len(knots)), *args, **kwargs)
+        self.through_units = build(knots, np.eye(len(knots)), *args, **(kwargs | {"axis": 0}))
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        call = self.values.tape.rules.call
+        offset = call(self.through_zeros.__call__, args, kwargs)
+        weights = call(self.through_units.__call__, args, kwargs) - offset[..., None]
+        return weights @ self.values + offset
+
+
 FORMULAS: dict[str, Callable[..., Any]] = {
     "numpy.searchsorted": searchsorted,
     "numpy.digitize": digitize,
     "numpy.interp": interp,
     "scipy.interpolate.splev": splev,
+    "scipy.interpolate.interpn": interpn,
 }
 
-# These rules get the object whose method was called as their first argument.
+WRAPPERS = each(Interpolant, "scipy.interpolate", "interp1d CubicSpline make_interp_spline")
+
 METHODS: dict[str, Callable[..., Any]] = {
     "scipy.interpolate.PPoly.__call__": ppoly,
     "scipy.interpolate.BPoly.__call__": bpoly,
     "scipy.interpolate.BSpline.__call__": bspline,
     "scipy.interpolate.UnivariateSpline.__call__": univariate_spline,
+    "scipy.interpolate.BivariateSpline.__call__": bivariate_spline,
+    "scipy.interpolate.BivariateSpline.ev": partial(bivariate_spline, grid=False),
     "scipy.interpolate.interp1d.__call__": interp1d,
     "scipy.interpolate.RegularGridInterpolator.__call__": regular_grid,
 }
