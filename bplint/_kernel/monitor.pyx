@@ -58,12 +58,16 @@ cdef class Monitor:
         Kinks too close together to visit, as in a limiter on a fine grid, are left to the
         residual for a while. Jumps that are that close mean a sliding mode.
         """
+        cdef double jump
         cdef Py_ssize_t i
         if self.just_switched and self.was_short:
             self.was_short = False
             for i in range(self.step.size):
                 self.last_rates[i] -= self.step.start.f[i]
-            if self.step.weighted_norm(self.last_rates) * unit <= 1:
+            jump = self.step.weighted_norm(self.last_rates)
+            # A fine staircase, as from rounding or an inner bisection, is no jump either.
+            if jump * unit <= 1 or jump < 1e-4 * self.step.weighted_norm(self.step.start.f) and (
+                    not self.was_negligible):
                 self.kinks += 1
             else:
                 self.jumps = self.jumps + 1 if self.was_negligible else 0

@@ -68,8 +68,8 @@ class BorelPadeLaplace(SeriesSolver):
     residual_tol : float, optional
         The ε of [1]_, in place of `rtol` and `atol`. A step starts from the estimated radius and
         is doubled or halved to keep ``norm(residual) <= ε * norm(y)`` at its end. With
-        ``denominator='per_component'``, or one complex equation, this is the published method. That
-        has no check for poles, so its dense output can have narrow spikes between the ends of a step.
+        ``denominator='per_component'``, or one complex equation, this is the published method.
+        That has no check for poles, so its dense output can have narrow spikes inside a step.
     stiff_method : 'auto', str, `OdeSolver` subclass or None, optional
         The implicit solver that takes over while stability holds the step, with one
         `StiffnessWarning`. 'auto' is `GAU` from ``rtol=1e-5`` down and Radau otherwise, or None

@@ -52,7 +52,7 @@ def test_fun_is_not_traced_for_each_member():
     traces = []
 
     def fun(t, y, k, matrix, pair):
-        traces.append(type(y) is not np.ndarray)
+        traces.append(y.__class__ is not np.ndarray)
         return math.exp(k) * matrix @ y * pair[1]
 
     args = [(k, -np.eye(2) * (1 + k), [0, 2 + k]) for k in np.linspace(0, 1, 500)]

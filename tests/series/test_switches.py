@@ -178,3 +178,11 @@ def test_hysteresis_kept_in_the_function(integrate):
     sol = integrate(Thermostat(), (0, 6.25), [0.5])
     assert sol.success, sol.message
     assert sol.y[0, -1] == pytest.approx(0.75, abs=1e-6)
+
+
+def test_a_fine_staircase_is_not_climbed_stair_by_stair(integrate):
+    sol = integrate(
+        lambda t, y: [y[1], -np.round(y[0], 6)], (0, 10), [0, 1], rtol=1e-7, max_steps=20000
+    )
+    assert sol.success, sol.message
+    assert sol.y[0, -1] == pytest.approx(math.sin(10), abs=1e-5)
