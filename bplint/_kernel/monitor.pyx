@@ -86,7 +86,9 @@ cdef class Monitor:
         cdef Py_ssize_t i
         self.just_switched = end.switched
         self.was_short = end.switched and on_state(self.step.program, guard) and (
-            length < 0.5 * unit / self.sampling_cost())
+            length < 0.5 * unit / self.sampling_cost()
+            # Steps that always end at a switch never show how long they could be.
+            or 1e5 * length < fabs(self.step.t_bound - end.t) < INFINITY)
         if self.blind_steps:
             self.blind_steps -= 1
             if self.blind_steps == 0:
@@ -117,6 +119,8 @@ cdef class Monitor:
 
     cdef double sampling_cost(self) noexcept nogil:
         """Of a sampled step, in steps to a switch. NumPy catches up with a large tape."""
+        if self.step.program.graph.n_pins > 8:
+            return 1  # so many branches that each switch means tracing again
         return min(max(1e5 / self.step.program.cost, 1), 10)
 
     cdef int close_window(self) except -1 nogil:

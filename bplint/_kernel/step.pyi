@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 class Step:
     nfev: int
     leniency: float
+    one_root: bool
     @property
     def blind(self) -> bool: ...
     @property

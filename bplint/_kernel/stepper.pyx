@@ -69,6 +69,12 @@ cdef class Stepper:
         self.use(program, blended)
         self.complete, self.step.blind, self.step.event_near = complete, True, True
 
+    def limit_order(self, int order):
+        """Use fewer of the tape's terms, for shorter steps."""
+        if self.own_series == NULL and not self.separate and 2 <= order < self.order:
+            self.order, self.degree = order, min(self.degree, order // 2)
+            self.complete = False
+
     def rewind(self):
         """Go back to the point last reported."""
         self.restart(self.t, self.y)

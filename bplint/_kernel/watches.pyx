@@ -58,6 +58,7 @@ cdef double watch_limit(Step step, double s) except -1 nogil:
     cdef double least = max(LEAST_SHARE * s, 16 * step.resolution() / fabs(step.h)), share
     cdef WatchKind kind
     cdef Curve curve
+    cdef bint exact
     cdef int i
     for i in range(step.program.plan.n_watches):
         kind = step.program.plan.watches[i].kind
@@ -67,12 +68,15 @@ cdef double watch_limit(Step step, double s) except -1 nogil:
             continue
         if is_quiet(&curve, step, i):
             continue
-        share = converged_share(&curve, max(step.rtol[0], 1e-13) if kind == EVENT else ROUGH)
+        exact = kind == EVENT and not step.one_root
+        share = converged_share(&curve, max(step.rtol[0], 1e-13) if exact else ROUGH)
         if share < 1 and s > least:
             s = max(s * share, least)
             load(&curve, step, i, s)
         if kind == GUARD:
             s = guard_limit(&curve, step, i, s, least)
+        elif kind == EVENT and step.one_root:
+            s = min(s, max(s * before_second_root(&curve), least))
         elif kind == EVENT:
             step.event_near |= may_vanish(&curve)
         else:
@@ -199,6 +203,14 @@ cdef bint vanishes(Step step, int watch, double s, double start) except -1 nogil
     cdef double offset = 1e-13 + 10 * step.resolution() / fabs(s * step.h)
     return not fabs(operand_at(step, watch, s, &step.trial)) > (
         offset * offset * start + 1e-14 * magnitude(step.program, node, 4))
+
+
+cdef double before_second_root(const Curve* curve) noexcept nogil:
+    """The middle of the first two roots in [0, 1], or 1."""
+    cdef double[2] roots
+    if sign_changes(curve.p, curve.degree, roots, 2) < 2 or roots[1] < 1e-9:
+        return 1
+    return 0.5 * (roots[0] + roots[1])
 
 
 cdef bint may_vanish(Curve* curve) noexcept nogil:

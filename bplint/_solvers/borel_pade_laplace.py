@@ -9,7 +9,7 @@ from scipy.integrate import OdeSolver
 
 from .._options import check_tolerances, warn_unused
 from .._series.by_hand import Recurrence
-from .series import Limits, SeriesSolver, digits
+from .series import Limits, SeriesSolver, default_order
 from .series_options import check_residual_tol, choose_summation
 from .stiff import Stiffness
 
@@ -50,7 +50,7 @@ class BorelPadeLaplace(SeriesSolver):
         Fail after this many steps. There is no limit by default.
     order : int, optional
         K, the last coefficient of the series, from 2 to 60. By default it follows from the
-        tolerance: 9 at ``rtol=1e-3``, 16 at 1e-9.
+        tolerance and the size: 9 or 10 at ``rtol=1e-3``, and 16 to 21 at 1e-9.
     pade : (int, int), optional
         The degrees (Ka, Kb) of numerator and denominator, with Ka + Kb = K - 1. It implies
         `order`. By default the approximant is near-diagonal, Kb = K // 2; without `order` either,
@@ -141,9 +141,10 @@ class BorelPadeLaplace(SeriesSolver):
         super().__init__(fun, t0, y0, t_bound, vectorized)
         tolerances = (*check_tolerances(rtol, atol, self.n), check_residual_tol(residual_tol))
         limits = Limits(*tolerances, first_step, min_step, max_step, max_steps)
-        accuracy = digits(limits.rtol, limits.residual_tol)
         self._prepare(
-            choose_summation(order, pade, n_nodes, denominator, accuracy, self.y),
+            choose_summation(
+                order, pade, n_nodes, denominator, default_order(limits, self.n), self.y
+            ),
             limits,
             recurrence,
             Stiffness(stiff_method, jac, jac_sparsity, residual_tol is None),

@@ -16,6 +16,7 @@ from .._quadrature import gauss_laguerre
 from .._series import by_hand
 from .._series.tapes import Recordings, Tapes
 from .._warnings import warn
+from .callers_events import callers_events
 from .laplace_sum import LaplaceSum
 from .series_failures import explain
 from .source import Source
@@ -24,6 +25,9 @@ from .stiff_phase import Phase
 from .stiff_system import StiffSystem
 
 STEPPED = int(Outcome.STEPPED)
+# On smooth problems this degree gives most of what resummation gains, for a cheaper fit.
+CALM_DEGREE = 4
+SMALL_SIZE = 16  # components
 MAX_SIZE = 2**26  # components
 
 
@@ -34,7 +38,7 @@ class Summation(NamedTuple):
     degree: int = 0
     n_nodes: int = 1
     separate: bool = False
-    calm_degree: int = 0  # a lower degree for as long as stability does not hold the step
+    automatic: bool = False  # whether the user left the order and the degree to us
 
 
 class Limits(NamedTuple):
@@ -74,6 +78,15 @@ def digits(rtol: Tolerance, residual_tol: float | None) -> float:
     return -math.log(residual_tol or (rtol if isinstance(rtol, float) else rtol.min(initial=1)))
 
 
+def default_order(limits: Limits, n: int) -> int:
+    """For a large system, half an order for each factor of e in accuracy is the least work.
+
+    For a small one, a step costs much the same at any order, so fewer steps are better.
+    """
+    slope = 0.75 if n <= SMALL_SIZE else 0.55
+    return min(max(round(5 + slope * digits(limits.rtol, limits.residual_tol)), 6), 24)
+
+
 class SeriesSolver(OdeSolver):
     """Steps by summing a series. A subclass checks the options and chooses the summation."""
 
@@ -101,10 +114,12 @@ class SeriesSolver(OdeSolver):
         if self.n > MAX_SIZE:
             raise ValueError(f"`y0` has {self.n} components, and the limit is {MAX_SIZE}.")
         self.direction = float(self.direction)
+        self._one_root = type(fun) is not Problem  # `solve` can find many in a step
         if type(fun) is Problem:
             self._problem = fun
         else:
-            self._problem = Problem(Recordings(on_one_column(fun) if vectorized else fun), ())
+            fun = on_one_column(fun) if vectorized else fun
+            self._problem = Problem(Recordings(fun, callers_events(type(self))), ())
 
     def _prepare(
         self,
@@ -135,8 +150,8 @@ class SeriesSolver(OdeSolver):
             summation.separate, _stages(limits), first_step or 0, min_step, max_steps or math.inf,
             recurrence and partial(by_hand.expand, recurrence, summation.order),
         )  # fmt: skip
-        self._monitor = self._stepper.monitor
-        self._stepper.calm_degree = summation.calm_degree or summation.degree
+        self._monitor, self._step.one_root = self._stepper.monitor, self._one_root
+        self._stepper.calm_degree = CALM_DEGREE if summation.automatic else summation.degree
         tapes = None if recurrence else Tapes(problem.recordings, summation.order, problem.args)
         self._source = Source(self._stepper, tapes, problem.warn)
         if self.t == self.t_bound:
@@ -149,6 +164,9 @@ class SeriesSolver(OdeSolver):
         else:
             self._stepper.aim(self.t, self.y, self.t_bound, self.max_step)
             self._source.load(self.t, self._stepper.current())
+            if summation.automatic and self._one_root and tapes and tapes.recordings.obstacle:
+                # Nothing keeps two roots of an opaque event apart but the length of the steps.
+                self._stepper.limit_order(default_order(limits, MAX_SIZE))
         stiffness.watch(self)
         self.nfev = self._step.nfev
 

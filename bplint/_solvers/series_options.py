@@ -8,9 +8,6 @@ from .._kernel.laplace import NODE_LIMIT, ORDER_LIMIT
 from .._options import real_number, whole_number
 from .series import Summation
 
-# On smooth problems this degree gives most of what resummation gains, for a cheaper fit.
-CALM_DEGREE = 4
-
 
 def check_residual_tol(value: Any) -> float | None:
     if value is None:
@@ -21,26 +18,19 @@ def check_residual_tol(value: Any) -> float | None:
     return tolerance
 
 
-def choose_order(order: Any, digits: float) -> int:
-    """About half an order for each factor of e in accuracy gives the least work.
-
-    A higher one would also take steps of over a third of a period, between whose ends solve_ivp
-    could miss two roots of an event.
-    """
-    if order is None:
-        return min(max(round(5 + 0.55 * digits), 6), 24)
-    return whole_number("order", order, 2, ORDER_LIMIT)
+def choose_order(order: Any, default: int) -> int:
+    return default if order is None else whole_number("order", order, 2, ORDER_LIMIT)
 
 
 def choose_summation(
-    order: Any, pade: Any, n_nodes: Any, denominator: Any, digits: float, y0: Any
+    order: Any, pade: Any, n_nodes: Any, denominator: Any, default_order: int, y0: Any
 ) -> Summation:
     if not isinstance(denominator, str) or denominator not in ("shared", "per_component"):
         raise ValueError(f"`denominator` must be 'shared' or 'per_component', not {denominator!r}.")
     n_nodes = whole_number("n_nodes", n_nodes, 1, NODE_LIMIT)
-    calm_degree = CALM_DEGREE if order is None and pade is None else 0
+    automatic = order is None and pade is None
     if pade is None:
-        order = choose_order(order, digits)
+        order = choose_order(order, min(default_order, max(2 * n_nodes, 2)))
         degree = order // 2
     else:
         order, degree = _check_pade(pade, order)
@@ -52,7 +42,7 @@ def choose_summation(
         )
     # A shared denominator is real, but for one complex component it must be the paper's.
     separate = denominator == "per_component" or (y0.size == 1 and y0.dtype.kind == "c")
-    return Summation(order, degree, n_nodes, separate, calm_degree)
+    return Summation(order, degree, n_nodes, separate, automatic)
 
 
 def _check_pade(pade: Any, order: Any) -> tuple[int, int]:

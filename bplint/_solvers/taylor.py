@@ -9,7 +9,7 @@ from scipy.integrate import OdeSolver
 
 from .._options import check_tolerances, warn_unused
 from .._series.by_hand import Recurrence
-from .series import Limits, SeriesSolver, Summation, digits
+from .series import Limits, SeriesSolver, Summation, default_order
 from .series_options import check_residual_tol, choose_order
 from .stiff import Stiffness
 
@@ -65,7 +65,7 @@ class Taylor(SeriesSolver):
         tolerances = (*check_tolerances(rtol, atol, self.n), check_residual_tol(residual_tol))
         limits = Limits(*tolerances, first_step, min_step, max_step, max_steps)
         self._prepare(
-            Summation(choose_order(order, digits(limits.rtol, limits.residual_tol))),
+            Summation(choose_order(order, default_order(limits, self.n)), automatic=order is None),
             limits,
             recurrence,
             Stiffness(stiff_method, jac, jac_sparsity, residual_tol is None),

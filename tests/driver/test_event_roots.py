@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import bplint
 from bplint import TracingWarning
@@ -130,3 +131,28 @@ def test_roots_across_a_hand_over():
             events=lambda t, y: (y[0] - 70) ** 2 - 1e-6,
         )  # fmt: skip
     np.testing.assert_allclose(sol.t_events[0], [69.999, 70.001])
+
+
+# solve_ivp's root finder gives up on a triple root, and has an absolute tolerance of 1e-15.
+@pytest.mark.parametrize("name", [n for n in CASES if n not in ("triple root", "attoseconds")])
+def test_solve_ivp_finds_them_too(name):
+    fun, span, y0, g, roots = CASES[name]
+    sol = solve_ivp(fun, span, [y0], bplint.BorelPadeLaplace, events=[g], rtol=1e-10, atol=1e-10)
+    np.testing.assert_allclose(sol.t_events[0], roots, rtol=1e-8, atol=1e-15)
+
+
+@pytest.mark.parametrize("rtol", [1e-6, 1e-12])
+def test_solve_ivp_sees_every_peak(rtol):
+    sol = solve_ivp(
+        lambda t, y, level: [y[1], -y[0]], (0, 100), [0, 1], bplint.BorelPadeLaplace,
+        events=lambda t, y, level: y[0] - level, args=(0.999,), rtol=rtol,
+    )  # fmt: skip
+    assert len(sol.t_events[0]) == 32
+
+
+def test_solve_ivp_takes_an_opaque_event_in_silence():
+    sol = solve_ivp(
+        lambda t, y: [y[1], -y[0]], (0, 100), np.array([1.0, 0]), bplint.BorelPadeLaplace,
+        events=opaque(lambda t, y: y[0]), rtol=1e-12, atol=1e-12,
+    )  # fmt: skip
+    np.testing.assert_allclose(sol.t_events[0], (np.arange(32) + 0.5) * np.pi)
