@@ -248,11 +248,11 @@ cdef class Stepper:
         return STEPPED
 
     cdef void choose_first_step(self) noexcept nogil:
-        """The rule of Hairer, Nørsett and Wanner for order 5, without its second derivative."""
+        """The rule of Hairer, Nørsett and Wanner for order 8, without its second derivative."""
         cdef double size = self.step.weighted_norm(self.step.start.y)
         cdef double speed = self.step.weighted_norm(self.step.start.f), length = 1e-4
         if speed > 1e-15 and isfinite(speed):
-            length = min(size / speed if min(size, speed) > 1e-5 else 1e-4, (0.01 / speed) ** 0.2)
+            length = min(size / speed if min(size, speed) > 1e-5 else 1e-4, (0.01 / speed) ** 0.125)
         length = max(length, 1e3 * self.step.resolution(), self.min_step)
         self.pace.fixed = self.first_step > 0
         self.pace.unit = self.pace.limit = self.first_step if self.pace.fixed else length

@@ -14,16 +14,14 @@ _DEPTH = 6  # frames: enough for a few subclasses
 
 def callers_events(method: type) -> list[Callable[..., Any]]:
     """The event functions with their `args` bound. There are none if the caller is another."""
-    frame = sys._getframe(1)
+    frame: Any = sys._getframe(2)
     for _ in range(_DEPTH):
-        if frame.f_code.co_name == "solve_ivp" and frame.f_locals.get("method") is method:
+        if frame is None or frame.f_code.co_name == "solve_ivp":
             break
-        if frame.f_back is None:
-            return []
         frame = frame.f_back
-    else:
+    given = frame.f_locals if frame and frame.f_code.co_name == "solve_ivp" else {}
+    if given.get("method") is not method:
         return []
-    given = frame.f_locals
     events, args = given.get("events"), given.get("args")
     if not (callable(events) or isinstance(events, list | tuple)):
         return []

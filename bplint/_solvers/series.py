@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.integrate import RK45, OdeSolver
 
@@ -114,12 +115,25 @@ class SeriesSolver(OdeSolver):
         if self.n > MAX_SIZE:
             raise ValueError(f"`y0` has {self.n} components, and the limit is {MAX_SIZE}.")
         self.direction = float(self.direction)
+        # scipy's versions of these refer to the solver. That cycle would keep the tape, which may
+        # take gigabytes, until the garbage collector comes by.
+        del self.fun, self.fun_single, self.fun_vectorized
         self._one_root = type(fun) is not Problem  # `solve` can find many in a step
         if type(fun) is Problem:
             self._problem = fun
         else:
             fun = on_one_column(fun) if vectorized else fun
             self._problem = Problem(Recordings(fun, callers_events(type(self))), ())
+
+    def fun(self, t: float, y: NDArray[Any]) -> NDArray[Any]:
+        self.nfev += 1
+        return self.fun_single(t, y)
+
+    def fun_single(self, t: float, y: NDArray[Any]) -> NDArray[Any]:
+        return check_derivative(self._problem(t, y), self.y)
+
+    def fun_vectorized(self, t: float, y: NDArray[Any]) -> NDArray[Any]:
+        return np.transpose([self.fun_single(t, column) for column in y.T])
 
     def _prepare(
         self,

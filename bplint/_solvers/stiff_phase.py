@@ -6,6 +6,7 @@ against the real function work as they do for its own steps.
 
 import inspect
 import math
+import weakref
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -42,7 +43,7 @@ class Phase:
         explicit_step: float,
         retry: bool,
     ) -> None:
-        self.solver, self.method, self.system = solver, method, system
+        self.solver, self.method, self.system = weakref.proxy(solver), method, system
         self.stepper = solver._stepper
         limits, parts = solver._limits, system.size // solver.n
         # Radau takes only one rtol, and divides by atol + rtol |y|.

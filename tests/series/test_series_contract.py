@@ -220,15 +220,27 @@ def test_one_warning_names_the_line_that_cannot_be_traced():
     assert sol.y[0, -1] == pytest.approx(math.exp(-2), rel=1e-8)
 
 
-def test_a_result_keeps_no_tape_alive(integrate):
+def test_the_tape_is_freed_when_the_solve_returns(integrate):
     def count():
-        gc.collect()
-        return sum(type(x).__name__ == "Tape" for x in gc.get_objects())
+        return sum(type(x).__name__ in ("Tape", "Program") for x in gc.get_objects())
 
-    before = count()
-    sol = integrate(decay, (0, 1), [1], dense_output=True)
-    assert sol.success
-    assert count() == before
+    gc.collect()
+    gc.disable()
+    try:
+        before = count()
+        sol = integrate(
+            lambda t, y: -np.sin(y), (0, 1), [1], dense_output=True, events=lambda t, y: t
+        )
+        assert sol.success
+        assert count() == before
+    finally:
+        gc.enable()
+
+
+def test_the_functions_that_scipy_gives_a_solver():
+    solver = BorelPadeLaplace(decay, 0, [1, 2], 1)
+    np.testing.assert_array_equal(solver.fun(0, solver.y), [-1, -2])
+    np.testing.assert_array_equal(solver.fun_vectorized(0, np.ones((2, 3))), -np.ones((2, 3)))
 
 
 @pytest.mark.parametrize("denominator", ["shared", "per_component"])
