@@ -1,0 +1,1 @@
+.. |import_time| replace:: 195 ms
