@@ -41,7 +41,8 @@ def _form(value: Any) -> Any:
         array = np.asarray(value)
     except ValueError:
         return None
-    is_numeric = array.dtype.kind in "iufc" and array.size
+    # An array of integers is more often an index than a quantity.
+    is_numeric = array.size and array.dtype.kind in ("fc" if array.ndim else "iufc")
     return (array.shape, array.dtype.kind == "c") if is_numeric else None
 
 

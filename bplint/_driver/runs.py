@@ -1,5 +1,6 @@
 """Two ways to move a solver on and keep its results: in the kernel, or a step at a time."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -148,7 +149,13 @@ class KernelRun:
         return self.solver._dense_output_impl()
 
     def turns(self, event: int) -> list[float] | None:
-        return self.stepper.event_turns(event) if self.events_traced else None
+        turns = self.stepper.event_turns(event) if self.events_traced else None
+        if turns is None or not self.stepper.counts[2]:
+            return turns
+        # The event may jump at a switch, and that can lie just inside either end of the step.
+        start, end = self.stepper.t_old, self.stepper.t
+        margin = math.copysign(1e-10 * abs(end - start) + 8 * math.ulp(end), end - start)
+        return [start + margin, *turns, end - margin]
 
     def points(self) -> tuple[Times, NDArray[Any]]:
         times, states = self.trajectory.points()

@@ -1,17 +1,19 @@
 """Steps that an implicit solver took, put under the watches and checks of our own."""
 
 cimport numpy as cnp
-from libc.math cimport fabs
+from libc.math cimport copysign, fabs
 from libc.string cimport memcpy
 
 from .confirmation cimport confirmed
 from .memory cimport as_doubles, as_sized, doubles
 from .program cimport MIN_WATCH_ORDER
-from .step cimport Step
+from .step cimport Point, Step
 from .stepper cimport MISMATCH, NOT_FINITE, OFF_BRANCH, STEPPED, TOO_FAR, TOO_MANY_STEPS, Stepper
 from .watches cimport end_at_switch, watch_limit
 
 cnp.import_array()
+
+cdef double SLACK = 10  # tolerances: an implicit solver bounds an estimate, not the residual
 
 
 def adopt(Stepper stepper not None, double t_new, y_new, polynomial, double stiffness):
@@ -19,7 +21,8 @@ def adopt(Stepper stepper not None, double t_new, y_new, polynomial, double stif
 
     Return the Outcome and where the step ends, which is short of t_new at a switch. With TOO_FAR,
     it has passed something that the solver may not have seen, and should end there instead.
-    `stiffness` is the spectral radius, by which rounding in f grows.
+    `stiffness` is the spectral radius, by which rounding in f grows, or 0 to take the residual
+    on trust.
     """
     cdef Step step = stepper.step
     cdef cnp.ndarray u = as_doubles(polynomial).copy()
@@ -51,6 +54,9 @@ def adopt(Stepper stepper not None, double t_new, y_new, polynomial, double stif
     step.end.switched = False
     if not step.weighted_norm(step.end.y) >= 0:
         return NOT_FINITE, t_new
+    if stiffness and not (is_near_solution(step, step.end.s)
+                          and is_near_solution(step, 0.618 * step.end.s)):
+        return TOO_FAR, stepper.t + 0.4 * step.end.s * step.h
     if step.traced:
         step.rates(&step.end)
         if step.end.switched:
@@ -65,3 +71,40 @@ def adopt(Stepper stepper not None, double t_new, y_new, polynomial, double stif
     stepper.pace.switches += step.end.switched
     stepper.commit()
     return STEPPED, step.end.t
+
+
+cdef bint is_near_solution(Step step, double s) except -1:
+    """Whether the residual at s is small, or the tolerance explains it.
+
+    A stiff f has a large residual at an accurate point. But then a shift of a few tolerances can
+    cancel it. Where none does, the solver has trusted a Jacobian that no longer holds, as when
+    steep friction lets go.
+    """
+    cdef Point* point = &step.inner
+    cdef Point* probe = &step.trial
+    cdef double* gap = step.slope
+    cdef double shift
+    cdef Py_ssize_t i, unexplained = 0
+    cdef int attempt
+    if not step.residual(point, s, &step.end) > SLACK or point.switched:
+        return True
+    for i in range(step.size):
+        if fabs(gap[i]) * step.end.s <= SLACK * step.tolerance(i, step.end.y):
+            gap[i] = 0
+    probe.t = point.t
+    for attempt in range(6):
+        for i in range(step.size):
+            # Against the residual first, and then in fixed patterns of signs.
+            shift = (i + 1) * (attempt // 2 + 1) * 0.618 % 1 - 0.5
+            shift = -gap[i] if attempt < 2 and gap[i] else shift
+            shift = copysign(min(SLACK * step.tolerance(i, point.y), 1e100), shift)
+            probe.y[i] = point.y[i] + (-shift if attempt % 2 else shift)
+        step.rates(probe)
+        unexplained = 0
+        for i in range(step.size):
+            if gap[i] and not step.h * (probe.f[i] - point.f[i]) / gap[i] < 0.5:
+                gap[i] = 0
+            unexplained += gap[i] != 0
+        if not unexplained:
+            return True
+    return False

@@ -66,8 +66,8 @@ cdef class Monitor:
                 self.last_rates[i] -= self.step.start.f[i]
             jump = self.step.weighted_norm(self.last_rates)
             # A fine staircase, as from rounding or an inner bisection, is no jump either.
-            if jump * unit <= 1 or jump < 1e-4 * self.step.weighted_norm(self.step.start.f) and (
-                    not self.was_negligible):
+            if jump * unit <= 1e-6 or not self.was_negligible and (
+                    jump * unit <= 1 or jump < 1e-4 * self.step.weighted_norm(self.step.start.f)):
                 self.kinks += 1
             else:
                 self.jumps = self.jumps + 1 if self.was_negligible else 0

@@ -40,6 +40,7 @@ cdef class Step:
     cdef double* weights    # 1 / tolerance at the start; 0 where the tolerance is zero
     cdef double* slope
     cdef bint event_near
+    cdef int kink_stops         # steps that the base of a root has lately cut short
     cdef public bint one_root   # whether a step may hold only one root of each event
 
     cdef cnp.ndarray to_array(self, const double* y)

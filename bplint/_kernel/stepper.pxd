@@ -64,7 +64,7 @@ cdef class Stepper:
 
     cdef void restart(self, double t, const double* y) noexcept nogil
     cdef int advance(self) except -1 nogil
-    cdef int attempt(self) except -1 nogil
+    cdef int attempt(self, double room) except -1 nogil
     cdef void choose_first_step(self) noexcept nogil
     cdef double expand(self, double length) except? -1 nogil
     cdef int resum(self, double reach) except -1 nogil
@@ -72,6 +72,7 @@ cdef class Stepper:
     cdef int sampled_step(self, double room) except -1 nogil
     cdef void set_pace(self, double ideal, bint interrupted) noexcept nogil
     cdef bint forgive_zeros(self) noexcept nogil
+    cdef bint settle_on_zero(self) noexcept nogil
     cdef void commit(self) noexcept nogil
     cdef void write_sum(self, double* record) noexcept nogil
     cdef cnp.ndarray state(self, y)

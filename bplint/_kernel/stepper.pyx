@@ -195,7 +195,13 @@ cdef class Stepper:
                 self.pending = False
             if self.step.start.t == self.t:
                 self.step.event_near = False
-            outcome = self.attempt()
+            outcome = self.attempt(self.max_step)
+            if (outcome == TOO_SMALL or outcome == NOT_FINITE or outcome == STEPPED and (
+                    self.step.traced and not self.monitor.jumps
+                    and fabs(self.step.end.t - self.step.start.t) < 1e-12 * fabs(self.t))):
+                # The shortest of steps, so that an event at zero is found where it is.
+                if self.settle_on_zero():
+                    outcome = self.attempt(20 * self.step.resolution())
             if outcome != STEPPED:
                 return outcome
             if self.step.end.switched:
@@ -212,9 +218,9 @@ cdef class Stepper:
                 return STEPPED
             self.pending = True
 
-    cdef int attempt(self) except -1 nogil:
+    cdef int attempt(self, double room) except -1 nogil:
         cdef Point* start = &self.step.start
-        cdef double room = min(fabs(self.step.t_bound - start.t), self.max_step)
+        room = min(fabs(self.step.t_bound - start.t), room)
         if self.step.traced:
             self.step.program.evaluate(start.t, start.y, start.f, False)
             if not self.step.program.on_branch():
@@ -394,6 +400,21 @@ cdef class Stepper:
             floor = 100 * fabs(self.step.h * self.step.trial.f[i])
             if self.step.start.y[i] == 0 and self.step.atol[i] == 0 and 0 < floor < INFINITY:
                 self.step.atol[i], changed = floor, True
+        return changed
+
+    cdef bint settle_on_zero(self) noexcept nogil:
+        """Finish an approach to zero that the spacing of times would drag out for ever.
+
+        A tank that drains like -√y would otherwise hover at y = 1e-30.
+        """
+        cdef Point start = self.step.start
+        cdef double instant = copysign(1000 * self.step.resolution(), self.step.t_bound - start.t)
+        cdef bint changed = False
+        cdef Py_ssize_t i
+        for i in range(self.step.size):
+            if 0 < fabs(start.y[i]) < 1e-3 * self.step.atol[i] and (
+                    (start.y[i] > 0) != (start.y[i] + instant * start.f[i] > 0)):
+                start.y[i], changed = 0, True
         return changed
 
     cdef void commit(self) noexcept nogil:

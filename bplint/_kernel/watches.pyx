@@ -18,13 +18,14 @@ from .guards cimport (
 )
 from .laplace cimport WIDTH
 from .roots cimport polynomial_at, sign_changes, turning_points
-from .schedule cimport EVENT, GUARD, PEAK, POLE, SATURATION, WatchKind
+from .schedule cimport EVENT, GUARD, KINK, PEAK, POLE, SATURATION, WatchKind
 from .step cimport Point
 
 cdef double SATURATED = 6      # an exponential's argument beyond this makes its series flat
 cdef double AWAKENING = 4      # the logarithm of the growth by which a dormant term wakes up
 cdef double DEEP_DIP = 0.125   # a denominator that falls to this share of itself hides a peak
 cdef double ROUGH = 1e-3       # the accuracy needed to see the shape of a watched series
+cdef int MAX_KINK_STOPS = 100
 cdef double LEAST_SHARE = 1e-7  # of the step: progress even at a singularity of that series
 
 
@@ -56,9 +57,12 @@ cdef inline void load(Curve* curve, Step step, int watch, double s) noexcept nog
 cdef double watch_limit(Step step, double s) except -1 nogil:
     """The largest scaled time up to s that passes nothing that is watched."""
     cdef double least = max(LEAST_SHARE * s, 16 * step.resolution() / fabs(step.h)), share
+    cdef double reach = s, before
+    cdef bint last = step.program.plan.n_guards and s >= 0.99 * (
+        step.t_bound - step.start.t) / step.h
     cdef WatchKind kind
     cdef Curve curve
-    cdef bint exact
+    cdef bint exact, at_kink = False, stopped = False
     cdef int i
     for i in range(step.program.plan.n_watches):
         kind = step.program.plan.watches[i].kind
@@ -68,6 +72,12 @@ cdef double watch_limit(Step step, double s) except -1 nogil:
             continue
         if is_quiet(&curve, step, i):
             continue
+        before = s
+        if kind == KINK and on_state(step.program, i):
+            at_kink = True
+            # A base that stays at zero, as in an empty tank, would stop every step from then on.
+            if step.kink_stops > MAX_KINK_STOPS:
+                continue
         exact = kind == EVENT and not step.one_root
         share = converged_share(&curve, max(step.rtol[0], 1e-13) if exact else ROUGH)
         if share < 1 and s > least:
@@ -76,11 +86,15 @@ cdef double watch_limit(Step step, double s) except -1 nogil:
         if kind == GUARD:
             s = guard_limit(&curve, step, i, s, least)
         elif kind == EVENT and step.one_root:
-            s = min(s, max(s * before_second_root(&curve), least))
+            s = min(s, max(s * between_roots(&curve, s < reach or last), least))
         elif kind == EVENT:
             step.event_near |= may_vanish(&curve)
         else:
             s = min(s, max(s * landmark(&curve, step, i, s), least))
+        step.kink_stops += kind == KINK and s < 0.5 * before and not stopped
+        stopped |= kind == KINK and s < 0.5 * before
+    if not at_kink:
+        step.kink_stops = 0
     return s
 
 
@@ -205,12 +219,13 @@ cdef bint vanishes(Step step, int watch, double s, double start) except -1 nogil
         offset * offset * start + 1e-14 * magnitude(step.program, node, 4))
 
 
-cdef double before_second_root(const Curve* curve) noexcept nogil:
-    """The middle of the first two roots in [0, 1], or 1."""
-    cdef double[2] roots
-    if sign_changes(curve.p, curve.degree, roots, 2) < 2 or roots[1] < 1e-9:
-        return 1
-    return 0.5 * (roots[0] + roots[1])
+cdef double between_roots(const Curve* curve, bint may_jump) noexcept nogil:
+    """The middle of the first two roots in [0, 1], or 1. A jump at the end may be the second."""
+    cdef double[2] roots = [1, 1]
+    cdef int count = sign_changes(curve.p, curve.degree, roots, 2)
+    if count == 2 and roots[1] > 1e-9 or count == 1 and may_jump and roots[0] < 1 - 1e-6:
+        return 0.5 * (roots[0] + roots[1])
+    return 1
 
 
 cdef bint may_vanish(Curve* curve) noexcept nogil:

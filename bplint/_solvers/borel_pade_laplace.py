@@ -57,7 +57,8 @@ class BorelPadeLaplace(SeriesSolver):
         a shared denominator stays at degree 4 until stability holds the step. A step lowers Kb
         where the approximant is degenerate or has a pole on the path of the integral.
     n_nodes : int, optional
-        The number of Gauss-Laguerre points, from K / 2 to 200. The default is 20.
+        The number of Gauss-Laguerre points, from 1 to 200. The default is 20. The sum has order K
+        with at least K / 2 of them.
     denominator : {'shared', 'per_component'}, optional
         One denominator for the whole system, which keeps linear invariants to rounding, or one
         Padé approximant for each component, as published.

@@ -206,7 +206,7 @@ class SeriesSolver(OdeSolver):
             first_step = self._stepper.planned_step / 10 or 1e-7 * min(
                 abs(self.t_bound - self.t), 1
             )
-            self._averaging = Phase(self, RK45, StiffSystem(self, None, None), first_step, False)
+            self._averaging = Phase(self, RK45, StiffSystem(self, None, None), first_step)
         self._source.noisy = self._averaging.step()
         return self._source.noisy
 

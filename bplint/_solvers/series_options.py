@@ -30,16 +30,11 @@ def choose_summation(
     n_nodes = whole_number("n_nodes", n_nodes, 1, NODE_LIMIT)
     automatic = order is None and pade is None
     if pade is None:
-        order = choose_order(order, min(default_order, max(2 * n_nodes, 2)))
+        # A rule of n nodes is exact up to ξ^(2n - 1), so the sum has at most order 2n.
+        order = choose_order(order, min(default_order, 2 * n_nodes))
         degree = order // 2
     else:
         order, degree = _check_pade(pade, order)
-    # A rule of n nodes integrates ξ^k exactly up to k = 2n - 1, and the sum needs k = order - 1.
-    if degree and 2 * n_nodes < order:
-        raise ValueError(
-            f"`n_nodes`={n_nodes} is too few for order {order}: the sum keeps that order only "
-            f"with at least {(order + 1) // 2} nodes."
-        )
     # A shared denominator is real, but for one complex component it must be the paper's.
     separate = denominator == "per_component" or (y0.size == 1 and y0.dtype.kind == "c")
     return Summation(order, degree, n_nodes, separate, automatic)

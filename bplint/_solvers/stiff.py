@@ -45,6 +45,7 @@ class Stiffness:
         self.system: StiffSystem | None = None
         self.warned = False
         self.doubt = 1.0  # by how much the gain has been overestimated
+        self.tightening = 1.0  # the factor on the tolerances of the implicit method
         self.time_spent = 0.0
         self.rescued_at = math.nan
 
@@ -72,13 +73,16 @@ class Stiffness:
         interval = LOOK_EVERY * self.doubt
         if phase.steps and phase.steps % interval == 0 and phase.gain() < 0.4 * self.ratio:
             phase.alive = False
+            if self.doubt > 1 and phase.jacobians > 0.3 * phase.steps:
+                # Newton's method keeps leaving a stiff layer that is thinner than the tolerance.
+                self.tightening = max(self.tightening / 30, 1e-6)
             self.doubt = 2 * self.doubt if phase.steps <= 2 * interval else 1.0
         if phase.steps == LOOK_EVERY and not phase.settled:
             phase.settle()
         stepped = phase.alive and phase.step()
         if stepped:
             self.time_spent += abs(solver._stepper.t - solver._stepper.t_old)
-        self.doubt *= 2 if phase.failed else 1
+        self.doubt = min(self.doubt * (2 if phase.failed else 1), 2**40)
         if phase.failed or self.doubt > 1:
             # GAU does not damp a fast mode that is out of balance. Radau does.
             self.chooses = False
@@ -103,7 +107,9 @@ class Stiffness:
             if self.system.is_feasible:
                 accurate = np.min(solver._limits.rtol) <= HIGH_ACCURACY
                 method = GAU if self.chooses and accurate and not needed else self.method
-                self.phase = Phase(solver, method, self.system, explicit_step, self.doubt > 1)
+                self.phase = Phase(
+                    solver, method, self.system, explicit_step, self.doubt > 1, self.tightening
+                )
                 advice = f"{method.__name__} takes over for as long as that lasts."
             else:
                 self.method = None
@@ -139,6 +145,7 @@ class Stiffness:
         # A transient that no step can resolve is damped out by a long one.
         assert self.phase is not None
         self.phase.length = max(10 * shortest, min(1e12 / radius, 1e7 * shortest))
+        self.phase.unresolved = True
         return self.step(solver)
 
 

@@ -8,7 +8,7 @@ import inspect
 import math
 import weakref
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,28 +41,34 @@ class Phase:
         method: type[OdeSolver],
         system: StiffSystem,
         explicit_step: float,
-        retry: bool,
+        retry: bool = False,
+        tightening: float = 1,
     ) -> None:
-        self.solver, self.method, self.system = weakref.proxy(solver), method, system
+        self.solver = cast("SeriesSolver", weakref.proxy(solver))  # it owns this phase
+        self.method, self.system = method, system
         self.stepper = solver._stepper
         limits, parts = solver._limits, system.size // solver.n
         # Radau takes only one rtol, and divides by atol + rtol |y|.
         atol = np.clip(limits.atol, 1e-280, 1e280)
-        self.atol = np.repeat(atol, parts) if np.ndim(atol) else float(atol)
+        # Explicit steps leave fast modes ringing at the size of the tolerance, so after a false
+        # start Radau gets the slack to damp them.
+        slack = 10 if retry and method is Radau else 1
+        rtol = limits.residual_tol or float(np.min(limits.rtol))
+        self.atol = tightening * (np.repeat(atol, parts) if np.ndim(atol) else float(atol))
         self.options = {
-            "rtol": limits.residual_tol or float(np.min(limits.rtol)),
-            # Explicit steps leave fast modes ringing at the size of the tolerance. If that has
-            # held the implicit ones down before, they get the slack to damp it.
-            "atol": self.atol * (10 if retry and method is Radau else 1),
+            "rtol": max(tightening * rtol, min(rtol, 1e-12)),
+            "atol": slack * self.atol,
             **system.options(inspect.signature(method).parameters),
         }
-        self.radius = solver._monitor.radius
+        self.radius = 0 if method is RK45 else solver._monitor.radius
         self.stability_limit = explicit_step * self.radius
         self.length = 10 * explicit_step
         self.inner: Any = None
         self.previous: tuple[float, NDArray[np.float64]] | None = None  # length and cubic term
         self.ceiling = math.inf
         self.steps, self.looked_at = 0, (self.stepper.t, 0)
+        self.jacobians = 0
+        self.unresolved = False  # whether the next step passes over a transient
         self.alive, self.failed, self.settled = True, False, method is not Radau
         self.switches = self.stepper.counts[2]
         self.limits = (solver.t_bound, solver.max_step)
@@ -92,11 +98,12 @@ class Phase:
             if self.method is Radau and not self.interpolates(self.inner.t - t, polynomial):
                 self.inner = None
                 continue
+            radius = 0 if self.unresolved else self.radius
             outcome, bound = adopt(
-                self.stepper, self.inner.t, self.inner.y, polynomial, self.radius
+                self.stepper, self.inner.t, self.inner.y, polynomial, radius
             )
             if outcome == Outcome.STEPPED:
-                self.steps += 1
+                self.steps, self.unresolved = self.steps + 1, False
                 self.previous = self.inner.t - t, polynomial[-1]
                 self.alive = self.stepper.counts[2] == self.switches
                 return True
@@ -117,6 +124,7 @@ class Phase:
         if self.method is Radau:
             inner.max_step = min(self.ceiling, solver.max_step)
         inner.step()
+        self.jacobians += inner.njev - before[0]
         solver.njev += inner.njev - before[0]
         solver.nlu += inner.nlu - before[1]
         h = inner.t - t

@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bplint._kernel.graph import Graph
-from bplint._kernel.operations import Op
-from bplint._kernel.program import Program
 from hypothesis import given
 from hypothesis import strategies as st
 
 import bplint
 from bplint._kernel.dense import evaluate
 from bplint._kernel.foreign import adopt
+from bplint._kernel.graph import Graph
 from bplint._kernel.march import Trajectory
+from bplint._kernel.operations import Op
+from bplint._kernel.program import Program
 from bplint._quadrature import gauss_laguerre
 
 

@@ -47,7 +47,6 @@ def finish(solver):
         ({"pade": (40, 40)}, "order 81"),
         ({"n_nodes": 0}, "not 0"),
         ({"n_nodes": 10**9}, "1000000000"),
-        ({"n_nodes": 2, "order": 10}, "at least 5"),
         ({"denominator": "own"}, "own"),
         ({"recurrence": 3}, "not 3"),
         ({"recurrence": lambda t, u: [1, 2, 3]}, "`recurrence` returned shape"),
@@ -66,10 +65,10 @@ def test_a_bad_option_is_named(options, words):
     "options",
     [
         {"order": 2},
-        {"order": 60, "n_nodes": 30},
+        {"order": 60},
         {"pade": (0, 9)},
         {"n_nodes": 200},
-        {"n_nodes": 7},
+        {"n_nodes": 2, "order": 10},
         {"order": 40, "denominator": "per_component"},
     ],
 )

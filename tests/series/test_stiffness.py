@@ -201,3 +201,35 @@ def test_what_resummation_gains_in_step(fun, span, y0, gain):
             for method in (BorelPadeLaplace, Taylor)
         )
     assert plain >= gain * ours
+
+
+@pytest.mark.parametrize("width", [1e-4, 1e-6])
+def test_steep_friction_lets_go(stiff, width):
+    """The mass rides the belt until the spring pulls with force 1, and swings about x = 1."""
+    sol = stiff(
+        lambda t, y: [y[1], -y[0] - np.tanh((y[1] - 0.2) / width)], (0, 5 + np.pi), [0, 0.2],
+        rtol=1e-3, atol=1e-6,
+    )  # fmt: skip
+    np.testing.assert_allclose(sol.y[:, -1], [1, -0.2], atol=0.03)
+
+
+def test_a_layer_that_is_thinner_than_the_tolerance(stiff):
+    sol = stiff(
+        lambda t, y: -np.tanh((y - 0.9 * np.sin(t)) / 1e-6), (0, 30), [0], rtol=1e-3, atol=1e-6
+    )
+    assert sol.y[0, -1] == pytest.approx(0.9 * math.sin(30), abs=1e-3)
+
+
+def test_sliding_beside_a_stiff_component(stiff):
+    sol = stiff(
+        lambda t, y: [-1e6 * (y[0] - y[1]), -2 * np.sign(y[1] - np.sin(t))], (0, 20), [0, 0],
+        rtol=1e-3, atol=1e-6,
+    )  # fmt: skip
+    np.testing.assert_allclose(sol.y[:, -1], math.sin(20), atol=1e-2)
+
+
+def test_regularised_friction_in_the_plane_comes_to_rest(stiff):
+    sol = stiff(
+        lambda t, v: -2.5 * v / (np.linalg.norm(v) + 1e-9), (0, 15), [1, 2], rtol=1e-3, atol=1e-6
+    )
+    np.testing.assert_allclose(sol.y[:, -1], 0, atol=1e-6)

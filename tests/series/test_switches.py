@@ -186,3 +186,22 @@ def test_a_fine_staircase_is_not_climbed_stair_by_stair(integrate):
     )
     assert sol.success, sol.message
     assert sol.y[0, -1] == pytest.approx(math.sin(10), abs=1e-5)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-9])
+@pytest.mark.parametrize(
+    "outflow", [np.sqrt, lambda y: np.sqrt(max(y, 0)), lambda y: np.sign(y) * np.sqrt(abs(y))]
+)
+def test_a_tank_drains_to_exactly_empty(integrate, outflow, rtol):
+    def empty(t, y, k):
+        return y[0]
+
+    empty.terminal = True
+    for start, k, level in np.random.default_rng(0).uniform(0.5, 5, (12, 3)):
+        call = (lambda t, y, k: [-k * outflow(y[0])], (start, 40), [level])
+        options = {"args": (k,), "rtol": rtol, "atol": rtol / 1e3, "max_steps": 1000}
+        sol = integrate(*call, **options)
+        assert sol.success, sol.message
+        assert sol.y[0, -1] == pytest.approx(0, abs=rtol / 1e3)
+        ended = integrate(*call, events=empty, **options).t_events[0]
+        assert ended == pytest.approx([start + 2 * level**0.5 / k], abs=10 * rtol**0.5)
