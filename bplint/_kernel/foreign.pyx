@@ -14,6 +14,7 @@ from .watches cimport end_at_switch, watch_limit
 cnp.import_array()
 
 cdef double SLACK = 10  # tolerances: an implicit solver bounds an estimate, not the residual
+cdef int FEW = 8
 
 
 def adopt(Stepper stepper not None, double t_new, y_new, polynomial, double stiffness):
@@ -84,13 +85,14 @@ cdef bint is_near_solution(Step step, double s) except -1:
     cdef Point* probe = &step.trial
     cdef double* gap = step.slope
     cdef double shift
-    cdef Py_ssize_t i, unexplained = 0
+    cdef Py_ssize_t i, gaps = 0, unexplained
     cdef int attempt
     if not step.residual(point, s, &step.end) > SLACK or point.switched:
         return True
     for i in range(step.size):
         if fabs(gap[i]) * step.end.s <= SLACK * step.tolerance(i, step.end.y):
             gap[i] = 0
+        gaps += gap[i] != 0
     probe.t = point.t
     for attempt in range(6):
         for i in range(step.size):
@@ -105,6 +107,7 @@ cdef bint is_near_solution(Step step, double s) except -1:
             if gap[i] and not step.h * (probe.f[i] - point.f[i]) / gap[i] < 0.5:
                 gap[i] = 0
             unexplained += gap[i] != 0
-        if not unexplained:
+        # In a large coupled system, a few patterns of signs cannot suit every component.
+        if not unexplained or gaps > FEW and unexplained < 0.75 * gaps:
             return True
     return False

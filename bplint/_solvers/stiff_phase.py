@@ -162,8 +162,10 @@ class Phase:
 
         Its long steps let a concentration far below atol turn negative, and kinetics then diverge.
         """
-        noise = 1e-12 * float(abs(self.solver.y).max())
-        self.options["atol"] = np.maximum(self.atol / 1000, np.minimum(self.atol, noise))
+        y = self.solver.y
+        concentrations = y.dtype == float and (y >= -10 * self.atol).all()
+        floor = np.minimum(self.atol, 1e-12 * float(abs(y).max()))
+        self.options["atol"] = np.maximum(self.atol / 1000, floor) if concentrations else self.atol
         self.inner, self.settled = None, True
 
     def gain(self) -> float:

@@ -233,3 +233,15 @@ def test_regularised_friction_in_the_plane_comes_to_rest(stiff):
         lambda t, v: -2.5 * v / (np.linalg.norm(v) + 1e-9), (0, 15), [1, 2], rtol=1e-3, atol=1e-6
     )
     np.testing.assert_allclose(sol.y[:, -1], 0, atol=1e-6)
+
+
+def test_dispersion_is_not_taken_for_a_jacobian_that_no_longer_holds(stiff):
+    x = np.linspace(-20, 20, 128, endpoint=False)
+    d = 2j * np.pi * np.fft.rfftfreq(128, 40 / 128)
+
+    def kdv(t, u):
+        return np.fft.irfft(-(d**3) * np.fft.rfft(u) - 3 * d * np.fft.rfft(u * u))
+
+    sol = stiff(kdv, (0, 2), 0.5 / np.cosh(x / 2) ** 2, rtol=1e-6, atol=1e-6)
+    np.testing.assert_allclose(sol.y[:, -1], 0.5 / np.cosh((x - 2) / 2) ** 2, atol=1e-4)
+    assert sol.njev < 30
