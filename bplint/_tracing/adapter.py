@@ -61,7 +61,8 @@ _EMPTY_CELL = CellType()
 def _with_values(mapping: Any, values: list[Any]) -> Any:
     """A copy of a dict, or of one of the subclasses that offer their items as attributes."""
     kind = type(mapping)
-    if is_users(kind.__module__):
+    # dict.copy would turn a subclass, such as SciPy's results, into a plain dict.
+    if is_users(kind.__module__) or kind.copy is dict.copy:
         copy = dict.__new__(kind)
         if hasattr(mapping, "__dict__"):
             own = vars(mapping)

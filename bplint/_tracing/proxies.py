@@ -67,16 +67,24 @@ class Proxy:
         return hash(self.__wrapped__)
 
 
+_OWN_DICT = vars(Proxy)["__dict__"]  # the real one, which Module hides
+
+
 class Module(Proxy):
     def __init__(self, adapter: "Adapter", module: ModuleType) -> None:
         self._adapter, self.__wrapped__ = adapter, module
         if is_users(module.__name__):
             # What is assigned to the module must reach the copies of its functions, and back.
-            self.__dict__ = adapter.namespace(vars(module))
+            _OWN_DICT.__set__(self, adapter.namespace(vars(module)))
 
     def __getattr__(self, name: str) -> Any:
-        value = self.__dict__[name] = self._adapter.adapt(getattr(self.__wrapped__, name))
+        value = _OWN_DICT.__get__(self)[name] = self._adapter.adapt(getattr(self.__wrapped__, name))
         return value
+
+    @property
+    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+        """All the names, as a namespace for `eval` takes them."""
+        return {name: getattr(self, name) for name in list(vars(self.__wrapped__))}
 
 
 def original_of(value: Any) -> Any:

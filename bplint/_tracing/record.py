@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum
+from textwrap import shorten
 from types import FunctionType
 from typing import Any
 
@@ -63,7 +64,8 @@ def record(
     except Exception as error:
         if tape is None or tape.failure is None:
             place = place_of(error.__traceback__) or definition(fun)
-            raise Untraceable(f"code that raised {error!r} on traced values", place) from error
+            raised = shorten(repr(error), 120)
+            raise Untraceable(f"code that raised {raised} on traced values", place) from error
     finally:
         if tape is not None:
             tape.live = False

@@ -9,6 +9,7 @@ import dis
 import operator
 import sys
 from collections.abc import Callable
+from numbers import Rational
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,8 @@ def _operator(
             return np.dot(*map(np.atleast_2d, inputs))
         if isinstance(other, Traced) or isinstance(other, _OPERANDS):  # noqa: SIM101
             return tape.rules.elementwise(ufunc, inputs)
+        if isinstance(other, Rational):
+            return method(self, float(other))
         if issparse(other):
             return tape.rules.with_sparse(ufunc, self, other, reflected)
         return NotImplemented

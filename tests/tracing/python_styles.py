@@ -9,6 +9,7 @@ import collections
 import copy
 import dataclasses
 import enum
+import fractions
 import functools
 import io
 import logging
@@ -442,3 +443,18 @@ def tuple_with_methods_and_a_bunch():
         return d
 
     return {"fun": fun, "args": (Bunch(shape=math.tanh, spring=Spring(2.0)),)}
+
+
+@traced
+def formulas_typed_by_the_user():
+    def fun(t, y):
+        names = {**vars(math), "x": y[0], "v": y[1]}
+        return [eval("tanh(v)", names), eval("-sin(x) * pi", dict(np.__dict__), {"x": y[0]})]
+
+    return fun
+
+
+@traced
+def exact_fractions():
+    third = fractions.Fraction(1, 3)
+    return lambda t, y: [third * y[1], y[0] / third - y[1] * third]

@@ -34,6 +34,9 @@ CONSTANTS = {
     "scipy": scipy,
     "I": scipy.interpolate,
     "Rotation": Rotation,
+    "earlier": lambda a, b, y0, method: (
+        scipy.integrate.solve_ivp(lambda t, y: np.cos(t) * y, (a, b), y0, method, None, True).sol
+    ),
     "A": RANDOM.normal(size=(3, 3)) + 3 * np.eye(3),
     "SPD": np.eye(3) * 3 + 1,
     "B": RANDOM.normal(size=(30, 5)),
@@ -342,6 +345,12 @@ CASES = [
             "cubic",
         ]
     ],
+    (
+        "scipy.integrate",
+        "OdeSolution.__call__",
+        """earlier(-2, 2, [1, 2j], "RK45")(s)
+        earlier(2, -2, [1, 2], "Radau")(r)""",
+    ),
     (
         "scipy.interpolate",
         "RegularGridInterpolator.__call__",

@@ -240,3 +240,30 @@ def test_inner_iteration(root):
     assert result.success, result.message
     assert len(result.t) < 2000
     assert_allclose(result.y[:, -1], solve(fun, "DOP853", 1e-11).y[:, -1], 1e-7, 1e-7)
+
+
+@pytest.mark.parametrize("method", ["RK45", "DOP853", "LSODA", "BDF", BorelPadeLaplace])
+@pytest.mark.parametrize("span", [(0, 20), (20, 0)])
+def test_an_adjoint_reads_the_forward_solution_from_one_tape_for_many_steps(method, span):
+    forward = solve_ivp(
+        lambda t, y: [y[1], -y[0]], span, [math.sin(span[0]), math.cos(span[0])], method,
+        rtol=1e-11, atol=1e-12, dense_output=True,
+    )  # fmt: skip
+    sol = solve_ivp(
+        lambda t, y: forward.sol(t), (20, 0), [0, 0], BorelPadeLaplace, rtol=1e-9, atol=1e-10
+    )
+    np.testing.assert_allclose(sol.y[:, -1], [math.cos(20) - 1, -math.sin(20)], atol=1e-7)
+    if method is not BorelPadeLaplace:
+        assert sol.nfev - sol.t.size < 5 + forward.t.size / 20
+
+
+@pytest.mark.parametrize("size", [1, 40])
+def test_a_pulse_in_an_earlier_solution_is_not_passed_over(size):
+    def pulse(t, y):
+        return np.full(size, 1.0 if 700 < t < 700.1 else -1.0 if 700.1 <= t < 700.2 else 0.0)
+
+    earlier = solve_ivp(pulse, (0, 1000), np.zeros(size), BorelPadeLaplace, dense_output=True)
+    sol = solve_ivp(
+        lambda t, y: earlier.sol(t)[:1], (0, 1000), [0], BorelPadeLaplace, rtol=1e-8, atol=1e-10
+    )
+    assert sol.y[0, -1] == pytest.approx(0.01, rel=1e-5)

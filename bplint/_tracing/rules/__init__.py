@@ -11,6 +11,7 @@ from . import (
     products,
     reductions,
     signals,
+    solutions,
     sparse,
     special,
     structure,
@@ -37,4 +38,4 @@ FORMULAS = (
 # These get the function itself first.
 WRAPPERS = structure.WRAPPERS | linear.WRAPPERS | systems.WRAPPERS | tables.WRAPPERS
 # These get the object whose method was called first.
-METHODS = signals.METHODS | geometry.METHODS | tables.METHODS
+METHODS = signals.METHODS | geometry.METHODS | tables.METHODS | solutions.METHODS
