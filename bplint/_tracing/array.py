@@ -135,7 +135,7 @@ class Array(Traced):
             return
         if self.boolean:
             values = wrap(self.tape, nodes_of(self.tape, values)) != 0
-        is_mask = type(index) is Array and index.boolean and index.shape == self.shape
+        is_mask = isinstance(index, Array) and index.boolean and index.shape == self.shape
         if is_mask and np.ndim(values) == 0:
             # A choice for each element serves on both sides of every switch.
             index, values = ..., np.where(index, values, self)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._kernel.graph import TapeTooLarge
 from .array import FLOAT, Array, wrap
+from .deferred import LONG, Deferred, defer, search
 from .forcing import is_forcing, opaque
 from .names import names_of
 from .primitives import is_boolean, is_complex, lift, store
@@ -97,6 +98,10 @@ class Dispatcher:
                 if kind is np.matrix:
                     result = self.elementwise(ufunc, [lift(x) for x in inputs])
                     return _as_matrix(result, ufunc(*shown(inputs)))
+                if kind is Deferred or (kind is np.ndarray and x.size >= LONG):
+                    result = defer(ufunc, inputs)
+                    if result is not None:
+                        return result
                 x = lift(x)
                 if isinstance(x, Traced):
                     any_traced = any_traced or x.tape is tape
@@ -138,6 +143,9 @@ class Dispatcher:
         name = names[0]
         if name in BUFFERS:
             return BUFFERS[name](self.tape, *args, **kwargs)
+        is_alone = len(args) == 1 and not kwargs
+        if is_alone and type(args[0]) is Deferred and (found := search(name, args[0])) is not None:
+            return found
         # scipy.ndimage says `output`, and also takes a type there.
         for key in ("out", "output") if kwargs else ():
             if isinstance(kwargs.get(key, ()), Array | np.ndarray | None):
