@@ -1,9 +1,10 @@
 """The accept-or-shrink loop and the step controller of the four classical solvers."""
 
 import cmath
+import copy
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -104,6 +105,10 @@ class AdaptiveSolver(OdeSolver):
                 self.nfev += 1
                 self._f = self._probe(t0, self.y)
                 self._h_abs = first_step or self._first_step()
+
+    def __copy__(self) -> Self:
+        # Two solvers that shared their Newton state would spoil each other's steps.
+        return copy.deepcopy(self, {id(self._user_fun): self._user_fun})
 
     def _attempt(self, t_new: float, h: float) -> tuple[Array, float, Any]:
         """Step from the present state to `t_new`, or raise `Rejection`.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -101,6 +101,7 @@ class SeriesSolver(OdeSolver):
     _source: Source
     _limits: Limits
     _stiffness: Stiffness
+    _inherited: LaplaceSum | None = None  # a copy's last step, until it takes its own
 
     def __init__(
         self,
@@ -148,6 +149,7 @@ class SeriesSolver(OdeSolver):
         if recurrence is not None and not callable(recurrence):
             raise ValueError(f"`recurrence` must be a function or None, not {recurrence!r}.")
         self._limits, self._stiffness = limits, stiffness
+        self._summation, self._recurrence = summation, recurrence
         self._averaging: Phase | None = None
         if self.n == 0:
             return
@@ -211,7 +213,27 @@ class SeriesSolver(OdeSolver):
         return self._source.noisy
 
     def _dense_output_impl(self) -> LaplaceSum:
+        if self._inherited is not None and not self._stepper.counts[0]:
+            return self._inherited
         return LaplaceSum(self._stepper.last_sum(), self._form)
+
+    def __copy__(self) -> Self:
+        """A solver that starts afresh where this one stands, as the kernel cannot be copied."""
+        twin = object.__new__(type(self))
+        twin.__dict__ = {**vars(self), "y": self.y.copy()}
+        recordings, limits = self._problem.recordings, self._limits._replace(max_step=self.max_step)
+        twin._problem = Problem(Recordings(recordings.fun, recordings.events), ())
+        if self.n and self.t_old is not None:
+            limits = limits._replace(first_step=None)
+            twin._inherited = self._dense_output_impl() if self.t != self.t_old else None
+        twin._prepare(self._summation, limits, self._recurrence, self._stiffness.afresh())
+        if self.n:
+            twin._step.nfev = twin.nfev = self.nfev + twin._step.nfev
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # As with scipy's solvers, the copy calls the same function.
+        return self.__copy__()
 
     def _follow_stepper(self) -> None:
         """Catch up with steps that were taken in the kernel."""

@@ -49,6 +49,12 @@ class Stiffness:
         self.time_spent = 0.0
         self.rescued_at = math.nan
 
+    def afresh(self) -> "Stiffness":
+        """The same options, for another solver."""
+        return Stiffness(
+            "auto" if self.chooses else self.method, self.jac, self.jac_sparsity, bool(self.method)
+        )
+
     def watch(self, solver: "SeriesSolver") -> None:
         """Tell the kernel's monitor when stiffness is worth reporting."""
         if self.warned and self.method is None:

@@ -1,5 +1,6 @@
 """What every solver owes to ``solve_ivp``: options, odd input, and honest failure."""
 
+import copy
 import math
 
 import numpy as np
@@ -189,3 +190,13 @@ def test_nothing_to_do(method, span, y0):
 def test_no_event_of_an_oscillator_is_missed(method):
     result = solve_ivp(oscillator, (0, 100), [1, 0], method, events=lambda t, y: y[0], rtol=1e-5)
     assert_allclose(result.t_events[0], np.pi * (np.arange(32) + 0.5), atol=0.01)
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_a_copy_goes_on_by_itself(method, duplicate):
+    original = method(lambda t, y: [y[1], -y[0]], 0, [0, 1], 20, **TIGHT)
+    original.step()
+    for solver in (original, duplicate(original)):
+        while solver.status == "running":
+            solver.step()
+        assert_allclose(solver.y, [math.sin(20), math.cos(20)], atol=1e-5)

@@ -1,5 +1,6 @@
 """What scipy and its users expect of a solver class."""
 
+import copy
 import gc
 import math
 import pickle
@@ -265,3 +266,25 @@ def test_a_later_format_is_refused():
     for stored in (dense, dense.interpolants[0]):
         with pytest.raises(ValueError, match="format 2"):
             stored.__setstate__(stored.__getstate__() | {"version": 2})
+
+
+@pytest.mark.filterwarnings("ignore::bplint.StiffnessWarning")
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+@pytest.mark.parametrize(("rate", "start"), [(1, 0), (1, 3), (1e6, 3), (1, 20)])
+@both
+def test_a_copy_goes_on_by_itself(method, duplicate, rate, start):
+    def fun(t, y):
+        return rate * (np.sin(t) - y) + np.cos(t)
+
+    original = method(fun, 0, [0], 20, rtol=1e-9, atol=1e-9)
+    while original.t < start:
+        original.step()
+    for solver in (original, duplicate(original)):
+        while True:
+            if solver.t_old is not None:
+                middle = (solver.t_old + solver.t) / 2
+                assert solver.dense_output()(middle)[0] == pytest.approx(np.sin(middle), abs=1e-7)
+            if solver.status != "running":
+                break
+            solver.step()
+        assert solver.y[0] == pytest.approx(math.sin(20), abs=1e-7)
