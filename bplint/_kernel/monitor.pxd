@@ -22,7 +22,7 @@ cdef class Monitor:
     cdef public double cost_ratio  # of an implicit step to an explicit one
     cdef readonly double pinned   # steps in a row that stability has held
     cdef readonly double radius   # the last estimate of the Jacobian's spectral radius
-    cdef double growth            # its Rayleigh quotient, negative for a mode that decays
+    cdef readonly double growth   # its Rayleigh quotient, negative for a mode that decays
     cdef readonly double mean_step
     cdef bint held             # whether stability held the steps of the last window
     cdef public bint stiff

@@ -64,6 +64,9 @@ cdef class Monitor:
             self.was_short = False
             for i in range(self.step.size):
                 self.last_rates[i] -= self.step.start.f[i]
+                # A root of |x| is not a number on the old side, which tells nothing of a jump.
+                if isnan(self.last_rates[i]):
+                    self.last_rates[i] = 0
             jump = self.step.weighted_norm(self.last_rates)
             # A fine staircase, as from rounding or an inner bisection, is no jump either.
             if jump * unit <= 1e-6 or not self.was_negligible and (
@@ -192,7 +195,7 @@ cdef class Monitor:
                 square += self.direction[i] * self.direction[i]
             if norm == 0:
                 break
-            self.growth /= square if self.step.t_bound > point.t else -square
+            self.growth /= square if self.step.t_bound > self.step.start.t else -square
             for i in range(self.step.size):
                 self.direction[i] = image[i] / norm
         # A complex pair makes single rounds oscillate.

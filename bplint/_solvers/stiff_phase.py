@@ -16,12 +16,13 @@ from scipy.integrate import BDF, RK45, OdeSolver, Radau
 
 from .._kernel.foreign import adopt
 from .._kernel.stepper import Outcome
-from .stiff_system import StiffSystem
+from .stiff_system import SMALL, StiffSystem
 
 if TYPE_CHECKING:
     from .series import SeriesSolver
 
 _NODE_PRODUCT = 0.019  # the largest |s (s - c_1) (s - c_2) (s - 1)| for Radau's nodes
+_GROWTH = 2  # the largest h λ of a growing mode that an implicit step still follows
 _DEGREES = {Radau: 3, RK45: 4, BDF: 5}  # of the dense output; 8 serves for any other solver
 
 
@@ -99,9 +100,10 @@ class Phase:
                 self.inner = None
                 continue
             radius = 0 if self.unresolved else self.radius
-            outcome, bound = adopt(
-                self.stepper, self.inner.t, self.inner.y, polynomial, radius
-            )
+            if radius and self.passes_instability(t, y):
+                self.length, self.inner = 0.4 * abs(self.inner.t - t), None
+                continue
+            outcome, bound = adopt(self.stepper, self.inner.t, self.inner.y, polynomial, radius)
             if outcome == Outcome.STEPPED:
                 self.steps, self.unresolved = self.steps + 1, False
                 self.previous = self.inner.t - t, polynomial[-1]
@@ -156,6 +158,26 @@ class Phase:
             # The earlier step is at fault: it held a transient.
             self.previous, self.ceiling = None, math.inf
         return not error > 4 or self.previous is None
+
+    def passes_instability(self, t: float, y: NDArray[np.float64]) -> bool:
+        """Whether a mode begins to grow within the step from (t, y), too fast for it to follow.
+
+        An implicit step damps such a mode. So where a slow branch loses its stability, the steps
+        would stay on it with no error to show, while the solution leaves.
+        """
+        h = self.inner.t - t
+        if abs(h) < 100 * math.ulp(t):
+            return False
+        return self.repels(self.inner.t, self.inner.y, h) and not self.repels(t, y, h)
+
+    def repels(self, t: float, y: NDArray[np.float64], h: float) -> bool:
+        monitor, system = self.solver._monitor, self.system
+        radius = monitor.measure_radius(t, y)
+        if monitor.growth > 0.9 * radius or system.program is None or system.size > SMALL:
+            return monitor.growth > max(0.9 * radius, _GROWTH / abs(h))
+        # Behind a faster mode that decays, it changes the sign of a determinant.
+        time = math.copysign(min(abs(h) / _GROWTH, 1e10 / (radius + 1e-290)), h)
+        return system.is_reversed(t, y, time)
 
     def settle(self) -> None:
         """Tighten Radau's atol, once it has damped the fast modes.

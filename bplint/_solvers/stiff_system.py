@@ -73,6 +73,13 @@ class StiffSystem:
         entries[~np.isfinite(entries)] = 0
         return sparse.csr_matrix((entries, columns, self.pattern.indptr), self.pattern.shape)
 
+    def is_reversed(self, t: float, y: NDArray[np.float64], time: float) -> bool:
+        """Whether an odd number of modes grow by more than a factor of e within this time."""
+        assert self.program is not None
+        identity = np.eye(self.size)
+        with np.errstate(all="ignore"):
+            return np.linalg.det(identity - time * self.program.derivatives(t, y, identity)) < 0
+
     def options(self, accepted: Any) -> dict[str, Any]:
         """The options about the Jacobian, for a solver whose parameters are `accepted`."""
         if "jac" not in accepted:

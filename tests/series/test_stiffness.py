@@ -245,3 +245,27 @@ def test_dispersion_is_not_taken_for_a_jacobian_that_no_longer_holds(stiff):
     sol = stiff(kdv, (0, 2), 0.5 / np.cosh(x / 2) ** 2, rtol=1e-6, atol=1e-6)
     np.testing.assert_allclose(sol.y[:, -1], 0.5 / np.cosh((x - 2) / 2) ** 2, atol=1e-4)
     assert sol.njev < 30
+
+
+@pytest.mark.parametrize("width", [1e-7, 1e-10])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("shape", ["alone", "behind a faster mode", "many"])
+def test_a_branch_that_turns_unstable_is_left(stiff, shape, sign, width):
+    """The knee problem: y follows 1 - t down to zero, and stays there."""
+
+    def fun(t, y):
+        rates = ((1 - sign * t) * y - y * y) / width
+        if shape == "behind a faster mode":
+            rates[1] = 1e3 * (y[0] - y[1]) / width
+        return sign * rates
+
+    size = {"alone": 1, "many": 100}.get(shape, 2)
+    sol = stiff(fun, (0, 2 * sign), np.ones(size), rtol=1e-3, atol=1e-6)
+    assert sol.success
+    np.testing.assert_allclose(sol.y[:, -1], 0, atol=1e-5)
+
+
+def test_a_mode_that_is_unstable_but_absent_does_not_hold_the_steps(stiff):
+    sol = stiff(lambda t, y: [-1e6 * (y[0] - 1), 1e3 * y[0] * y[1]], (0, 1e13), [0, 0])
+    np.testing.assert_allclose(sol.y[:, -1], [1, 0], atol=1e-9)
+    assert sol.t.size < 2000

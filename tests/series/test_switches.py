@@ -205,3 +205,17 @@ def test_a_tank_drains_to_exactly_empty(integrate, outflow, rtol):
         assert sol.y[0, -1] == pytest.approx(0, abs=rtol / 1e3)
         ended = integrate(*call, events=empty, **options).t_events[0]
         assert ended == pytest.approx([start + 2 * level**0.5 / k], abs=10 * rtol**0.5)
+
+
+@pytest.mark.filterwarnings("ignore::bplint.StiffnessWarning")
+@pytest.mark.parametrize(("size", "power"), [(40, 1.5), (200, 2.5)])
+def test_a_front_into_a_dry_porous_medium_is_not_chattering(integrate, size, power):
+    x = np.linspace(0, 1, size)
+    start = np.maximum(0, 1 - 25 * (x - 0.5) ** 2)
+
+    def fun(t, u):
+        return np.diff(np.abs(u) ** power, 2, prepend=0, append=0) / x[1] ** 2
+
+    sol = integrate(fun, (0, 0.003), start, rtol=1e-3, atol=1e-6)
+    assert sol.success
+    assert sol.y[:, -1].sum() == pytest.approx(start.sum(), rel=1e-6)
