@@ -1,6 +1,7 @@
 """2,000 Lotka-Volterra members to t = 100 at a tolerance of 1e-9."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -19,12 +20,10 @@ SAMPLE = 40  # the loops over members are timed on every 40th, and scaled
 SPAN, START, TOLERANCES = (0.0, 100.0), np.array([2.0, 1]), {"rtol": 1e-9, "atol": 1e-9}
 
 
-def ours(workers: int, method: Any) -> Any:
+def ours(workers: int, method: Any, executor: Executor | None = None) -> Any:
     args = [(float(growth),) for growth in GROWTH]
-    sol = bplint.solve_ensemble(
-        lotka_volterra, SPAN, START, args, workers=workers, method=method, **TOLERANCES
-    )
-    return sol.y[::SAMPLE, :, -1]
+    options = {"workers": workers, "executor": executor, "method": method, **TOLERANCES}
+    return bplint.solve_ensemble(lotka_volterra, SPAN, START, args, **options).y[::SAMPLE, :, -1]
 
 
 def scipy_loop(**tolerances: float) -> Any:
@@ -62,10 +61,12 @@ def heyoka_batches() -> Any:
 
 def measure(report: Report) -> None:
     reference = np.array(scipy_loop(rtol=1e-13, atol=1e-13))
+    pool = ProcessPoolExecutor(2)
     runs: dict[str, tuple[Callable[[], Any], int]] = {
         "Loop over DOP853": (partial(scipy_loop, **TOLERANCES), SAMPLE),
         "solve_ensemble, one thread": (partial(ours, 1, bplint.BorelPadeLaplace), 1),
         "solve_ensemble, two threads": (partial(ours, 2, bplint.BorelPadeLaplace), 1),
+        "solve_ensemble, two processes": (partial(ours, 2, bplint.BorelPadeLaplace, pool), 1),
         "solve_ensemble with Taylor, one thread": (partial(ours, 1, bplint.Taylor), 1),
     }
     if pysolve_ivp is not None:
@@ -77,4 +78,5 @@ def measure(report: Report) -> None:
         error = scientific(np.median(abs(np.array(run()) - reference).max(axis=1)))
         speed_up = best[0] * SAMPLE / (seconds * scale)
         rows.append([name, f"{seconds * scale:.3g}", figure(speed_up), error])
+    pool.shutdown()
     table(report, "ensemble", ["", "Time (s)", "Speed-up", "Median error"], rows)
