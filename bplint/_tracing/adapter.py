@@ -296,11 +296,11 @@ class Adapter:
         """Whether `fun` has stored any outside its own local variables."""
         stores: list[Any] = [list(namespace.values()) for namespace in self.namespaces.values()]
         for _, adapted in list(self.known.values()):
-            if isinstance(adapted, Instance):
+            if isinstance(adapted, Instance | Proxy):
                 stores.append(attributes_of(adapted))
             elif type(adapted) is CellType:
                 stores.append(adapted != _EMPTY_CELL and adapted.cell_contents)
-            elif isinstance(adapted, Proxy | FunctionType):
+            elif isinstance(adapted, FunctionType):
                 stores.append(adapted.__dict__)
             elif isinstance(adapted, dict):
                 stores.append(list(adapted.values()))

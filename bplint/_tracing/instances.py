@@ -29,14 +29,16 @@ def _class_attribute(kind: type, name: str) -> Any:
     return None
 
 
-class _WithAttributes:
-    """Has the real `__dict__`, which Instance hides."""
+class WithAttributes:
+    """Has the real `__dict__`, which the views of objects and of modules hide."""
 
 
-attributes_of: Callable[[Any], dict[str, Any]] = vars(_WithAttributes)["__dict__"].__get__
+_REAL_DICT = vars(WithAttributes)["__dict__"]
+attributes_of: Callable[[Any], dict[str, Any]] = _REAL_DICT.__get__
+set_attributes: Callable[[Any, dict[str, Any]], None] = _REAL_DICT.__set__
 
 
-class Instance(_WithAttributes):
+class Instance(WithAttributes):
     """The view of one object. An object that `fun` itself made `is_new`, and shares its stores."""
 
     __slots__ = ("__wrapped__", "_adapter", "_is_new")

@@ -9,7 +9,7 @@ import numpy as np
 
 from .array import Array, nodes_of
 from .forcing import call_whole, is_forcing
-from .instances import Instance, share
+from .instances import Instance, WithAttributes, attributes_of, set_attributes, share
 from .places import is_users
 from .primitives import lift
 from .rules import BUFFERS, real
@@ -49,10 +49,10 @@ class Namespace(dict[str, Any]):
         self["__import__"] = builtins.__import__
 
 
-class Proxy:
+class Proxy(WithAttributes):
     """Stands for `__wrapped__`, whose attributes it adapts."""
 
-    __slots__ = ("__dict__", "__wrapped__", "_adapter")
+    __slots__ = ("__wrapped__", "_adapter")
 
     def __init__(self, adapter: "Adapter", original: Any) -> None:
         self._adapter, self.__wrapped__ = adapter, original
@@ -67,18 +67,15 @@ class Proxy:
         return hash(self.__wrapped__)
 
 
-_OWN_DICT = vars(Proxy)["__dict__"]  # the real one, which Module hides
-
-
 class Module(Proxy):
     def __init__(self, adapter: "Adapter", module: ModuleType) -> None:
         self._adapter, self.__wrapped__ = adapter, module
         if is_users(module.__name__):
             # What is assigned to the module must reach the copies of its functions, and back.
-            _OWN_DICT.__set__(self, adapter.namespace(vars(module)))
+            set_attributes(self, adapter.namespace(vars(module)))
 
     def __getattr__(self, name: str) -> Any:
-        value = _OWN_DICT.__get__(self)[name] = self._adapter.adapt(getattr(self.__wrapped__, name))
+        value = attributes_of(self)[name] = self._adapter.adapt(getattr(self.__wrapped__, name))
         return value
 
     @property
