@@ -12,6 +12,7 @@ from functools import cache, partial
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from speed_trials.stiff import lorenz, robertson, van_der_pol
 
 from bplint import BDF4, ETDRK4, GAU, RKF45
 
@@ -25,19 +26,6 @@ def lotka_volterra(t, y):
 def kepler(t, y):
     cube = (y[0] ** 2 + y[1] ** 2) ** 1.5
     return [y[2], y[3], -y[0] / cube, -y[1] / cube]
-
-
-def lorenz(t, y):
-    return [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
-
-
-def robertson(t, y):
-    slow, medium, fast = 0.04 * y[0], 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
-    return [medium - slow, slow - medium - fast, fast]
-
-
-def van_der_pol(t, y):
-    return [y[1], 100 * (1 - y[0] ** 2) * y[1] - y[0]]
 
 
 def brusselator(t, y):
@@ -54,7 +42,7 @@ PROBLEMS = {
     "Kepler": (kepler, 20, [0.5, 0, 0, 3**0.5]),
     "Lorenz": (lorenz, 5, [1, 1, 20]),
     "Robertson": (robertson, 1e4, [1, 0, 0]),
-    "Van der Pol": (van_der_pol, 200, [2, 0]),
+    "Van der Pol": (van_der_pol(100), 200, [2, 0]),
     "Brusselator": (brusselator, 10, np.append(1 + np.sin(2 * np.pi * GRID), 3 + 0 * GRID)),
 }
 NONSTIFF, STIFF = list(PROBLEMS)[:3], list(PROBLEMS)[3:]

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from .._kernel.graph import TapeTooLarge
 from .._kernel.program import Program
-from .._tracing.record import Approach, definition, parameters, record
+from .._tracing.places import definition
+from .._tracing.record import Approach, parameters, record
 from .._tracing.tape import Tape, Untraceable
 
 _APPROACHES = tuple(Approach)

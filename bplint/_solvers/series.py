@@ -191,9 +191,8 @@ class SeriesSolver(OdeSolver):
         stepper.aim(self.t, self.y, self.t_bound, self.max_step)
         if self._source.normals:
             self._source.check_sliding()
-        if self._source.noisy and self._noisy_step():
-            pass
-        elif not (self._monitor.stiff and self._stiffness.step(self)):
+        averaged = self._source.noisy and self._noisy_step()
+        if not averaged and not (self._monitor.stiff and self._stiffness.step(self)):
             outcome = stepper.take()
             if outcome != STEPPED and (message := self._recover(outcome)):
                 self.nfev = self._step.nfev

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._kernel.stepper import Outcome
-from .._tracing.record import definition
+from .._tracing.places import definition
 
 if TYPE_CHECKING:
     from .series import SeriesSolver

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .array import Array
 from .rules import real
 from .scalar import REALS, Scalar
-from .traced import plain
+from .traced import plain, shown
 
 LONG = 200  # entries
 
@@ -45,7 +45,7 @@ class Deferred(Array):
 
     def __init__(self, ufunc: np.ufunc, inputs: Any, query: tuple[NDArray[Any], Scalar]) -> None:
         self.tape, self.query, self.numbers = query[1].tape, query, None
-        self.known: Any = ufunc(*[getattr(x, "value", x) for x in inputs])
+        self.known: Any = ufunc(*shown(inputs))
         self.boolean, self.is_distance = self.known.dtype == bool, ufunc.__name__ in _DISTANCES
         rule = real.UFUNCS.get(ufunc.__name__) or real.LOGIC[ufunc.__name__]
         self.build = lambda index: rule(*[_entries(x, index) for x in inputs])

@@ -38,7 +38,7 @@ def home_of(kind: type) -> str:
 def is_users(module: str | None) -> bool:
     """Whether the module of this name is the user's. Generated code has no name, and is."""
     return type(module) is not str or not (
-        module.startswith("bplint._") or module.partition(".")[0] in _LIBRARIES
+        module.startswith("bplint._") or package_of(module) in _LIBRARIES
     )
 
 

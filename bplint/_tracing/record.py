@@ -18,8 +18,6 @@ from .scalar import Scalar
 from .tape import Tape, Untraceable
 from .traced import parts
 
-__all__ = ["Approach", "definition", "parameters", "record"]
-
 
 class Approach(IntEnum):
     """Ways to run the function, in the order in which they are tried."""
