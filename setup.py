@@ -27,13 +27,14 @@ extensions = [
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         extra_compile_args=FLAGS,
     )
-    for source in sorted(Path("bplint/_kernel").glob("*.pyx"))
+    for source in sorted(Path("bplint/_kernel").rglob("*.pyx"))
 ]
 
 setup(
     ext_modules=cythonize(
         extensions,
         build_dir="build",
+        nthreads=0 if sys.platform != "linux" else os.cpu_count(),
         compiler_directives={
             "language_level": 3,
             "boundscheck": False,

@@ -4,7 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 try:
-    from ._kernel import stepper as _stepper  # noqa: F401
+    from ._kernel.stepping import stepper as _stepper  # noqa: F401
 except ImportError as _error:
     if not (_error.name or "").startswith("bplint"):
         raise
@@ -18,13 +18,14 @@ from ._driver.ensemble import solve_ensemble
 from ._driver.single import solve
 from ._solvers.borel_pade_laplace import BorelPadeLaplace
 from ._solvers.taylor import Taylor
+from ._stored import register_paths as _register_paths
 from ._warnings import StiffnessWarning, TracingWarning
 
 if _typing.TYPE_CHECKING:
-    from ._solvers.bdf4 import BDF4
-    from ._solvers.etdrk4 import ETDRK4
-    from ._solvers.gau import GAU
-    from ._solvers.rkf45 import RKF45
+    from ._classical.bdf4 import BDF4
+    from ._classical.etdrk4 import ETDRK4
+    from ._classical.gau import GAU
+    from ._classical.rkf45 import RKF45
 
 __all__ = [
     "BDF4",
@@ -40,10 +41,13 @@ __all__ = [
 ]
 
 
+_register_paths()
+
+
 def __getattr__(name: str) -> _typing.Any:
     # The classical solvers work out their tableaux on import, which most programs can do without.
     if name in ("BDF4", "ETDRK4", "GAU", "RKF45"):
-        return getattr(_importlib.import_module(f"bplint._solvers.{name.lower()}"), name)
+        return getattr(_importlib.import_module(f"bplint._classical.{name.lower()}"), name)
     raise AttributeError(f"module 'bplint' has no attribute {name!r}")
 
 

@@ -2,12 +2,13 @@
 
 import math
 import operator
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from ._warnings import warn
 
 Tolerance = float | NDArray[np.float64]
 
@@ -64,9 +65,9 @@ def check_tolerances(rtol: ArrayLike, atol: ArrayLike, n: int) -> tuple[Toleranc
     """Return `rtol` and `atol`, each as a float or an array of shape (n,)."""
     relative = _tolerance("rtol", rtol, n)
     if relative < MIN_RTOL if isinstance(relative, float) else (relative < MIN_RTOL).any():
-        warnings.warn(
+        warn(
             f"At least one element of `rtol` is too small ({rtol!r}); using {MIN_RTOL:.3g} there.",
-            stacklevel=4,
+            UserWarning,
         )
         relative = MIN_RTOL if isinstance(relative, float) else np.maximum(relative, MIN_RTOL)
     return relative, _tolerance("atol", atol, n)
@@ -104,9 +105,7 @@ def warn_unused(options: Mapping[str, Any]) -> None:
     """Warn, in scipy's words, of options that the solver does not know."""
     if options:
         names = ", ".join(f"`{name}`" for name in options)
-        warnings.warn(
-            f"The following arguments have no effect for a chosen solver: {names}.", stacklevel=4
-        )
+        warn(f"The following arguments have no effect for a chosen solver: {names}.", UserWarning)
 
 
 def check_derivative(value: Any, y: NDArray[Any]) -> NDArray[Any]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import eval_laguerre
 
-from ._kernel.laplace import GaussLaguerre
+from ._kernel.summation.laplace import GaussLaguerre
 
 
 def nodes_and_weights(n: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

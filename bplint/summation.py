@@ -8,8 +8,8 @@ from numpy.polynomial import Polynomial, polynomial
 from numpy.typing import ArrayLike, NDArray
 
 from . import _arguments, _options, _quadrature
-from ._kernel import laplace as _laplace
-from ._kernel import pade as _pade
+from ._kernel.summation import laplace as _laplace
+from ._kernel.summation import pade as _pade
 
 __all__ = ["borel_sum", "robust_pade"]
 

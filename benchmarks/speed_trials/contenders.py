@@ -11,18 +11,12 @@ import bplint
 
 from .measure import Point, timed
 from .problems import Conservative, Problem
+from .symbolic import heyoka, heyoka_integrator
 
 try:
     from CyRK import pysolve_ivp
 except ImportError:
     pysolve_ivp = None
-try:
-    import heyoka
-except ImportError:
-    heyoka = None
-else:
-    heyoka.llvm_state.set_diskcache_enabled(False)
-    heyoka.llvm_state.set_memcache_limit(0)
 
 Call = Callable[[], Any]
 UNROLLED_LIMIT = 100  # states; beyond it heyoka's default mode takes minutes to compile
@@ -60,14 +54,6 @@ def cyrk(in_place: bool, problem: Problem, tolerance: float) -> Call:
         return (np.array(sol.t), np.array(sol.y)) if sol.success else None
 
     return call
-
-
-def heyoka_integrator(problem: Problem, tolerance: float, compact: bool, kind: Any = float) -> Any:
-    y = np.array(heyoka.make_vars(*(f"y{i}" for i in range(len(problem.y0)))))
-    return heyoka.taylor_adaptive(
-        list(zip(y, problem.fun(heyoka.time, y), strict=True)),
-        np.array(problem.y0, dtype=kind), tol=kind(tolerance), compact_mode=compact, fp_type=kind,
-    )  # fmt: skip
 
 
 def heyoka_run(problem: Problem, integrator: Any) -> Call:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from .symbolic import heyoka, heyoka_integrator
+
 
 @dataclass
 class Problem:
@@ -23,8 +25,6 @@ class Problem:
     @cached_property
     def reference(self) -> Any:
         """The end state in extended precision by heyoka, or else by DOP853 at its limit."""
-        from .contenders import heyoka, heyoka_integrator
-
         if self.end is not None:
             return np.asarray(self.end)
         if heyoka is None or not self.symbolic:
@@ -51,6 +51,52 @@ class Conservative(Problem):
 def lotka_volterra(t: Any, y: Any, growth: Any = 2 / 3) -> Any:
     u, v = y
     return [u * (growth - 4 / 3 * v), v * (2 * u - 2)]
+
+
+def robertson(t: float, y: Any) -> Any:
+    slow, medium, fast = 0.04 * y[0], 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
+    return [medium - slow, slow - medium - fast, fast]
+
+
+def hires(t: float, y: Any) -> Any:
+    a, b, c, d, e, f, g, h = y
+    bound = 280 * f * h - 1.81 * g
+    return [
+        -1.71 * a + 0.43 * b + 8.32 * c + 0.0007, 1.71 * a - 8.75 * b,
+        -10.03 * c + 0.43 * d + 0.035 * e, 8.32 * b + 1.71 * c - 1.12 * d,
+        -1.745 * e + 0.43 * (f + g), -280 * f * h + 0.69 * (d + g) + 1.71 * e - 0.43 * f,
+        bound, -bound,
+    ]  # fmt: skip
+
+
+def oregonator(t: float, y: Any) -> Any:
+    a, b, c = y
+    return [77.27 * (b + a * (1 - 8.375e-6 * a - b)), (c - (1 + a) * b) / 77.27, 0.161 * (a - c)]
+
+
+def van_der_pol(mu: float) -> Callable[..., Any]:
+    return lambda t, y: [y[1], mu * (1 - y[0] ** 2) * y[1] - y[0]]
+
+
+def heat(t: float, u: Any) -> Any:
+    return np.diff(u, 2, prepend=0, append=0) * (len(u) + 1) ** 2
+
+
+def lorenz(t: float, y: Any) -> Any:
+    return [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
+
+
+def kepler(t: float, y: Any) -> Any:
+    cube = (y[0] ** 2 + y[1] ** 2) ** 1.5
+    return [y[2], y[3], -y[0] / cube, -y[1] / cube]
+
+
+def brusselator(t: float, y: Any) -> Any:
+    u, v = y.reshape(2, -1)
+    diffusion = 0.02 * (u.size + 1) ** 2
+    du = 1 + u * u * v - 4 * u + diffusion * np.diff(u, 2, prepend=1, append=1)
+    dv = 3 * u - u * u * v + diffusion * np.diff(v, 2, prepend=3, append=3)
+    return np.concatenate([du, dv])
 
 
 def arenstorf(t: Any, y: Any) -> Any:

@@ -11,41 +11,7 @@ from scipy.integrate import solve_ivp
 import bplint
 
 from .measure import figure, ladder, table, times_at
-from .problems import lotka_volterra
-
-
-def robertson(t: float, y: Any) -> Any:
-    slow, medium, fast = 0.04 * y[0], 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
-    return [medium - slow, slow - medium - fast, fast]
-
-
-def hires(t: float, y: Any) -> Any:
-    a, b, c, d, e, f, g, h = y
-    bound = 280 * f * h - 1.81 * g
-    return [
-        -1.71 * a + 0.43 * b + 8.32 * c + 0.0007, 1.71 * a - 8.75 * b,
-        -10.03 * c + 0.43 * d + 0.035 * e, 8.32 * b + 1.71 * c - 1.12 * d,
-        -1.745 * e + 0.43 * (f + g), -280 * f * h + 0.69 * (d + g) + 1.71 * e - 0.43 * f,
-        bound, -bound,
-    ]  # fmt: skip
-
-
-def oregonator(t: float, y: Any) -> Any:
-    a, b, c = y
-    return [77.27 * (b + a * (1 - 8.375e-6 * a - b)), (c - (1 + a) * b) / 77.27, 0.161 * (a - c)]
-
-
-def van_der_pol(mu: float) -> Callable[..., Any]:
-    return lambda t, y: [y[1], mu * (1 - y[0] ** 2) * y[1] - y[0]]
-
-
-def heat(t: float, u: Any) -> Any:
-    return np.diff(u, 2, prepend=0, append=0) * (len(u) + 1) ** 2
-
-
-def lorenz(t: float, y: Any) -> Any:
-    return [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
-
+from .problems import heat, hires, lorenz, lotka_volterra, oregonator, robertson, van_der_pol
 
 STIFF = {
     "Robertson": (robertson, (0, 1e11), [1, 0, 0]),

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.integrate import OdeSolver
 from scipy.optimize import OptimizeResult
 
+from .._engine.problem import Problem
 from .._options import whole_number
 from .._solvers.borel_pade_laplace import BorelPadeLaplace
-from .._solvers.series import Problem
 from .._warnings import warn
 from .job import Job, Result, check_args
 from .members import Args, Member, solve_chunk, varying_positions

@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 from scipy.integrate import OdeSolver
 from scipy.optimize import OptimizeResult
 
+from .._engine.problem import Problem, on_one_column
+from .._engine.run import Run
+from .._engine.solution import Times
+from .._engine.tapes import Recordings
 from .._options import check_span
-from .._series.tapes import Recordings
-from .._solvers.series import Problem, SeriesSolver, on_one_column
+from .._solvers.series import engine_of, steps_by_engine
 from .._warnings import warn
 from .events import Events
+from .plain_run import PlainRun
 from .progress import Report
-from .runs import KernelRun, PlainRun, Times
 
 NAMES = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 MESSAGES = (
@@ -86,10 +89,7 @@ class Job:
         self.fun, self.method, self.dense_output = fun, method, bool(dense_output)
         self.events = events if events is None else [e.function for e in Events(events, (), 0).each]
         self.vectorized, self.options = vectorized, options
-        # A subclass with its own step must be driven through it.
-        self.in_kernel = all(
-            getattr(method, name) is getattr(SeriesSolver, name) for name in ("step", "_step_impl")
-        )
+        self.in_kernel = steps_by_engine(method)
 
     def recordings(self, varying: Sequence[int] = ()) -> Recordings:
         fun = on_one_column(self.fun) if self.vectorized else self.fun
@@ -113,26 +113,31 @@ class Job:
         """Solve, and return the result with the time and the state at which it ended."""
         solver = self.solver(y0, Problem(recordings or self.recordings(), args, warn))
         events = None if self.events is None else Events(self.events, args, self.t0)
-        run: KernelRun | PlainRun
+        run: Run | PlainRun
         if self.in_kernel and solver.n and self.t0 != self.t_bound:
-            run = KernelRun(solver, self.t_eval, self.dense_output, events if self.events else None)
+            run = Run(
+                engine_of(solver), self.t_eval, self.dense_output, events.each if events else ()
+            )
         else:
             run = PlainRun(solver, self.t_eval, self.dense_output)
 
         root = message = None
         max_step = getattr(solver, "max_step", None)
-        while solver.status == "running" and root is None:
+        while run.status == "running" and root is None:
             message = run.advance()
-            if events and run.near and solver.status != "failed":
-                root = events.search(run.last_sum(), solver.t_old, solver.t, run.turns)
+            t_old, t = run.last_step
+            if events and run.near and run.status != "failed":
+                root = events.search(run.last_sum(), t_old, t, run.turns)
                 if max_step is not None:
                     crowded = events.pieces > CROWDED
-                    solver.max_step = abs(solver.t - solver.t_old) if crowded else max_step
+                    run.limit_steps(abs(t - t_old) if crowded else max_step)
             if report is not None:
-                report(solver.t if root is None else root)
+                report(t if root is None else root)
 
         times, states = run.points()
-        end, last = (solver.t, solver.y) if root is None else (root, run.last_sum()(root))
+        end, last = (
+            (run.last_step[1], run.state()) if root is None else (root, run.last_sum()(root))
+        )
         if root is not None and self.t_eval is not None:
             count = np.count_nonzero(solver.direction * (times - root) <= 0)
             times, states = times[:count], states[:count]
@@ -140,17 +145,18 @@ class Job:
             times[-1], states[-1] = root, last
             if len(times) > 2 and times[-2] == root:
                 times, states = times[:-1], states[:-1]
-        status = 1 if root is not None else -1 if solver.status == "failed" else 0
+        status = 1 if root is not None else -1 if run.status == "failed" else 0
         t_events, y_events = events.results() if events else (None, None)
+        nfev, njev, nlu = run.work()
         result = Result(
             t=times,
             y=states.T,
             sol=run.solution(end) if self.dense_output else None,
             t_events=t_events,
             y_events=y_events,
-            nfev=solver.nfev,
-            njev=solver.njev,
-            nlu=solver.nlu,
+            nfev=nfev,
+            njev=njev,
+            nlu=nlu,
             status=status,
             message=message if status < 0 else MESSAGES[status],
             success=status >= 0,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._series.tapes import Recordings
+from .._engine.tapes import Recordings
 from .job import Job
 
 Args = tuple[Any, ...]

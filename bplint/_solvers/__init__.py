@@ -1,1 +1,1 @@
-"""The ``OdeSolver`` subclasses, one a file, and what they share."""
+"""`BorelPadeLaplace` and `Taylor`: the engine behind SciPy's `OdeSolver` interface."""

@@ -1,4 +1,4 @@
-"""The Borel-Padé-Laplace solver. Its step is `summed_step` in `_kernel/stepper.pyx`."""
+"""The Borel-Padé-Laplace solver. Its step is `summed_step` in `_kernel/stepping/stepper.pyx`."""
 
 import math
 from collections.abc import Callable
@@ -7,11 +7,8 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 from scipy.integrate import OdeSolver
 
-from .._options import check_tolerances, warn_unused
-from .._series.by_hand import Recurrence
-from .series import Limits, SeriesSolver, default_order
-from .series_options import check_residual_tol, choose_summation
-from .stiff import Stiffness
+from .._engine.by_hand import Recurrence
+from .series import SeriesSolver
 
 
 class BorelPadeLaplace(SeriesSolver):
@@ -138,15 +135,10 @@ class BorelPadeLaplace(SeriesSolver):
         jac_sparsity: Any = None,
         **extraneous: Any,
     ) -> None:
-        warn_unused(extraneous)
-        super().__init__(fun, t0, y0, t_bound, vectorized)
-        tolerances = (*check_tolerances(rtol, atol, self.n), check_residual_tol(residual_tol))
-        limits = Limits(*tolerances, first_step, min_step, max_step, max_steps)
-        self._prepare(
-            choose_summation(
-                order, pade, n_nodes, denominator, default_order(limits, self.n), self.y
-            ),
-            limits,
-            recurrence,
-            Stiffness(stiff_method, jac, jac_sparsity, residual_tol is None),
-        )
+        super().__init__(
+            fun, t0, y0, t_bound, vectorized, extraneous, rtol=rtol, atol=atol, max_step=max_step,
+            first_step=first_step, min_step=min_step, max_steps=max_steps, order=order,
+            resummation=(pade, n_nodes, denominator), recurrence=recurrence,
+            residual_tol=residual_tol, stiff_method=stiff_method, jac=jac,
+            jac_sparsity=jac_sparsity,
+        )  # fmt: skip

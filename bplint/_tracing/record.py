@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernel.graph import Graph, TapeTooLarge
-from .adapter import Adapter
-from .array import Array, nodes_of, wrap
-from .dispatch import Dispatcher
-from .places import definition, place_of
-from .scalar import Scalar
-from .tape import Tape, Untraceable
-from .traced import parts
+from .._kernel.tape.graph import Graph, TapeTooLarge
+from .rules.dispatch import Dispatcher
+from .stand_ins.adapter import Adapter
+from .values.array import Array, nodes_of, wrap
+from .values.places import definition, place_of
+from .values.scalar import Scalar
+from .values.tape import Tape, Untraceable
+from .values.traced import parts
 
 
 class Approach(IntEnum):

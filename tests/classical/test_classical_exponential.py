@@ -9,8 +9,8 @@ from scipy.fft import dst, idst
 from scipy.integrate import solve_ivp
 
 from bplint import ETDRK4
-from bplint._solvers import linear_flow
-from bplint._solvers.phi import phi_elementwise, phi_matrices
+from bplint._classical import linear_flow
+from bplint._classical.phi import phi_elementwise, phi_matrices
 
 
 def phi(k, z):

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 from bplint import BDF4, ETDRK4, GAU
-from bplint._solvers.jacobian import Jacobian, colour_columns
+from bplint._classical.jacobian import Jacobian, colour_columns
 
 implicit = pytest.mark.parametrize("method", [GAU, BDF4])
 with_jacobian = pytest.mark.parametrize("method", [GAU, BDF4, ETDRK4])

@@ -11,9 +11,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from bplint import BDF4, ETDRK4, GAU, RKF45
-from bplint._solvers import rkf45
-from bplint._solvers.bdf4 import RADAU
-from bplint._solvers.gau import GAUSS
+from bplint._classical import rkf45
+from bplint._classical.bdf4 import RADAU
+from bplint._classical.gau import GAUSS
 
 
 @cache

@@ -12,12 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bplint
-from bplint._kernel.dense import evaluate
-from bplint._kernel.foreign import adopt
-from bplint._kernel.graph import Graph
-from bplint._kernel.march import Trajectory
-from bplint._kernel.operations import Op
-from bplint._kernel.program import Program
+from bplint._kernel.series.program import Program
+from bplint._kernel.stepping.foreign import adopt
+from bplint._kernel.stepping.march import Trajectory
+from bplint._kernel.summation.dense import evaluate
+from bplint._kernel.tape.graph import Graph
+from bplint._kernel.tape.operations import Op
 from bplint._quadrature import gauss_laguerre
 
 
@@ -36,12 +36,12 @@ def started():
         lambda: Graph(0, [1.0]).sums([0, 5], [2.0], [1.0]),
         lambda: Graph(0, [1.0, 2.0]).finish([2.0]),
         lambda: Program(Graph(0, [1.0]), 5),
-        lambda: started()._source.program.series(0, [1.0], 1),
-        lambda: started()._stepper.aim(0, [1.0, 2, 3], 1, 1),
-        lambda: started()._stepper.aim(np.nan, [1.0, 2], 1, 1),
-        lambda: adopt(started()._stepper, 3, [1.0, 2], np.ones((40, 2)), 0),
-        lambda: adopt(started()._stepper, 3, [1.0], np.ones((3, 2)), 0),
-        lambda: evaluate(gauss_laguerre(20), 3, False, started()._stepper.last_sum(), 0.1),
+        lambda: started()._engine.source.program.series(0, [1.0], 1),
+        lambda: started()._engine.stepper.aim(0, [1.0, 2, 3], 1, 1),
+        lambda: started()._engine.stepper.aim(np.nan, [1.0, 2], 1, 1),
+        lambda: adopt(started()._engine.stepper, 3, [1.0, 2], np.ones((40, 2)), 0),
+        lambda: adopt(started()._engine.stepper, 3, [1.0], np.ones((3, 2)), 0),
+        lambda: evaluate(gauss_laguerre(20), 3, False, started()._engine.stepper.last_sum(), 0.1),
         lambda: evaluate(gauss_laguerre(20), 2, False, np.ones(9), 0.1, [0, 99]),
     ],
 )
@@ -58,7 +58,7 @@ def test_a_state_of_another_size_between_steps():
 
 
 def test_a_step_is_kept_only_while_it_is_there():
-    stepper = started()._stepper
+    stepper = started()._engine.stepper
     trajectory = Trajectory(stepper, None, True)
     stepper.rewind()
     with pytest.raises(RuntimeError):

@@ -4,9 +4,9 @@ import mpmath
 import numpy as np
 from numpy.testing import assert_allclose
 
-from bplint._kernel.program import Program
+from bplint._kernel.series.program import Program
 from bplint._tracing.record import Approach, record
-from bplint._tracing.tape import Untraceable
+from bplint._tracing.values.tape import Untraceable
 
 ORDER = 9
 

@@ -21,8 +21,10 @@ import scipy.sparse.linalg
 from scipy.spatial.transform import Rotation
 from tape_checker import check_rule
 
-from bplint._tracing import rules, stand_ins
-from bplint._tracing.rules import products, signals
+from bplint._tracing.rules import table
+from bplint._tracing.rules.arrays import products
+from bplint._tracing.rules.elementwise import signals
+from bplint._tracing.stand_ins import functions
 
 RANDOM = np.random.default_rng(7)
 POINTS = list(RANDOM.uniform(-1.5, 1.5, (6, 12)))
@@ -404,7 +406,7 @@ def expressions(text):
 
 
 def rows():
-    tables = rules.FORMULAS | rules.WRAPPERS | rules.METHODS | rules.BUFFERS
+    tables = table.FORMULAS | table.WRAPPERS | table.METHODS | table.BUFFERS
     return {*tables, *[f"numpy.{name}" for name in products.UFUNCS]}
 
 
@@ -451,6 +453,6 @@ def test_without_a_row(expression):
 
 
 def test_stand_ins_leave_plain_numbers_alone():
-    assert stand_ins.STAND_INS[id(math.sin)](0.5) == math.sin(0.5)
-    assert stand_ins.STAND_INS[id(max)]([], default=3) == 3
-    assert type(stand_ins.STAND_INS[id(float)]("2.5")) is float
+    assert functions.STAND_INS[id(math.sin)](0.5) == math.sin(0.5)
+    assert functions.STAND_INS[id(max)]([], default=3) == 3
+    assert type(functions.STAND_INS[id(float)]("2.5")) is float

@@ -15,9 +15,9 @@ import pytest
 import scipy.special
 from tape_checker import check_rule, check_series, check_values
 
-from bplint._tracing import stand_ins
-from bplint._tracing.rules import complex as complex_rules
-from bplint._tracing.rules import real, special
+from bplint._tracing.rules.elementwise import complex as complex_rules
+from bplint._tracing.rules.elementwise import real, special
+from bplint._tracing.stand_ins import functions
 
 NUMBERS = [0.31, -0.47, 0.83, 1.72, -2.36, 0.58]
 # Where step functions jump, and the conventions for ties matter.
@@ -210,7 +210,7 @@ ARITY = {
 }
 
 
-@pytest.mark.parametrize("name", stand_ins.MATH)
+@pytest.mark.parametrize("name", functions.MATH)
 def test_math(name):
     for count in ARITY.get(name, (1,)):
 
@@ -220,7 +220,7 @@ def test_math(name):
         check_rule(g, domain(g, count))
 
 
-@pytest.mark.parametrize("name", stand_ins.CMATH)
+@pytest.mark.parametrize("name", functions.CMATH)
 def test_cmath(name):
     points = list(np.random.default_rng(2).uniform(-1.5, 1.5, (6, 2)))
     if name == "rect":

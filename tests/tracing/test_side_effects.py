@@ -16,9 +16,9 @@ from scipy import interpolate, signal, special, stats
 from scipy.integrate import solve_ivp
 
 from bplint import BorelPadeLaplace
-from bplint._kernel.program import Program
+from bplint._kernel.series.program import Program
 from bplint._tracing.record import Approach, record
-from bplint._tracing.tape import Untraceable
+from bplint._tracing.values.tape import Untraceable
 
 
 def solve(fun, end=1.0, y0=(1.0, 0.5), **options):

@@ -1,0 +1,1 @@
+"""The paper's four other methods, and the numerics that only they use."""

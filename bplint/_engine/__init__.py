@@ -1,0 +1,1 @@
+"""One integration in progress: its tapes, switches, sliding, hand-over and failures."""

@@ -1,0 +1,125 @@
+"""One integration in progress. The solver classes and the drivers are faces of this."""
+
+import math
+from functools import partial
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .._kernel.control.step import Step
+from .._kernel.stepping.stepper import Outcome, Stepper
+from .._options import check_derivative
+from .._quadrature import gauss_laguerre
+from . import by_hand
+from .failures import explain
+from .laplace_sum import LaplaceSum
+from .problem import Problem
+from .settings import CALM_DEGREE, MAX_SIZE, Settings, collocation_stages, default_order
+from .source import Source
+from .stiff import Stiffness
+from .tapes import Tapes
+
+STEPPED = int(Outcome.STEPPED)
+
+
+class Engine:
+    """Steps a state of one component or more.
+
+    With `one_root`, no step holds two roots of an event, as `solve_ivp` would see neither.
+
+    A face calls `aim` and `advance`, and reads `t`, `state`, `last_sum`, `work` and `statistics`.
+    `stepper` and `source` are for this package.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        t: float,
+        y: NDArray[Any],
+        t_bound: float,
+        settings: Settings,
+        one_root: bool = False,
+    ) -> None:
+        self.problem, self.settings = problem, settings
+        summation, limits, recurrence = settings.summation, settings.limits, settings.recurrence
+        paired = y.dtype.kind == "c"
+        self.form = (y.size, paired, summation.n_nodes)
+        step = Step(
+            problem if problem.args else problem.recordings.fun, check_derivative,
+            y.size * (1 + paired), paired, limits.rtol, limits.atol, limits.residual_tol or 0,
+        )  # fmt: skip
+        stepper = self.stepper = Stepper(
+            step, gauss_laguerre(summation.n_nodes), summation.order, summation.degree,
+            summation.separate, collocation_stages(limits), limits.first_step or 0,
+            limits.min_step, limits.max_steps or math.inf,
+            recurrence and partial(by_hand.expand, recurrence, summation.order),
+        )  # fmt: skip
+        step.one_root = one_root
+        stepper.calm_degree = CALM_DEGREE if summation.automatic else summation.degree
+        tapes = None if recurrence else Tapes(problem.recordings, summation.order, problem.args)
+        self.source = Source(stepper, tapes, problem.warn)
+        self.stiffness = Stiffness(self.source, settings, y)
+        if t == t_bound:
+            return
+
+        # The first call is a plain one, so that the user's own errors come with plain numbers.
+        f = step.first_call(t, y)
+        stepper.aim(t, y, t_bound, limits.max_step)
+        if recurrence is not None:
+            by_hand.check_first_term(recurrence, t, y, f, limits.residual_tol or 1e-9)
+        else:
+            self.source.load(t, stepper.current())
+            if summation.automatic and one_root and tapes and tapes.recordings.obstacle:
+                # Nothing keeps two roots of an opaque event apart but the length of the steps.
+                stepper.limit_order(default_order(limits, MAX_SIZE))
+        self.stiffness.watch()
+
+    def aim(self, t: float, y: NDArray[Any], t_bound: float, max_step: float) -> None:
+        """Go on towards `t_bound`. If (t, y) is not where the engine stands, restart there."""
+        self.stepper.aim(t, y, t_bound, max_step)
+
+    def advance(self) -> str | None:
+        """Take one step, or say why there is none."""
+        if self.source.normals:
+            self.source.check_sliding()
+        if self.stiffness.step():
+            return None
+        outcome = self.stepper.take()
+        return None if outcome == STEPPED else self.recover(outcome)
+
+    def recover(self, outcome: int) -> str | None:
+        """Take the step that the kernel could not take by itself, or say why there is none."""
+        traced = self.source.program is not None
+        outcome = self.source.retry(outcome)
+        if traced and self.source.program is None:
+            self.stiffness.watch()
+        if outcome == STEPPED or self.stiffness.rescue(outcome):
+            return None
+        return explain(outcome, self.source, self.settings.limits, self.problem)
+
+    @property
+    def t(self) -> float:
+        return self.stepper.t
+
+    def state(self) -> NDArray[Any]:
+        """A new array with the state at `t`."""
+        return self.stepper.current()
+
+    def last_sum(self) -> LaplaceSum:
+        """The dense output of the last step."""
+        return LaplaceSum(self.stepper.last_sum(), self.form)
+
+    def work(self) -> tuple[int, int, int]:
+        """Calls of `fun`, Jacobians and factorisations."""
+        return self.stepper.step.nfev, self.stiffness.work.njev, self.stiffness.work.nlu
+
+    def statistics(self) -> dict[str, Any]:
+        steps, rejections, switches = self.stepper.counts
+        return {
+            "steps": steps,
+            "rejections": rejections,
+            "order": self.stepper.order,
+            "series": self.source.kind,
+            "switches": switches,
+            "stiff_time": self.stiffness.time_spent,
+        }

@@ -1,0 +1,61 @@
+"""Says why a series solver could not go on."""
+
+import numpy as np
+from scipy.integrate import OdeSolver
+
+from .._kernel.stepping.stepper import Outcome
+from .._tracing.values.places import definition
+from .problem import Problem
+from .settings import Limits
+from .source import Source
+
+
+def explain(outcome: int, source: Source, limits: Limits, problem: Problem) -> str:
+    """The message for a failed step. An exception that `fun` raised just ahead is raised again."""
+    stepper = source.stepper
+    at = f"at t={stepper.t!r}"
+    if outcome == Outcome.TOO_MANY_STEPS:
+        return (
+            f"The limit `max_steps`={limits.max_steps!r} was reached {at}. "
+            "Raise it, or loosen the tolerances."
+        )
+    if outcome == Outcome.BELOW_MIN_STEP:
+        return (
+            f"The step fell below `min_step`={limits.min_step!r} {at}. "
+            "Lower it, or loosen the tolerances."
+        )
+    if outcome == Outcome.CHATTERING:
+        place = source.switch_place or definition(problem.recordings.fun)
+        return (
+            f"The solution chatters {at}: it crosses a switch{f' ({place})' if place else ''} "
+            "without end, and its motion along it cannot be followed. Smooth the switch, for "
+            "example with tanh(x / width) for sign(x), or give that motion its own branch."
+        )
+    if outcome == Outcome.STALLED:
+        return (
+            f"The steps have stalled {at}: thousands of them covered next to no time. `fun` may "
+            "be singular or noisy there, or chatter about a discontinuity."
+        )
+    if stepper.step.error is not None:
+        raise stepper.step.error
+
+    t, y = stepper.position()
+    with np.errstate(all="ignore"):
+        f = stepper.step.first_call(t, y)
+        if not np.isfinite(f).all():
+            i = int(np.argmin(np.isfinite(f)))
+            return (
+                f"`fun` is not finite {at}: it gives {f[i]} for component {i}, where y[{i}] is "
+                f"{y[i]}. Check that the state is within its domain."
+            )
+        i = int(np.argmax(abs(f) / (limits.atol + limits.rtol * abs(y) + 1e-300)))
+    state = f"y[{i}] is {y[i]:.6g} and its rate {f[i]:.6g}"
+    if outcome == Outcome.NOT_FINITE:
+        cause = "`fun` is not finite just beyond: the solution overflows or leaves its domain"
+    elif stepper.max_step < 10 * np.spacing(abs(t)):
+        cause = f"`max_step`={stepper.max_step!r} is too small for times of this size"
+    elif source.kind == "recurrence":
+        cause = "the solution is singular there, or `recurrence` does not match `fun`"
+    else:
+        cause = "the solution probably blows up there, or `fun` is singular"
+    return f"{OdeSolver.TOO_SMALL_STEP} This happened {at}, where {state}; {cause}."

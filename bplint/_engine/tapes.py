@@ -1,0 +1,120 @@
+"""The tapes of one right-hand side: one for each branch that the solution has visited."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .._kernel.series.program import Program
+from .._kernel.tape.graph import TapeTooLarge
+from .._tracing.record import Approach, parameters, record
+from .._tracing.values.places import definition
+from .._tracing.values.tape import Tape, Untraceable
+
+_APPROACHES = tuple(Approach)
+KEPT = 16  # branches
+KEPT_NODES = 2**20  # in all of them but the latest
+
+
+def described(reason: Untraceable) -> str:
+    return f"{reason.operation} ({reason.place})" if reason.place else reason.operation
+
+
+class Recordings:
+    """What is known of `fun(t, y, *args)`. The members of an ensemble share one.
+
+    The arguments at the positions `varying` are inputs of the tapes.
+    """
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        events: Sequence[Callable[..., Any]] = (),
+        varying: Sequence[int] = (),
+    ) -> None:
+        self.fun, self.events, self.varying = fun, events, varying
+        self.obstacle: str | None = None  # why the events are not on the tapes
+        self.approach = Approach.STAND_INS
+        self.tapes: list[Tape] = []
+
+
+class Tapes:
+    """Finds, or records, the tape that holds at a point of one solution."""
+
+    def __init__(self, recordings: Recordings, order: int, args: Sequence[Any] = ()) -> None:
+        self.recordings, self.order, self.args = recordings, order, args
+        self.parameters = parameters(args, recordings.varying) if recordings.varying else None
+        self.programs: dict[Tape, Program] = {}
+        self.tape: Tape | None = None
+        self.fresh = False  # whether the last tape was recorded at the point it was asked for
+        self.calls = 0
+
+    def at(self, t: float, y: NDArray[Any]) -> Program:
+        """The program for the branch through (t, y), or else Untraceable."""
+        known = self.recordings.tapes
+        try:
+            for tape in known:
+                if tape not in self.programs:
+                    self.programs[tape] = Program(tape.graph, self.order, self.parameters)
+                if not tape.graph.n_pins or self.programs[tape].fits(t, y.view(float)):
+                    self.tape, self.fresh = tape, False
+                    return self.programs[tape]
+            tape = self.tape = self.record(t, y)
+            program = Program(tape.graph, self.order)
+        except (TapeTooLarge, MemoryError) as error:
+            raise Untraceable(f"its size ({error})", definition(self.recordings.fun)) from error
+        # The list is replaced, never changed, as other threads may be reading it.
+        kept = [old for old in known[: KEPT - 1] if old in self.programs]
+        while sum(old.graph.size for old in kept) > KEPT_NODES:
+            kept.pop()
+        self.recordings.tapes = [tape, *kept]
+        self.programs = {old: self.programs[old] for old in kept} | {tape: program}
+        self.fresh = True
+        return program
+
+    def record(self, t: float, y: NDArray[Any]) -> Tape:
+        try:
+            return self.record_somehow(t, y)
+        except Untraceable as reason:
+            if not self.recordings.events:
+                raise
+            self.forget()
+            self.recordings.events, self.recordings.obstacle = (), described(reason)
+        return self.record_somehow(t, y)
+
+    def record_somehow(self, t: float, y: NDArray[Any]) -> Tape:
+        shared = self.recordings
+        reason = None
+        for approach in _APPROACHES[shared.approach :]:
+            self.calls += 1
+            try:
+                tape = record(
+                    shared.fun, t, y, self.order, approach, shared.events, self.args, shared.varying
+                )
+            except Untraceable as error:
+                if error.operation.startswith("its size"):
+                    raise
+                # The thorough approach gets furthest, so it knows the real obstacle.
+                reason = error if reason is None or approach == Approach.THOROUGH else reason
+            else:
+                shared.approach = approach
+                return tape
+        assert reason is not None
+        raise reason
+
+    def forget(self) -> None:
+        """Drop the tapes, as the function has changed. Those that others share stay with them."""
+        self.recordings = copy.copy(self.recordings)
+        self.recordings.tapes = []
+        self.programs = {}
+
+    def distrust(self) -> None:
+        """A new tape is wrong, so record in the next way, or else raise Untraceable."""
+        self.forget()
+        if self.recordings.approach == Approach.AS_IT_IS:
+            raise Untraceable(
+                "a result that depends on more than t and y, such as hidden state",
+                definition(self.recordings.fun),
+            )
+        self.recordings.approach = Approach(self.recordings.approach + 1)

@@ -1,0 +1,1 @@
+"""What accepts a step and where it must end: the residual, the watches and the real `fun`."""

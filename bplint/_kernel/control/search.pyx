@@ -1,0 +1,117 @@
+"""How far a sum can be trusted. The coefficients suggest a step; only the residual accepts it."""
+
+from libc.math cimport INFINITY, NAN, fabs, isfinite
+
+from .step cimport Point, euclidean_norm
+from .watches cimport end_at_switch
+
+cdef double TARGET = 0.6        # the share of the tolerance that a step aims at
+cdef double INNER = 0.618       # irrational, so that no periodic term hides from both samples
+cdef double WORTH_A_TRY = 1.12  # a smaller gain does not pay for another residual
+cdef int MAX_REJECTIONS = 40
+
+
+cdef double series_estimate(Step step) noexcept nogil:
+    """The scaled time at which the last terms reach the tolerance; NaN if they are not finite."""
+    cdef int order = step.series.order
+    cdef const double* last = step.series.u + order * step.series.stride
+    cdef double size = step.weighted_norm(last)
+    # The term before it speaks for a series of even or odd powers.
+    cdef double before = step.weighted_norm(last - step.series.stride) if order > 2 else 0
+    if not isfinite(size + before):
+        return NAN
+    if size > 1e-3 * before:
+        return size ** (-1.0 / order)
+    return min(size ** (-1.0 / order), before ** (-1.0 / (order - 1)))
+
+
+cdef double radius_estimate(Step step) noexcept nogil:
+    """The paper's τ = (δ |u_1| / |u_K|)^(1 / (K - 1)), with δ = ε."""
+    cdef const double* u = step.series.u
+    cdef double first = euclidean_norm(u + step.series.stride, step.size)
+    cdef double last = euclidean_norm(u + step.series.order * step.series.stride, step.size)
+    if first == 0 or last == 0:
+        return 1
+    return (step.residual_tol * first / last) ** (1.0 / (step.series.order - 1))
+
+
+cdef double adjustment(double error, int order) noexcept nogil:
+    """The factor on the step that would bring this error to its target."""
+    return 0.5 if error == INFINITY else (TARGET / error) ** (1.0 / (order + 1))
+
+
+cdef bint too_short(Step step, double s) noexcept nogil:
+    cdef double length = fabs(s * step.h)
+    if length > 1e-14 * fabs(step.start.t) + 1e-300:
+        return False
+    return length < 10 * step.resolution() and length < 0.9 * fabs(step.t_bound - step.start.t)
+
+
+cdef inline bint try_end(Step step, double s) except -1 nogil:
+    """Make s the end of the step if its residual is within the tolerance."""
+    cdef Point spare = step.end
+    if step.residual(&step.trial, s, &step.trial) > 1:
+        return False
+    step.end, step.trial = step.trial, spare
+    return True
+
+
+cdef int find_end(Step step, double s, double limit, Verdict* verdict) except -1 nogil:
+    """From the guess s, find an end up to `limit` that the residual accepts."""
+    cdef int order = step.series.order, attempt, _
+    cdef double factor
+    for attempt in range(MAX_REJECTIONS):
+        if try_end(step, s):
+            for _ in range(3):
+                verdict.ideal = s * min(adjustment(step.end.error, order), 4)
+                if attempt or s >= limit or verdict.ideal < WORTH_A_TRY * s:
+                    break
+                if not try_end(step, min(verdict.ideal, limit)):
+                    verdict.ideal = s
+                    break
+                s = min(verdict.ideal, limit)
+            if conclude(step, verdict):
+                return 0
+            s, factor = step.inner.s, 0.8
+        else:
+            factor = max(adjustment(step.trial.error, order), 0.1)
+            # A residual that keeps failing is not of the method's order.
+            factor = min(factor, 0.97 if attempt < 2 else 0.5)
+        verdict.rejections += 1
+        s *= factor
+        if too_short(step, s):
+            break
+    return 0
+
+
+cdef int double_or_halve(Step step, double s, double limit, Verdict* verdict) except -1 nogil:
+    """Step 6 of the paper."""
+    cdef int halvings = 0
+    while not try_end(step, s):
+        s *= 0.5
+        halvings += 1
+        verdict.rejections += 1
+        if halvings == MAX_REJECTIONS or too_short(step, s):
+            return 0
+    while not halvings and s < limit and try_end(step, min(2 * s, limit)):
+        s = min(2 * s, limit)
+    verdict.ideal = s
+    if step.traced and step.program.plan.n_guards:
+        conclude(step, verdict)
+    verdict.accepted = True
+    return 0
+
+
+cdef bint conclude(Step step, Verdict* verdict) except -1 nogil:
+    """Bring an accepted end back to a switch that it has passed, and test the inside."""
+    verdict.guard = end_at_switch(step, step.end.s) if step.end.switched else -1
+    while True:
+        if step.end.switched and too_short(step, step.end.s):
+            step.inner.error = step.inner.s = 0
+            break
+        step.residual(&step.inner, INNER * step.end.s, &step.end)
+        if not step.inner.switched or step.inner.s == step.end.s or step.inner.s < 1e-15:
+            break
+        verdict.guard = end_at_switch(step, step.inner.s)
+    verdict.accepted = step.inner.error <= 1
+    return verdict.accepted

@@ -1,0 +1,226 @@
+"""A step in the making: its origin, its sum, and the residual y' - f(t, y) of points on it."""
+
+cimport cython
+cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, fabs, nextafter, sqrt
+from libc.stdlib cimport free
+from libc.string cimport memcpy
+
+from .guards cimport broken_guard
+from ..summation.laplace cimport sum_at
+from ..memory cimport as_sized, doubles, new_vector, zeroed
+
+import numpy as np
+
+cnp.import_array()
+
+cdef object float64 = np.float64
+# Below this, numbers lose digits to underflow and no relative accuracy can be asked for.
+cdef double SMALLEST_TOLERANCE = 1e-304
+
+
+@cython.final
+cdef class Step:
+    """`fun` is the user's function, and `convert(result, y)` checks what it returns."""
+
+    def __cinit__(self, fun, convert, int size, bint paired, rtol, atol, double residual_tol):
+        if size < 1 or paired and size % 2:
+            raise ValueError(f"A state cannot have {size} real numbers.")
+        self.fun, self.convert, self.leniency = fun, convert, 1e-4
+        self.size, self.paired, self.residual_tol = size, paired, residual_tol
+        cdef double* free_space = <double*>zeroed(12 * <Py_ssize_t>size, sizeof(double))
+        cdef double** vectors[12]
+        vectors[:] = [&self.rtol, &self.atol, &self.weights, &self.slope,
+                      &self.start.y, &self.start.f, &self.end.y, &self.end.f,
+                      &self.trial.y, &self.trial.f, &self.inner.y, &self.inner.f]
+        self.storage = free_space
+        cdef Py_ssize_t i
+        for i in range(12):
+            vectors[i][0] = free_space + i * size
+        spread(self, rtol, self.rtol)
+        spread(self, atol, self.atol)
+        self.series.size, self.series.paired = size, paired
+
+    def __dealloc__(self):
+        free(self.storage)
+
+    def first_call(self, double t, y):
+        """The user's function at a point of the solution, so that its exceptions pass."""
+        cdef cnp.ndarray state = as_sized(y, self.size // (1 + self.paired),
+                                          cnp.NPY_CDOUBLE if self.paired else cnp.NPY_DOUBLE)
+        self.call(t, doubles(state), self.slope, False)
+        return self.to_array(self.slope)
+
+    def trial_call(self, double t, y):
+        """The same anywhere, in real numbers. An exception gives NaN."""
+        cdef cnp.ndarray state = as_sized(y, self.size, cnp.NPY_DOUBLE)
+        cdef cnp.ndarray f = new_vector(self.size, cnp.NPY_DOUBLE)
+        self.call(t, doubles(state), doubles(f), True)
+        return f
+
+    cdef cnp.ndarray to_array(self, const double* y):
+        cdef cnp.ndarray array = (new_vector(self.size // 2, cnp.NPY_CDOUBLE) if self.paired
+                                  else new_vector(self.size, cnp.NPY_DOUBLE))
+        memcpy(doubles(array), y, self.size * sizeof(double))
+        return array
+
+    cdef int call(self, double t, const double* y, double* f, bint trial) except -1:
+        """Call the user's function.
+
+        A trial point may lie off the solution, so an exception there only rejects the step.
+        """
+        cdef cnp.ndarray state = self.to_array(y)
+        cdef int i
+        self.nfev += 1
+        if not trial:
+            return unpack(self, self.fun(float64(t), state), state, f)
+        if self.quiet_fun is None:
+            self.quiet_fun = np.errstate(all="ignore")(self.fun)
+        try:
+            unpack(self, self.quiet_fun(float64(t), state), state, f)
+        except Exception as error:
+            self.error = error
+            for i in range(self.size):
+                f[i] = NAN
+        return 0
+
+    cdef bint watches(self) noexcept nogil:
+        """Whether the tape has a part in this step. A blind one needs it only for time's sake."""
+        return self.traced and not (self.blind and self.program.plan.on_state_alone)
+
+    cdef int rates(self, Point* point) except -1 nogil:
+        """f at a point of the step, continued on the branch of its start where that is finite."""
+        cdef bint use_tape = self.watches()
+        point.switched = False
+        if use_tape:
+            self.program.evaluate(point.t, point.y, point.f, True)
+            # A dormant term may have moved an event by more than its series shows.
+            self.event_near |= self.program.an_event_changed_sign()
+            if self.program.plan.n_guards:
+                point.switched = broken_guard(self.program, self.blind) >= 0
+                if self.blind or point.switched and not all_finite(point.f, self.size):
+                    use_tape = False
+        if not use_tape and not all_finite(point.y, self.size):
+            point.f[0] = NAN
+        elif not use_tape:
+            with gil:
+                self.call(point.t, point.y, point.f, True)
+        return 0
+
+    cdef void place(self, Point* point, double s, double* slope) noexcept nogil:
+        """Sum the series at the representable time nearest to s, never beyond the bound."""
+        point.t = self.start.t + s * self.h
+        if s >= (self.t_bound - self.start.t) / self.h * (1 - 2 * DBL_EPSILON) or (
+                (point.t > self.t_bound) == (self.h > 0)):
+            point.t = self.t_bound
+        point.s = (point.t - self.start.t) / self.h
+        sum_at(&self.series, point.s, point.y, slope)
+
+    cdef double residual(self, Point* point, double s, const Point* end) except -1 nogil:
+        """Place `point` at s and return its error, as part of the step that goes to `end`."""
+        self.place(point, s, self.slope)
+        self.rates(point)
+        point.error = self.measure(point, end)
+        return point.error
+
+    cdef double measure(self, const Point* point, const Point* end) noexcept nogil:
+        """The length of the step times |y' - f|, over the tolerance. y' is in self.slope."""
+        cdef double worst = 0, poison = 0, error
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            self.slope[i] -= self.h * point.f[i]
+            poison += 0 * self.slope[i] + 0 * point.y[i]
+        if poison != 0:
+            return INFINITY
+        if self.residual_tol:
+            error = euclidean_norm(self.slope, self.size) / fabs(self.h)
+            return error and error / euclidean_norm(point.y, self.size) / self.residual_tol
+        for i in range(self.size):
+            error = fabs(self.slope[i]) * end.s / self.tolerance(i, end.y)
+            worst = max(worst, error)
+        return worst
+
+    cdef double tolerance(self, Py_ssize_t i, const double* y) noexcept nogil:
+        cdef double size = max(fabs(self.start.y[i]), fabs(y[i]))
+        if self.paired:
+            size = max(size, fabs(self.start.y[i ^ 1]), fabs(y[i ^ 1]))
+        return self.atol[i] + self.rtol[i] * size + SMALLEST_TOLERANCE
+
+    cdef void set_weights(self) noexcept nogil:
+        cdef double tolerance = 0
+        cdef Py_ssize_t i
+        if self.residual_tol:
+            tolerance = self.residual_tol * euclidean_norm(self.start.y, self.size)
+        for i in range(self.size):
+            if not self.residual_tol:
+                tolerance = self.tolerance(i, self.start.y)
+            self.weights[i] = 1 / tolerance if tolerance > SMALLEST_TOLERANCE else 0
+
+    cdef double weighted_norm(self, const double* v) noexcept nogil:
+        """The largest component in units of the tolerance, or NaN if one is not finite."""
+        cdef double worst = 0, poison = 0
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            worst = max(worst, fabs(v[i]) * self.weights[i])
+            poison += 0 * v[i]
+        return worst + poison
+
+    cdef double resolution(self) noexcept nogil:
+        """The spacing of floating-point times at the start."""
+        cdef double t = fabs(self.start.t)
+        return max(nextafter(t, INFINITY) - t, 1e-306)
+
+
+cdef double euclidean_norm(const double* v, int size) noexcept nogil:
+    cdef double largest = 0, total = 0
+    cdef int i
+    for i in range(size):
+        largest = max(largest, fabs(v[i]))
+    if largest == 0:
+        return 0
+    for i in range(size):
+        total += (v[i] / largest) * (v[i] / largest)
+    return largest * sqrt(total)
+
+
+cdef bint all_finite(const double* v, int size) noexcept nogil:
+    cdef double poison = 0
+    cdef int i
+    for i in range(size):
+        poison += 0 * v[i]
+    return poison == 0
+
+
+cdef int spread(Step step, tolerance, double* target) except -1:
+    """Copy one tolerance, or one a component, to each real number of the state."""
+    cdef int parts = 2 if step.paired else 1, i
+    cdef cnp.ndarray given
+    if isinstance(tolerance, float):
+        for i in range(step.size):
+            target[i] = tolerance
+    else:
+        given = as_sized(tolerance, step.size // parts, cnp.NPY_DOUBLE)
+        for i in range(step.size):
+            target[i] = doubles(given)[i // parts]
+    return 0
+
+
+cdef int unpack(Step step, result, cnp.ndarray state, double* f) except -1:
+    """Copy out what `fun` returned, by a short cut for a plain list or array."""
+    cdef Py_ssize_t i = 0, count = step.size // 2 if step.paired else step.size
+    cdef int dtype = cnp.NPY_CDOUBLE if step.paired else cnp.NPY_DOUBLE
+    if not step.paired and type(result) in (list, tuple) and len(result) == count:
+        for item in result:
+            if not isinstance(item, float):
+                break
+            f[i] = item
+            i += 1
+        else:
+            return 0
+    if not (cnp.PyArray_CheckExact(result) and cnp.PyArray_TYPE(result) == dtype
+            and cnp.PyArray_NDIM(result) == 1 and cnp.PyArray_SIZE(result) == count):
+        result = step.convert(result, state)
+    state = as_sized(result, count, dtype)
+    memcpy(f, doubles(state), step.size * sizeof(double))
+    return 0

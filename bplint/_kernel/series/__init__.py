@@ -1,0 +1,1 @@
+"""Taylor series and derivatives of a tape."""

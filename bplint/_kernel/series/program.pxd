@@ -1,0 +1,31 @@
+cimport cython
+
+from ..tape.graph cimport Graph
+from .recurrences cimport Table
+from .schedule cimport Schedule
+
+
+cdef enum:
+    MIN_WATCH_ORDER = 9  # guards and events need this many terms even when the method has fewer
+
+
+@cython.final
+cdef class Program:
+    cdef readonly Graph graph
+    cdef Schedule plan
+    cdef Table table
+    cdef object allocation
+    cdef double* values     # of every node, at the point last evaluated
+    cdef double* work
+    cdef double* rates
+    cdef int size
+    cdef readonly double cost  # of one expansion, in nanoseconds on a typical processor
+    cdef readonly int depth  # the last row of the table
+
+    cdef int evaluate(self, double t, const double* y, double* f, bint frozen) except -1 nogil
+    cdef bint on_branch(self) noexcept nogil
+    cdef bint an_event_changed_sign(self) noexcept nogil
+    cdef void keep_values(self) noexcept nogil
+    cdef int differentiate(self, const double* direction, double* change) except -1 nogil
+    cdef int expand(self, double h) except -1 nogil
+    cdef int follow(self, double h, const double* u, int degree) except -1 nogil

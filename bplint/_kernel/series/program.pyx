@@ -1,0 +1,174 @@
+"""A finished tape with the storage to run it: values, series and derivatives."""
+
+cimport cython
+cimport numpy as cnp
+from libc.stdlib cimport free
+from libc.string cimport memcpy, memset
+
+from . cimport recurrences
+from ..tape.graph cimport FIRST_STATE, TIME
+from ..summation.laplace cimport MAX_ORDER
+from ..memory cimport as_doubles, as_sized, doubles, new_matrix, new_vector, zeroed
+from .schedule cimport make_schedule
+from ..wide cimport LANES
+
+from ..tape.graph import TapeTooLarge
+
+cnp.import_array()
+
+MAX_TABLE_BYTES = 2**31
+
+
+@cython.final
+cdef class Program:
+    """Runs `graph` up to coefficient `order`, with other `parameters` than it was recorded with.
+
+    Programs only read their graph, so threads may share one.
+    """
+
+    def __cinit__(self, Graph graph not None, int order, parameters=None):
+        cdef cnp.ndarray given
+        if graph.outputs == NULL or not 1 <= order <= MAX_ORDER:
+            raise ValueError(f"A program needs a finished tape and a valid order, not {order}.")
+        self.graph, self.size = graph, graph.n_states
+        self.values = <double*>zeroed(graph.size + graph.work_size + 2 * self.size,
+                                      sizeof(double))
+        self.work = self.values + graph.size
+        self.rates = self.work + graph.work_size + self.size
+        memcpy(self.values, graph.values, graph.size * sizeof(double))
+        if parameters is not None:
+            given = as_sized(parameters, graph.n_parameters, cnp.NPY_DOUBLE)
+            memcpy(self.values + FIRST_STATE + self.size, doubles(given),
+                   graph.n_parameters * sizeof(double))
+            graph.evaluate(self.values, self.work, False)
+        self.plan = make_schedule(graph, self.values)
+        self.depth = max(order, <int>MIN_WATCH_ORDER) if self.plan.n_watches else order
+        self.cost = 4.0 * graph.size + self.depth * (
+            0.5 * self.plan.linear_work + 4 * self.plan.n_stages
+            + 0.1 * self.depth * self.plan.convolutions)
+
+        # An odd number of cache lines a row keeps the rows from evicting each other.
+        self.table.stride = ((self.plan.n_slots + LANES - 1) // LANES | 1) * LANES
+        cdef Py_ssize_t count = self.table.stride * (self.depth + 1) + LANES
+        if count * sizeof(double) > MAX_TABLE_BYTES:
+            raise TapeTooLarge(f"its series need more than {MAX_TABLE_BYTES >> 30} GiB")
+        # NumPy asks for huge pages, which a walk down the columns of a large table needs.
+        cdef cnp.npy_intp total = count + LANES + self.plan.factor_size
+        self.allocation = cnp.PyArray_ZEROS(1, &total, cnp.NPY_DOUBLE, 0)
+        self.table.rows = <double*>((<size_t>doubles(self.allocation) | 63) + 1)
+        self.table.factors = self.table.rows + count
+
+    def __dealloc__(self):
+        free(self.values)
+
+    @property
+    def has_guards(self):
+        return self.plan.n_guards > 0
+
+    @property
+    def has_series(self):
+        return self.plan.complete
+
+    def fits(self, double t, y):
+        """Decide the switches at (t, y), and tell whether that is the recorded branch."""
+        cdef cnp.ndarray state = as_sized(y, self.size, cnp.NPY_DOUBLE)
+        self.evaluate(t, doubles(state), self.rates, False)
+        return self.on_branch()
+
+    def outputs(self, double t, y):
+        """The rates and then the events at (t, y), with the switches as last decided."""
+        cdef cnp.ndarray state = as_sized(y, self.size, cnp.NPY_DOUBLE)
+        cdef cnp.ndarray result = new_vector(self.size + self.graph.n_events, cnp.NPY_DOUBLE)
+        cdef int i
+        self.evaluate(t, doubles(state), doubles(result), True)
+        for i in range(self.size, self.size + self.graph.n_events):
+            doubles(result)[i] = self.values[self.graph.outputs[i]]
+        return result
+
+    def series(self, double t, y, double h):
+        """The coefficients u_k h^k of the solution through (t, y), one a row."""
+        cdef cnp.ndarray result = new_matrix(self.depth + 1, self.size, cnp.NPY_DOUBLE)
+        cdef Py_ssize_t k
+        self.fits(t, y)
+        self.keep_values()
+        self.expand(h)
+        for k in range(self.depth + 1):
+            memcpy(doubles(result) + k * self.size, self.table.rows + k * self.table.stride,
+                   self.size * sizeof(double))
+        return result
+
+    def derivatives(self, double t, y, directions):
+        """The exact Jacobian at (t, y) times each row of `directions`."""
+        cdef cnp.ndarray seeds = as_doubles(directions)
+        cdef Py_ssize_t count = cnp.PyArray_SIZE(seeds) // max(self.size, 1), i
+        cdef cnp.ndarray result = new_matrix(count, self.size, cnp.NPY_DOUBLE)
+        self.outputs(t, y)
+        self.keep_values()
+        for i in range(count):
+            self.differentiate(doubles(seeds) + i * self.size, doubles(result) + i * self.size)
+        return result
+
+    cdef int evaluate(self, double t, const double* y, double* f, bint frozen) except -1 nogil:
+        cdef int i
+        self.values[TIME] = t
+        for i in range(self.size):
+            self.values[FIRST_STATE + i] = y[i]
+        self.graph.evaluate(self.values, self.work, frozen)
+        for i in range(self.size):
+            f[i] = self.values[self.graph.outputs[i]]
+        return 0
+
+    cdef bint on_branch(self) noexcept nogil:
+        cdef int i
+        for i in range(self.graph.n_pins):
+            if self.values[self.graph.pins[i].index] != self.graph.pins[i].weight:
+                return False
+        return True
+
+    cdef bint an_event_changed_sign(self) noexcept nogil:
+        """Between the origin of the series and the point last evaluated."""
+        cdef int i
+        cdef double before, now
+        for i in range(self.plan.n_guards, self.plan.n_guards + self.graph.n_events):
+            before = self.table.rows[self.plan.watches[i].slot]
+            now = self.values[self.plan.watches[i].node]
+            if not (before > 0 and now > 0 or before < 0 and now < 0):
+                return True
+        return False
+
+    cdef void keep_values(self) noexcept nogil:
+        """Make the point last evaluated the origin of the series."""
+        cdef int i
+        for i in range(self.plan.n_slots):
+            self.table.rows[i] = self.values[self.plan.sources[i]]
+        for i in range(self.size):
+            self.rates[i] = self.values[self.graph.outputs[i]]
+
+    cdef int differentiate(self, const double* direction, double* change) except -1 nogil:
+        """The Jacobian at the origin of the series, times a vector."""
+        cdef double* row = self.table.rows + self.table.stride
+        memcpy(row, direction, self.size * sizeof(double))
+        row[self.size] = 0
+        return recurrences.follow(self.plan, self.table, 2, change)
+
+    cdef int expand(self, double h) except -1 nogil:
+        """Fill the table with the series of the solution, in time scaled by h."""
+        cdef double* row = self.table.rows + self.table.stride
+        cdef int i
+        for i in range(self.size):
+            row[i] = h * self.rates[i]
+        row[self.size] = h
+        return recurrences.expand(self.plan, self.table, self.depth, h)
+
+    cdef int follow(self, double h, const double* u, int degree) except -1 nogil:
+        """Fill the table along the polynomial u, whose origin is that of the series."""
+        cdef Py_ssize_t k
+        cdef double* row
+        for k in range(1, self.depth + 1):
+            row = self.table.rows + k * self.table.stride
+            if k <= degree:
+                memcpy(row, u + k * self.size, self.size * sizeof(double))
+            else:
+                memset(row, 0, self.size * sizeof(double))
+        self.table.rows[self.table.stride + self.size] = h
+        return recurrences.follow(self.plan, self.table, self.depth, self.work)

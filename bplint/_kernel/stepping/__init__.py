@@ -1,0 +1,1 @@
+"""The loop that takes steps of every kind."""

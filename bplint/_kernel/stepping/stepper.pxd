@@ -1,0 +1,78 @@
+cimport cython
+cimport numpy as cnp
+
+from ..control.collocation cimport Collocation
+from ..control.search cimport Verdict
+from ..summation.laplace cimport WIDTH, GaussLaguerre
+from .monitor cimport Monitor
+from ..control.step cimport Step
+
+
+cpdef enum Outcome:
+    STEPPED
+    OFF_BRANCH       # the tape was recorded on another branch of fun
+    MISMATCH         # the real fun disagrees with the tape
+    TOO_SMALL
+    NOT_FINITE
+    BELOW_MIN_STEP
+    TOO_MANY_STEPS
+    CHATTERING
+    STALLED
+    TOO_FAR          # an implicit step passed something that is watched
+
+
+cdef struct Pace:
+    double unit      # the expected length of the next step; 0 before the first
+    double limit     # the most that it may grow to
+    double gain      # how much longer steps have been than the coefficients suggested
+    bint fixed       # whether `limit` is the user's first step
+    int misled       # steps in a row that fell far short of that suggestion
+    int sampled      # steps still to be taken by collocation
+    long long steps
+    long long rejections
+    long long switches
+
+
+@cython.final
+cdef class Stepper:
+    cdef readonly Step step
+    cdef readonly Monitor monitor
+    cdef GaussLaguerre quadrature
+    cdef Collocation collocation
+    cdef object by_hand
+    cdef object adopted     # the polynomial of the last implicit step
+    cdef readonly int order, degree
+    cdef public int calm_degree  # the degree while accuracy, not stability, limits the step
+    cdef int stages
+    cdef bint separate
+    cdef double[WIDTH] q
+    cdef double complex* approximants
+    cdef double* work
+    cdef double* own_series
+    cdef double first_step, min_step
+    cdef double max_steps
+    cdef public double max_step
+    cdef Pace pace
+    cdef Verdict verdict
+
+    # The last step that was reported, and the point at which the real fun must confirm it.
+    cdef readonly double t, t_old
+    cdef double* y
+    cdef double* y_old
+    cdef bint complete      # whether the sum of that step is still in place
+    cdef bint pending       # whether step.end has yet to become step.start
+
+    cdef void restart(self, double t, const double* y) noexcept nogil
+    cdef int advance(self) except -1 nogil
+    cdef int attempt(self, double room) except -1 nogil
+    cdef void choose_first_step(self) noexcept nogil
+    cdef double expand(self, double length) except? -1 nogil
+    cdef int resum(self, double reach) except -1 nogil
+    cdef int summed_step(self, double room) except -1 nogil
+    cdef int sampled_step(self, double room) except -1 nogil
+    cdef void set_pace(self, double ideal, bint interrupted) noexcept nogil
+    cdef bint forgive_zeros(self) noexcept nogil
+    cdef bint settle_on_zero(self) noexcept nogil
+    cdef void commit(self) noexcept nogil
+    cdef void write_sum(self, double* record) noexcept nogil
+    cdef cnp.ndarray state(self, y)

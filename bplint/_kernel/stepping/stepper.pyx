@@ -1,0 +1,447 @@
+"""The Borel-Padé-Laplace step. `summed_step` is the algorithm of section 2.2 of the paper."""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY, copysign, fabs, isfinite, isnan
+from libc.stdlib cimport free
+from libc.string cimport memcmp, memcpy
+
+from ..control cimport search
+from ..control.confirmation cimport agrees, confirmed
+from ..summation.denominator cimport fit_denominator, fitting_space
+from ..summation.dense cimport Header, record_size, write_record
+from ..summation.laplace cimport MAX_ORDER, Sum
+from ..memory cimport as_sized, doubles, new_vector, zeroed
+from ..summation.pade cimport approximate_each
+from ..series.program cimport Program
+from ..control.step cimport Point
+from ..control.watches cimport event_turns, watch_limit
+
+cnp.import_array()
+
+cdef double GROWTH = 10  # as in scipy, so that solve_ivp sees the events that it sees with RK45
+
+
+@cython.final
+cdef class Stepper:
+    """Takes steps with a sum of the given order and denominator degree.
+
+    The series comes from the tape given to `use`, or else from `by_hand(t, y, h)`. With neither,
+    `fun` is sampled at `stages` points.
+    """
+
+    def __cinit__(self, Step step not None, GaussLaguerre quadrature not None, int order,
+                  int degree, bint separate, int stages, double first_step, double min_step,
+                  double max_steps, by_hand=None):
+        if not (0 <= degree < order and 2 <= order <= MAX_ORDER):
+            raise ValueError(f"Order {order} with degree {degree} is outside the limits.")
+        cdef Py_ssize_t size = step.size
+        self.step, self.quadrature, self.by_hand = step, quadrature, by_hand
+        self.order, self.degree, self.separate, self.stages = order, degree, separate, stages
+        self.calm_degree = degree
+        self.first_step, self.min_step, self.max_steps = first_step, min_step, max_steps
+        self.monitor = Monitor(step)
+        self.y = <double*>zeroed(2 * size + fitting_space(size, order, degree), sizeof(double))
+        self.y_old, self.work = self.y + size, self.y + 2 * size
+        if separate:
+            self.approximants = <double complex*>zeroed(size * (order + degree + 1),
+                                                        sizeof(double complex))
+        if by_hand is not None:
+            self.own_series = <double*>zeroed(size * (order + 1), sizeof(double))
+        self.t = self.t_old = INFINITY
+        self.max_step, self.pace.gain = INFINITY, 1
+
+    def __dealloc__(self):
+        free(self.y)
+        free(self.approximants)
+        free(self.own_series)
+
+    def use(self, Program program, bint blended=False):
+        """Take the next steps on this tape, or by sampling if it is None."""
+        if program is not None and (program.size != self.step.size or program.depth < self.order):
+            raise ValueError("The program is of another size or order than the stepper.")
+        self.step.program, self.step.traced = program, program is not None
+        self.step.blind, self.step.blended, self.complete = False, blended, False
+
+    def resume(self, Program program not None, bint blended):
+        """Go back to a tape after a sampled step, whose sum stays in place."""
+        cdef bint complete = self.complete
+        self.use(program, blended)
+        self.complete, self.step.blind, self.step.event_near = complete, True, True
+
+    def limit_order(self, int order):
+        """Use fewer of the tape's terms, for shorter steps."""
+        if self.own_series == NULL and not self.separate and 2 <= order < self.order:
+            self.order, self.degree = order, min(self.degree, order // 2)
+            self.complete = False
+
+    def rewind(self):
+        """Go back to the point last reported."""
+        self.restart(self.t, self.y)
+
+    def aim(self, double t, y, double t_bound, double max_step):
+        """Go on from (t, y), which the user may have changed since the last step."""
+        cdef cnp.ndarray state = self.state(y)
+        if t != self.t or memcmp(doubles(state), self.y, self.step.size * sizeof(double)):
+            self.restart(t, doubles(state))
+        if not (isfinite(t) and max_step > 0 and t_bound != t) or isnan(t_bound):
+            raise ValueError(f"Cannot step from t={t!r} to {t_bound!r} with "
+                             f"`max_step`={max_step!r}, which must be positive.")
+        self.step.t_bound, self.max_step = t_bound, max_step
+
+    def take(self):
+        """Try a step, have the real fun confirm it, and return the Outcome."""
+        cdef int outcome
+        if self.t == INFINITY:
+            raise ValueError("The stepper has no starting point.")
+        if self.step.traced and self.step.program.plan.n_slots > 256:
+            with nogil:
+                outcome = self.advance()
+        else:
+            outcome = self.advance()
+        if outcome == STEPPED:
+            if not confirmed(self.step, 1):
+                return <int>MISMATCH
+            self.commit()
+        return outcome
+
+    def current(self):
+        """A new array with the state last reported."""
+        return self.step.to_array(self.y)
+
+    def confirms(self, double t, y):
+        """Whether the real fun agrees with the tape at (t, y)."""
+        cdef cnp.ndarray state = self.state(y)
+        cdef Point point = Point(t, 0, doubles(state), self.step.trial.f, 0, False)
+        if not self.step.traced:
+            return True
+        self.step.program.evaluate(t, point.y, point.f, False)
+        return agrees(self.step, &point, self.pace.unit, 1)
+
+    def position(self):
+        """The (t, y) from which a step was last tried."""
+        return self.step.start.t, self.step.to_array(self.step.start.y)
+
+    def trial_end(self):
+        """The (t, y) at which that step would have ended."""
+        return self.step.end.t, self.step.to_array(self.step.end.y)
+
+    @property
+    def t_bound(self):
+        return self.step.t_bound
+
+    @property
+    def planned_step(self):
+        return self.pace.unit
+
+    @property
+    def counts(self):
+        """Steps, rejected ends, and switches."""
+        return self.pace.steps, self.pace.rejections, self.pace.switches
+
+    @property
+    def last_switch(self):
+        """The node of the switch that last ended a step."""
+        return self.monitor.switch_node
+
+    @property
+    def switched(self):
+        return self.step.end.switched
+
+    @property
+    def event_near(self):
+        return self.step.event_near
+
+    def event_turns(self, int event):
+        """The turning points of a traced event in the last step, or None if they are unknown."""
+        cdef double[WIDTH] times
+        if not (self.complete and self.step.traced and self.step.program.plan.complete
+                and not self.step.blind and 0 <= event < self.step.program.graph.n_events):
+            return None
+        cdef int count = event_turns(self.step, event, times)
+        return None if count < 0 else [times[k] for k in range(count)]
+
+    def last_sum(self):
+        """The record of the last step: see dense.pxd."""
+        if not self.complete:
+            raise RuntimeError("The dense output of a step is gone once another has been tried.")
+        cdef cnp.ndarray record = new_vector(record_size(&self.step.series), cnp.NPY_DOUBLE)
+        self.write_sum(doubles(record))
+        return record
+
+    cdef cnp.ndarray state(self, y):
+        if self.step.paired:
+            return as_sized(y, self.step.size // 2, cnp.NPY_CDOUBLE)
+        return as_sized(y, self.step.size, cnp.NPY_DOUBLE)
+
+    cdef void write_sum(self, double* record) noexcept nogil:
+        write_record(record, Header(self.t_old, self.t, self.step.start.t, self.step.h, 0, 0, 0),
+                     self.y_old, self.y, &self.step.series)
+
+    cdef void restart(self, double t, const double* y) noexcept nogil:
+        self.t = self.step.start.t = t
+        memcpy(self.step.start.y, y, self.step.size * sizeof(double))
+        memcpy(self.y, self.step.start.y, self.step.size * sizeof(double))
+        self.pending = self.complete = False
+        self.monitor.reset()
+
+    cdef int advance(self) except -1 nogil:
+        """Find the end of the next step. Crossing a switch at its very start is part of it."""
+        cdef Point spare
+        cdef int outcome
+        if self.pace.steps >= self.max_steps:
+            return TOO_MANY_STEPS
+        self.complete = False
+        while True:
+            if self.pending:
+                spare = self.step.start
+                self.step.start, self.step.end = self.step.end, spare
+                self.pending = False
+            if self.step.start.t == self.t:
+                self.step.event_near = False
+            outcome = self.attempt(self.max_step)
+            if (outcome == TOO_SMALL or outcome == NOT_FINITE or outcome == STEPPED and (
+                    self.step.traced and not self.monitor.jumps
+                    and fabs(self.step.end.t - self.step.start.t) < 1e-12 * fabs(self.t))):
+                # The shortest of steps, so that an event at zero is found where it is.
+                if self.settle_on_zero():
+                    outcome = self.attempt(20 * self.step.resolution())
+            if outcome != STEPPED:
+                return outcome
+            if self.step.end.switched:
+                self.pace.switches += 1
+                self.step.event_near = self.step.program.graph.n_events > 0
+            self.monitor.note_end(self.verdict.guard, self.pace.unit)
+            if self.monitor.chattering:
+                return CHATTERING
+            if self.monitor.stalled:
+                return STALLED
+            if not self.step.end.switched or self.step.end.t == self.step.t_bound or (
+                    fabs(self.step.end.t - self.t) > max(1e-14 * self.pace.unit,
+                                                         4 * self.step.resolution())):
+                return STEPPED
+            self.pending = True
+
+    cdef int attempt(self, double room) except -1 nogil:
+        cdef Point* start = &self.step.start
+        room = min(fabs(self.step.t_bound - start.t), room)
+        if self.step.traced:
+            self.step.program.evaluate(start.t, start.y, start.f, False)
+            if not self.step.program.on_branch():
+                return OFF_BRANCH
+            self.step.program.keep_values()
+        else:
+            with gil:
+                self.step.error = None
+                self.step.call(start.t, start.y, start.f, False)
+        self.step.set_weights()
+        self.monitor.note_start(self.pace.unit)
+        if self.pace.unit == 0:
+            self.choose_first_step()
+        self.step.h = 1
+        if search.too_short(self.step, room):
+            return TOO_SMALL
+        self.verdict = Verdict(False, 0, 0, -1)
+        if self.pace.sampled:
+            self.pace.sampled -= 1
+        elif self.own_series != NULL or (
+                self.step.traced and self.step.program.plan.complete and not self.step.blind):
+            self.summed_step(room)
+        self.step.sampled = not self.verdict.accepted
+        if self.step.sampled:
+            self.sampled_step(room)
+        self.pace.rejections += self.verdict.rejections
+        if not self.verdict.accepted:
+            return TOO_SMALL if isfinite(self.step.trial.error) else NOT_FINITE
+        if self.pace.unit < self.min_step and self.step.end.t != self.step.t_bound:
+            return BELOW_MIN_STEP
+        return STEPPED
+
+    cdef void choose_first_step(self) noexcept nogil:
+        """The rule of Hairer, Nørsett and Wanner for order 8, without its second derivative."""
+        cdef double size = self.step.weighted_norm(self.step.start.y)
+        cdef double speed = self.step.weighted_norm(self.step.start.f), length = 1e-4
+        if speed > 1e-15 and isfinite(speed):
+            length = min(size / speed if min(size, speed) > 1e-5 else 1e-4, (0.01 / speed) ** 0.125)
+        length = max(length, 1e3 * self.step.resolution(), self.min_step)
+        self.pace.fixed = self.first_step > 0
+        self.pace.unit = self.pace.limit = self.first_step if self.pace.fixed else length
+
+    cdef double expand(self, double length) except? -1 nogil:
+        """Step 2: the series in time scaled by `length`. Return the step that it suggests."""
+        cdef Sum* series = &self.step.series
+        self.step.h = copysign(length, self.step.t_bound - self.step.start.t)
+        series.order = self.order
+        if self.own_series == NULL:
+            self.step.program.expand(self.step.h)
+            series.u, series.stride = self.step.program.table.rows, self.step.program.table.stride
+        else:
+            with gil:
+                expand_by_hand(self)
+            series.u, series.stride = self.own_series, series.size
+        return search.series_estimate(self.step)
+
+    cdef int resum(self, double reach) except -1 nogil:
+        """Steps 3 and 4: Borel transform and Padé approximant, valid up to s = reach."""
+        cdef Sum* series = &self.step.series
+        cdef int degree
+        series.rule, series.q = &self.quadrature.rule, self.q
+        series.degree, series.numerators = 0, NULL
+        if self.degree and self.separate:
+            series.numerators = self.approximants
+            series.denominators = self.approximants + <Py_ssize_t>series.size * self.order
+            approximate_each(series, self.degree, reach)
+        elif self.degree:
+            degree = self.degree if self.monitor.held else min(self.calm_degree, self.degree)
+            fit_denominator(series, max(degree, 1), self.step.weights, reach, self.work)
+        return 0
+
+    cdef int summed_step(self, double room) except -1 nogil:
+        cdef double length = min(self.pace.unit, room), estimate, guess, reach, limit
+        cdef int _
+        # Coefficients that overflow, or nearly, were scaled by far too long a step.
+        for _ in range(4):
+            estimate = self.expand(length)
+            if estimate > 1e-4 or search.too_short(self.step, 1e-8):
+                break
+            length *= estimate if estimate > 0 else 1e-8
+        if not estimate > 0:
+            return 0
+
+        if self.step.residual_tol:
+            guess = search.radius_estimate(self.step)
+            reach = min(room / length, 1024 * guess)
+            if self.pace.fixed:
+                guess = reach = min(room, self.pace.limit) / length
+        else:
+            guess = INFINITY if self.pace.fixed else self.pace.gain * estimate
+            reach = min(min(room, self.pace.limit) / length, 2 * guess)
+        if search.too_short(self.step, reach):
+            return 0
+        # The published configuration has no check for poles, and needs its approximants as they
+        # are: lowering half of them makes its errors add up instead of cancel.
+        self.resum(0 if self.separate and self.step.residual_tol else reach)
+        limit = reach
+        if self.step.traced and self.step.program.plan.n_watches:
+            limit = watch_limit(self.step, reach)
+        # Steps 5 and 6: each residual evaluates the Laplace sum.
+        if self.step.residual_tol:
+            search.double_or_halve(self.step, min(guess, limit), limit, &self.verdict)
+        else:
+            search.find_end(self.step, min(guess, limit), limit, &self.verdict)
+        if not self.verdict.accepted:
+            return 0
+
+        if self.step.end.error > 1e-2 or self.step.end.s > guess:
+            self.pace.gain += 0.5 * (min(max(self.verdict.ideal / estimate, 0.4), 6)
+                                     - self.pace.gain)
+        # A series spoilt by underflow or cancellation is of low order: sampling does better.
+        self.pace.misled += 1
+        if self.step.end.switched or self.step.end.s > 0.2 * min(estimate, limit):
+            self.pace.misled = 0
+        elif self.pace.misled > 30 and not self.step.residual_tol:
+            self.pace.misled, self.pace.sampled = 20, 100
+        self.set_pace(0, self.step.end.switched or limit < reach and self.step.end.s > 0.9 * limit)
+        return 0
+
+    cdef int sampled_step(self, double room) except -1 nogil:
+        """A step on a collocation polynomial, under the same residual control."""
+        cdef double length = min(self.pace.unit, room), error, factor, limit
+        if self.collocation is None:
+            with gil:
+                self.collocation = Collocation(self.stages, self.step.size)
+        if self.monitor.just_switched:
+            self.collocation.unit = 0
+        while True:
+            length = min(max(length, 10 * self.step.resolution()), room)
+            self.step.h = self.step.start.t + copysign(
+                length, self.step.t_bound - self.step.start.t) - self.step.start.t
+            if length == fabs(self.step.t_bound - self.step.start.t):
+                self.step.h = self.step.t_bound - self.step.start.t
+            factor, limit, self.step.trial.error = 0.4, 1, 2
+            if self.collocation.build(self.step):
+                error = self.step.residual(&self.step.end, 1, &self.step.end)
+                factor = 0.9 * search.adjustment(error, self.stages)
+                if error <= 1 and self.step.watches() and self.step.program.plan.n_watches:
+                    self.step.program.follow(self.step.h, self.collocation.u, self.stages)
+                    limit = watch_limit(self.step, 1)
+                    error = self.step.residual(&self.step.end, limit, &self.step.end)
+                if error <= 1 and starts_well(self.step) and search.conclude(
+                        self.step, &self.verdict):
+                    factor = min(factor, 1 if self.verdict.rejections else GROWTH)
+                    self.set_pace(factor * length, self.step.end.switched or limit < 1)
+                    return 0
+                factor = max(min(factor, 0.8 if error > 1 and limit == 1 else 0.5 * limit), 0.1)
+                self.step.trial.error = error
+            elif isnan(self.step.weighted_norm(self.step.trial.f)):
+                self.step.trial.error = INFINITY
+            self.verdict.rejections += 1
+            if length <= 10 * self.step.resolution() and not self.forgive_zeros():
+                return 0
+            length *= factor if self.verdict.rejections < 3 else min(factor, 0.3)
+
+    cdef void set_pace(self, double ideal, bint interrupted) noexcept nogil:
+        """Plan the next step. One that a switch or the bound cut short tells nothing."""
+        cdef double length = fabs(self.step.end.t - self.step.start.t)
+        if interrupted or self.step.end.t == self.step.t_bound:
+            self.pace.unit = max(self.pace.unit, length)
+            self.pace.limit = max(self.pace.limit, GROWTH * length)
+        else:
+            self.pace.unit, self.pace.limit = ideal or length, GROWTH * length
+            if length >= self.min_step * (1 - 1e-9):
+                self.pace.unit = max(self.pace.unit, self.min_step)
+        self.pace.fixed = False
+
+    cdef bint forgive_zeros(self) noexcept nogil:
+        """Give an absolute tolerance to components that have none and start at exactly zero.
+
+        They may leave zero like t^1.5, which no step of any length follows to a relative accuracy.
+        """
+        cdef bint changed = False
+        cdef double floor
+        cdef Py_ssize_t i
+        for i in range(self.step.size):
+            floor = 100 * fabs(self.step.h * self.step.trial.f[i])
+            if self.step.start.y[i] == 0 and self.step.atol[i] == 0 and 0 < floor < INFINITY:
+                self.step.atol[i], changed = floor, True
+        return changed
+
+    cdef bint settle_on_zero(self) noexcept nogil:
+        """Finish an approach to zero that the spacing of times would drag out for ever.
+
+        A tank that drains like -√y would otherwise hover at y = 1e-30.
+        """
+        cdef Point start = self.step.start
+        cdef double instant = copysign(1000 * self.step.resolution(), self.step.t_bound - start.t)
+        cdef bint changed = False
+        cdef Py_ssize_t i
+        for i in range(self.step.size):
+            if 0 < fabs(start.y[i]) < 1e-3 * self.step.atol[i] and (
+                    (start.y[i] > 0) != (start.y[i] + instant * start.f[i] > 0)):
+                start.y[i], changed = 0, True
+        return changed
+
+    cdef void commit(self) noexcept nogil:
+        """Step 7: the end becomes the next start."""
+        memcpy(self.y_old, self.y, self.step.size * sizeof(double))
+        memcpy(self.y, self.step.end.y, self.step.size * sizeof(double))
+        self.t_old, self.t = self.t, self.step.end.t
+        self.pace.steps += 1
+        self.pending = self.complete = True
+
+
+cdef int expand_by_hand(Stepper stepper) except -1:
+    cdef Step step = stepper.step
+    cdef cnp.ndarray u = as_sized(
+        stepper.by_hand(step.start.t, step.to_array(step.start.y), step.h),
+        <Py_ssize_t>step.size * (stepper.order + 1), cnp.NPY_DOUBLE)
+    memcpy(stepper.own_series, doubles(u), cnp.PyArray_NBYTES(u))
+    return 0
+
+
+cdef bint starts_well(Step step) noexcept nogil:
+    """Whether a polynomial that was fitted inside the step also has the slope at its start."""
+    if isnan(step.weighted_norm(step.start.f)):
+        return True
+    memcpy(step.slope, step.series.u + step.series.stride, step.size * sizeof(double))
+    return step.measure(&step.start, &step.end) <= 2

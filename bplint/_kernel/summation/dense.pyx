@@ -1,0 +1,117 @@
+"""Stores the sum of a step, and evaluates it later. Pickles hold this layout: see dense.pxd."""
+
+cimport numpy as cnp
+from libc.string cimport memcpy
+
+from .laplace cimport MAX_ORDER, GaussLaguerre, sum_at
+from ..memory cimport as_doubles, as_sized, doubles, new_matrix, new_vector
+
+cnp.import_array()
+
+cdef Py_ssize_t HEADER = sizeof(Header) // sizeof(double)
+
+
+cdef Py_ssize_t components(const Sum* series) noexcept nogil:
+    return series.size // 2 if series.paired else series.size
+
+
+cdef Py_ssize_t record_size(const Sum* series) noexcept nogil:
+    cdef Py_ssize_t size = HEADER + <Py_ssize_t>series.size * (series.order + 3)
+    if series.numerators == NULL:
+        return size + series.degree + 1
+    return size + 2 * components(series) * (series.degree + 1 + series.order)
+
+
+cdef void write_record(double* record, Header header, const double* y_old, const double* y_new,
+                       const Sum* series) noexcept nogil:
+    cdef Py_ssize_t size = series.size, k, count
+    header.order, header.degree = series.order, series.degree
+    header.separate = series.numerators != NULL
+    (<Header*>record)[0] = header
+    record += HEADER
+    memcpy(record, y_old, size * sizeof(double))
+    memcpy(record + size, y_new, size * sizeof(double))
+    for k in range(series.order + 1):
+        memcpy(record + (k + 2) * size, series.u + k * series.stride, size * sizeof(double))
+    record += (series.order + 3) * size
+    if series.numerators == NULL:
+        record[0] = 1
+        for k in range(1, series.degree + 1):
+            record[k] = series.q[k]
+    else:
+        count = 2 * components(series) * (series.degree + 1)
+        memcpy(record, series.denominators, count * sizeof(double))
+        memcpy(record + count, series.numerators,
+               2 * components(series) * series.order * sizeof(double))
+
+
+cdef bint read_record(double* record, Py_ssize_t length, Sum* series) noexcept nogil:
+    """Point the sum at a record. False if that is not a whole one."""
+    cdef const Header* header = <Header*>record
+    if length < HEADER or not 0 <= header.degree < header.order <= MAX_ORDER:
+        return False
+    series.order, series.degree = <int>header.order, <int>header.degree
+    series.u, series.stride = record + HEADER + 2 * <Py_ssize_t>series.size, series.size
+    series.q = <double*>series.u + (series.order + 1) * series.stride
+    series.denominators, series.numerators = <double complex*>series.q, NULL
+    if header.separate:
+        series.numerators = series.denominators + components(series) * (series.degree + 1)
+    return record_size(series) == length
+
+
+cdef void value_at(const Sum* series, const Header* header, double t, double* y) noexcept nogil:
+    # solve_ivp's event search needs both ends to the last bit.
+    if t == header.t_old or t == header.t_new:
+        memcpy(y, series.u - (1 if t == header.t_new else 2) * series.stride,
+               series.size * sizeof(double))
+    else:
+        sum_at(series, (t - header.origin) / header.unit, y, NULL)
+
+
+def evaluate(GaussLaguerre quadrature not None, int n, bint paired, records, t, bounds=None):
+    """The solution at a time, with shape (n,), or at a vector of them, with shape (n, m).
+
+    `records` is one step, unless `bounds` has a row for each time with the part of it to use.
+    """
+    cdef cnp.ndarray stored = as_doubles(records), result, parts = None
+    cdef cnp.ndarray times = cnp.PyArray_FROMANY(
+        t, cnp.NPY_DOUBLE, 0, 0, cnp.NPY_ARRAY_CARRAY_RO | cnp.NPY_ARRAY_FORCECAST)
+    cdef Py_ssize_t count = cnp.PyArray_SIZE(times), length = cnp.PyArray_SIZE(stored), i
+    cdef Py_ssize_t[2] whole = [0, length]
+    cdef const Py_ssize_t* part = whole
+    if cnp.PyArray_NDIM(times) > 1:
+        raise ValueError("`t` must be a float or a 1-D array.")
+    if not 0 < n <= min(length, 2**29):
+        raise ValueError("This dense output is damaged.")
+    if bounds is not None:
+        parts = as_sized(bounds, 2 * count, cnp.NPY_INTP)
+        part = <Py_ssize_t*>cnp.PyArray_DATA(parts)
+    cdef Sum series
+    series.rule, series.paired, series.size = &quadrature.rule, paired, 2 * n if paired else n
+    cdef int dtype = cnp.NPY_CDOUBLE if paired else cnp.NPY_DOUBLE
+    result = new_matrix(count, n, dtype) if cnp.PyArray_NDIM(times) else new_vector(n, dtype)
+    cdef double* first = doubles(stored)
+    cdef const double* when = doubles(times)
+    cdef double* y = doubles(result)
+    cdef int stride = 0 if parts is None else 2
+    if count * series.size > 4096:
+        with nogil:
+            i = fill(&series, first, length, part, stride, when, count, y)
+    else:
+        i = fill(&series, first, length, part, stride, when, count, y)
+    if i < count:
+        raise ValueError("This dense output is damaged.")
+    return cnp.PyArray_Transpose(result, NULL) if cnp.PyArray_NDIM(times) else result
+
+
+cdef Py_ssize_t fill(Sum* series, double* records, Py_ssize_t length, const Py_ssize_t* part,
+                     int stride, const double* times, Py_ssize_t count, double* y) noexcept nogil:
+    """Return how many of the times were served."""
+    cdef Py_ssize_t i
+    for i in range(count):
+        if not (0 <= part[0] <= part[1] <= length
+                and read_record(records + part[0], part[1] - part[0], series)):
+            return i
+        value_at(series, <Header*>(records + part[0]), times[i], y + i * series.size)
+        part += stride
+    return count

@@ -1,0 +1,1 @@
+"""The tape: what `fun` computed, and its values at any point."""

@@ -1,0 +1,1 @@
+"""Rules that make, rearrange, reduce and multiply arrays."""

@@ -1,0 +1,117 @@
+"""Functions that choose, clip, round or sort."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...values.primitives import each, is_complex, join, lift, store, tape_of, traced
+from ...values.traced import plain
+from .real import truth, where
+
+
+def _hold_order(a: Any, b: Any) -> None:
+    """Make the tape hold only while each a stays below, at or above its b."""
+    plain(a < b)
+    plain(a <= b)
+
+
+def argsort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = None) -> Any:
+    """The order at the point of recording, held by a comparison of each pair of neighbours."""
+    x = lift(a)
+    x = x.ravel() if axis is None else np.moveaxis(x, axis, -1)
+    order = np.argsort(x.value, axis=-1, kind="stable")
+    ranked = np.take_along_axis(x, order, -1)
+    _hold_order(ranked[..., :-1], ranked[..., 1:])
+    return order if axis is None else np.moveaxis(order, -1, axis)
+
+
+def sort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = None) -> Any:
+    return np.take_along_axis(lift(a), argsort(a, axis), axis)
+
+
+def arg_extreme(sign: int, a: Any, axis: int | None = None, *, keepdims: bool = False) -> Any:
+    x = sign * lift(a)
+    index = np.argmax(x.value, axis, keepdims=True)
+    _hold_order(x, x.ravel()[index] if axis is None else np.take_along_axis(x, index, axis))
+    return index if keepdims else index.squeeze(axis)[()]
+
+
+def quantile(a: Any, q: Any, axis: int | None = None, *, keepdims: bool = False) -> Any:
+    ranked = np.moveaxis(sort(a, axis), axis or 0, 0)
+    below, share = divmod(float(plain(q)) * (len(ranked) - 1), 1)
+    result = ranked[int(below)]
+    if share:
+        result = result + share * (ranked[int(below) + 1] - result)
+    return result.reshape(np.sum(lift(a).value, axis, keepdims=keepdims).shape)
+
+
+def clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **bounds: Any) -> Any:
+    low, high = bounds.get("min", a_min), bounds.get("max", a_max)
+    result = lift(a) if low is None else np.maximum(lift(a), lift(low))
+    result = result + 0 if high is None else np.minimum(result, lift(high))
+    return result if out is None else store(out, result)
+
+
+def select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = np.where(lift(condition), lift(choice), lift(default))
+    return default
+
+
+def piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **kwargs: Any) -> Any:
+    x = traced(tape_of(x, condlist, funclist), x)
+    pieces = [f(x, *args, **kwargs) if callable(f) else f for f in funclist]
+    conditions = list(condlist) if np.ndim(condlist) > x.ndim else [condlist]
+    rest = pieces.pop() if len(pieces) > len(conditions) else 0.0
+    # Of conditions that hold together, the last counts.
+    return select(conditions[::-1], pieces[::-1], rest + np.zeros(x.shape))
+
+
+def rounded(a: Any, decimals: int = 0) -> Any:
+    return np.rint(lift(a) * 10.0**decimals) / 10.0**decimals
+
+
+def isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    return abs(lift(a) - lift(b)) <= atol + rtol * abs(lift(b))
+
+
+def nan_to_num(
+    x: Any, copy: bool = True, nan: float = 0.0, posinf: Any = None, neginf: Any = None
+) -> Any:
+    z, largest = lift(x), np.finfo(float).max
+    if is_complex(z):
+        result = join(*(nan_to_num(part, True, nan, posinf, neginf) for part in (z.real, z.imag)))
+    else:
+        result = np.where(z > largest, largest if posinf is None else posinf, z)
+        result = np.where(z < -largest, -largest if neginf is None else neginf, result)
+        result = np.where(np.isnan(z), nan, result)
+    return result if copy or not z.ndim else store(x, result)
+
+
+def _by_truth(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda a: function(plain(truth(lift(a))))
+
+
+FORMULAS: dict[str, Callable[..., Any]] = {
+    "numpy.argsort": argsort,
+    "numpy.sort": sort,
+    "numpy.argmax": partial(arg_extreme, 1),
+    "numpy.argmin": partial(arg_extreme, -1),
+    "numpy.quantile": quantile,
+    "numpy.percentile": lambda a, q, *args, **kwargs: quantile(a, q / 100, *args, **kwargs),
+    "numpy.median": lambda a, *args, **kwargs: quantile(a, 0.5, *args, **kwargs),
+    "numpy.nonzero": _by_truth(np.nonzero),
+    "numpy.flatnonzero": _by_truth(np.flatnonzero),
+    "numpy.argwhere": _by_truth(np.argwhere),
+    "numpy.where": lambda test, *choices: where(test, *choices) if choices else np.nonzero(test),
+    "numpy.select": select,
+    "numpy.piecewise": piecewise,
+    "numpy.clip": clip,
+    **each(rounded, "numpy", "round around"),
+    "numpy.fix": np.trunc,
+    "numpy.isclose": isclose,
+    "numpy.allclose": lambda *args, **kwargs: bool(np.all(isclose(*args, **kwargs))),
+    "numpy.nan_to_num": nan_to_num,
+}

@@ -1,0 +1,222 @@
+"""scipy.special. SciPy gives the values, and a differential equation gives the series."""
+
+import math
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...._kernel.tape.blocks import BlockKind
+from ...._kernel.tape.operations import Op
+from ...values.primitives import apply, callback, constant, lift, tape_of
+
+ROOT_PI, ROOT_TWO_PI = math.sqrt(math.pi), math.sqrt(2 * math.pi)
+
+
+def solution(values: Callable[[Any], Any], slope: Callable[[Any, Any], Any], x: Any) -> Any:
+    """w = values(x), where dw/dx = slope(x, w). A system has its members along a new first axis."""
+    quiet = np.errstate(all="ignore")(values)
+    known = callback(BlockKind.VALUES, quiet, x, quiet(x.value))
+    integrals = apply(Op.INTEGRAL, np.broadcast_to(x, known.shape))
+    w = apply(Op.ALIAS, known, integrals)
+    x.tape.graph.set_integrands(integrals.indices, slope(x, w).indices)
+    return w
+
+
+def _column(entries: Any, x: Any) -> Any:
+    return np.reshape(entries, (-1,) + (1,) * x.ndim)
+
+
+def _fixed(parameter: Any, x: Any) -> Any:
+    known = constant(parameter)
+    if known is None:
+        raise tape_of(parameter, x).refuse("a special function whose order varies")
+    return known
+
+
+def bessel(function: np.ufunc, below: int, above: int, order: Any, x: Any) -> Any:
+    """C_ν' = (±C_(ν-1) ± C_(ν+1)) / 2 has no singularity at 0. Each term reaches one order on."""
+    order = _fixed(order, x)
+    x = x + np.zeros(order.shape)
+    reach = x.tape.depth
+    orders = order + _column(np.arange(-reach, reach + 1), x)
+
+    def slope(x: Any, w: Any) -> Any:
+        inner = 0.5 * (below * w[:-2] + above * w[2:])
+        return np.concatenate([0 * w[:1], inner, 0 * w[:1]])
+
+    return solution(partial(function, orders), slope, x)[reach]
+
+
+def gamma_family(x: Any) -> Any:
+    """log Γ, ψ, and then ζ(k, x), whose derivative is -k ζ(k + 1, x)."""
+    k = _column(np.arange(2, x.tape.depth + 3), x)
+
+    def values(x: Any) -> Any:
+        return np.concatenate([[special.gammaln(x), special.psi(x)], special.zeta(k, x)])
+
+    def slope(x: Any, w: Any) -> Any:
+        return np.concatenate([w[1:3], -k[:-1] * w[3:], 0 * w[:1]])
+
+    return solution(values, slope, x)
+
+
+def gamma(x: Any) -> Any:
+    family = gamma_family(x)
+    return solution(special.gamma, lambda x, w: w * family[1], x)
+
+
+def exprel(x: Any) -> Any:
+    """The k-th derivative of (e^x - 1) / x is 1F1(k + 1; k + 2; x) / (k + 1), even at 0."""
+    k = _column(np.arange(1.0, x.tape.depth + 2), x)
+    return solution(
+        lambda x: special.hyp1f1(k, k + 1, x) / k,
+        lambda x, w: np.concatenate([w[1:], 0 * w[:1]]),
+        x,
+    )[0]
+
+
+def airy(x: Any) -> Any:
+    return tuple(solution(special.airy, lambda x, w: np.stack([w[1], x * w[0], w[3], x * w[2]]), x))
+
+
+def elliptic(m: Any) -> Any:
+    def slope(m: Any, w: Any) -> Any:
+        k, e = w
+        return np.stack([(e / (1 - m) - k) / (2 * m), (e - k) / (2 * m)])
+
+    return solution(lambda m: [special.ellipk(m), special.ellipe(m)], slope, m)
+
+
+def incomplete_gamma(function: np.ufunc, sign: int, a: Any, x: Any) -> Any:
+    a = _fixed(a, x)
+    return solution(
+        partial(function, a),
+        lambda x, w: sign * x ** (a - 1) * np.exp(-x) / special.gamma(a),
+        x + np.zeros(a.shape),
+    )
+
+
+def incomplete_beta(a: Any, b: Any, x: Any) -> Any:
+    a, b = _fixed(a, x), _fixed(b, x)
+    return solution(
+        partial(special.betainc, a, b),
+        lambda x, w: x ** (a - 1) * (1 - x) ** (b - 1) / special.beta(a, b),
+        x + np.zeros(np.broadcast(a, b).shape),
+    )
+
+
+def jacobi_elliptic(u: Any, m: Any) -> Any:
+    m = _fixed(m, u)
+
+    def slope(u: Any, w: Any) -> Any:
+        sn, cn, dn, _ = w
+        return np.stack([cn * dn, -sn * dn, -m * sn * cn, dn])
+
+    return tuple(solution(lambda u: special.ellipj(u, m), slope, u + np.zeros(m.shape)))
+
+
+def fresnel(x: Any) -> Any:
+    slopes = np.stack([np.sin(np.pi / 2 * x * x), np.cos(np.pi / 2 * x * x)])
+    return tuple(solution(special.fresnel, lambda x, w: slopes, x))
+
+
+def orthogonal(advance: Callable[[int, Any, Any, Any], Any], degree: Any, x: Any) -> Any:
+    """A polynomial whose recurrence is p_(k+1) = advance(k, x, p_k, p_(k-1))."""
+    before, result = 0.0, 0 * x + 1
+    for k in range(operator.index(_fixed(degree, x)[()])):
+        before, result = result, advance(k, x, result, before)
+    return result
+
+
+def lambertw(z: Any, k: int = 0, tol: float = 1e-8) -> Any:
+    z = lift(z)
+    if np.iscomplexobj(z.value) or special.lambertw(z.value, k).imag.any():
+        raise z.tape.refuse("scipy.special.lambertw off the real axis")
+    w = solution(lambda x: special.lambertw(x, k, tol).real, lambda x, w: np.exp(-w) / (1 + w), z)
+    return w + 0j
+
+
+def _single(function: np.ufunc, slope: Callable[[Any, Any], Any]) -> Callable[[Any], Any]:
+    return partial(solution, function, slope)
+
+
+_J, _Y = partial(bessel, special.jv, 1, -1), partial(bessel, special.yv, 1, -1)
+_I, _K = partial(bessel, special.iv, 1, 1), partial(bessel, special.kv, -1, -1)
+
+UFUNCS: dict[str, Callable[..., Any]] = {
+    "expit": lambda x: 1 / (1 + np.exp(-x)),
+    "log_expit": lambda x: -np.logaddexp(0, -x),
+    "logit": lambda x: np.log(x / (1 - x)),
+    "ndtr": lambda x: 0.5 * special.erfc(-x * math.sqrt(0.5)),
+    "exp10": lambda x: np.exp(x * math.log(10)),
+    "xlogy": lambda x, y: np.where(x == 0, 0.0, x * np.log(y)),
+    "xlog1py": lambda x, y: np.where(x == 0, 0.0, x * np.log1p(y)),
+    "entr": lambda x: -special.xlogy(x, x),
+    "exprel": exprel,
+    "log_ndtr": _single(special.log_ndtr, lambda x, w: np.exp(-x * x / 2 - w) / ROOT_TWO_PI),
+    "erfcx": _single(special.erfcx, lambda x, w: 2 * x * w - 2 / ROOT_PI),
+    "erfi": _single(special.erfi, lambda x, w: 2 / ROOT_PI * np.exp(x * x)),
+    "dawsn": _single(special.dawsn, lambda x, w: 1 - 2 * x * w),
+    "erfinv": _single(special.erfinv, lambda x, w: ROOT_PI / 2 * np.exp(w * w)),
+    "erfcinv": _single(special.erfcinv, lambda x, w: -ROOT_PI / 2 * np.exp(w * w)),
+    "ndtri": _single(special.ndtri, lambda x, w: ROOT_TWO_PI * np.exp(w * w / 2)),
+    "expi": _single(special.expi, lambda x, w: np.exp(x) / x),
+    "exp1": _single(special.exp1, lambda x, w: -np.exp(-x) / x),
+    "gamma": gamma,
+    "gammaln": lambda x: gamma_family(x)[0],
+    "loggamma": lambda x: gamma_family(x)[0],
+    "psi": lambda x: gamma_family(x)[1],
+    "rgamma": lambda x: 1 / gamma(x),
+    "betaln": lambda a, b: special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b),
+    "beta": lambda a, b: special.gamma(a) * special.gamma(b) / special.gamma(a + b),
+    "gammainc": partial(incomplete_gamma, special.gammainc, 1),
+    "gammaincc": partial(incomplete_gamma, special.gammaincc, -1),
+    "betainc": incomplete_beta,
+    "airy": airy,
+    "fresnel": fresnel,
+    "ellipj": jacobi_elliptic,
+    "eval_legendre": partial(orthogonal, lambda k, x, p, q: x * p + (x * p - q) * (k / (k + 1))),
+    "eval_chebyt": partial(orthogonal, lambda k, x, p, q: 2 * x * p - q if k else x * p),
+    "eval_hermite": partial(orthogonal, lambda k, x, p, q: 2 * (x * p - k * q)),
+    "ellipk": lambda m: elliptic(m)[0],
+    "ellipe": lambda m: elliptic(m)[1],
+    **{"jv": _J, "j0": partial(_J, 0), "j1": partial(_J, 1)},
+    **{"yv": _Y, "yn": _Y, "y0": partial(_Y, 0), "y1": partial(_Y, 1)},
+    **{"iv": _I, "i0": partial(_I, 0), "i1": partial(_I, 1)},
+    **{"i0e": lambda x: _I(0, x) * np.exp(-abs(x)), "i1e": lambda x: _I(1, x) * np.exp(-abs(x))},
+    **{"kv": _K, "kn": _K, "k0": partial(_K, 0), "k1": partial(_K, 1)},
+}
+
+
+def softmax(x: Any, axis: Any = None) -> Any:
+    weights = np.exp(lift(x) - np.max(lift(x), axis=axis, keepdims=True))
+    return weights / weights.sum(axis=axis, keepdims=True)
+
+
+def logsumexp(x: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    shift = np.max(lift(x), axis=axis, keepdims=True)
+    total = np.log(np.exp(lift(x) - shift).sum(axis=axis, keepdims=True)) + shift
+    return total if keepdims else total.squeeze(axis)
+
+
+def sinc(x: Any) -> Any:
+    phase = np.pi * lift(x)
+    return np.where(phase == 0, 1.0, np.sin(phase) / phase)
+
+
+def angle(z: Any, deg: bool = False) -> Any:
+    return np.arctan2(lift(z).imag, lift(z).real) * (180 / np.pi if deg else 1)
+
+
+FORMULAS: dict[str, Callable[..., Any]] = {
+    "scipy.special.lambertw": lambertw,
+    "scipy.special.softmax": softmax,
+    "scipy.special.logsumexp": logsumexp,
+    "numpy.sinc": sinc,
+    "numpy.angle": angle,
+    "numpy.i0": special.i0,
+}

@@ -1,0 +1,1 @@
+"""Rules for tables, splines and earlier solutions."""

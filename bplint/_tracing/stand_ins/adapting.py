@@ -1,0 +1,16 @@
+"""What a stand-in may ask of the adapter that made it."""
+
+from typing import Any, Protocol
+
+from ..values.tape import Tape
+
+
+class Adapting(Protocol):
+    tape: Tape
+    thorough: bool
+
+    def adapt(self, value: Any) -> Any: ...
+    def is_copied(self, function: Any) -> bool: ...
+    def made(self, instance: Any, attributes: dict[str, Any]) -> Any: ...
+    def namespace(self, source: dict[str, Any]) -> dict[str, Any]: ...
+    def holds_traced_values(self) -> bool: ...

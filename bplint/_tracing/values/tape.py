@@ -1,0 +1,61 @@
+"""A recording in progress."""
+
+import sys
+from bisect import bisect_right
+from typing import Any, Protocol
+
+from ..._kernel.tape.graph import Graph
+from .places import Place, user_frame
+
+
+class Rules(Protocol):
+    """All that a traced value knows of the mathematics: where to look an operation up."""
+
+    def elementwise(self, ufunc: Any, inputs: Any) -> Any: ...
+    def ufunc(self, ufunc: Any, method: str, inputs: Any, kwargs: dict[str, Any]) -> Any: ...
+    def call(self, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any: ...
+    def attempt(self, rule: Any, function: Any, args: Any, kwargs: Any) -> Any: ...
+    def with_sparse(self, ufunc: Any, x: Any, matrix: Any, matrix_first: bool) -> Any: ...
+    def cast(self, x: Any, dtype: Any, copy: bool) -> Any: ...
+    def wrap(self, nodes: Any, boolean: bool) -> Any: ...
+
+
+class Untraceable(TypeError):
+    """Something was done to a traced value that a tape cannot hold."""
+
+    def __init__(self, operation: str, place: Place | None = None) -> None:
+        super().__init__(operation)
+        self.operation, self.place = operation, place
+
+
+class Tape:
+    """A graph while it is recorded. Once `live` is false, its values act as plain numbers."""
+
+    __slots__ = ("depth", "failure", "graph", "live", "object_limit", "rules", "switches")
+
+    rules: Rules
+
+    def __init__(self, graph: Graph, depth: int, object_limit: int) -> None:
+        self.graph = graph
+        self.depth = depth  # how many derivatives a special function must supply
+        self.object_limit = object_limit  # the largest array to hand out element by element
+        self.live = True
+        # Kept here as well as raised, because the user's code may swallow the exception.
+        self.failure: Untraceable | None = None
+        self.switches: list[tuple[int, str, int]] = []
+
+    def refuse(self, operation: str) -> Untraceable:
+        """Note that the recording has failed, and return the exception to raise."""
+        frame = user_frame(sys._getframe(1))
+        error = Untraceable(operation, Place(frame.f_code.co_filename, frame.f_lineno))
+        self.failure = self.failure or error
+        return error
+
+    def note_switch(self) -> None:
+        """Remember the line that records the next switches, for the message on chattering."""
+        frame = user_frame(sys._getframe(2))
+        self.switches.append((self.graph.size, frame.f_code.co_filename, frame.f_lineno))
+
+    def place_of_switch(self, node: int) -> Place | None:
+        index = bisect_right(self.switches, node, key=lambda entry: entry[0])
+        return Place(*self.switches[index - 1][1:]) if index else None
