@@ -37,8 +37,8 @@ cdef bint agrees(Step step, const Point* point, double length, double amplificat
     cdef double* real = step.slope
     cdef double allowed
     cdef Py_ssize_t i
-    step.call(point.t, point.y, real, False)
-    for i in range(step.size):
+    step.call_on_base(point.t, point.y, real)
+    for i in range(step.base):
         if real[i] != point.f[i]:
             allowed = min(step.leniency * step.tolerance(i, point.y), 1e300) + 1e-14 * (
                 amplification * fabs(point.y[i]) + length * fabs(point.f[i]))

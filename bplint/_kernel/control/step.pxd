@@ -27,6 +27,8 @@ cdef class Step:
     cdef public long long nfev
 
     cdef int size           # in real numbers
+    cdef readonly int base  # how many of them are y itself; the rest are its derivatives
+    cdef readonly object varied  # gives the rates of them all, from and as real numbers
     cdef bint paired        # whether they are the parts of complex components
     cdef double* storage
     cdef double* rtol
@@ -45,6 +47,7 @@ cdef class Step:
 
     cdef cnp.ndarray to_array(self, const double* y)
     cdef int call(self, double t, const double* y, double* f, bint trial) except -1
+    cdef int call_on_base(self, double t, const double* y, double* f) except -1
     cdef bint watches(self) noexcept nogil
     cdef int rates(self, Point* point) except -1 nogil
     cdef void place(self, Point* point, double s, double* slope) noexcept nogil

@@ -29,6 +29,7 @@ cdef class Step:
             raise ValueError(f"A state cannot have {size} real numbers.")
         self.fun, self.convert, self.leniency = fun, convert, 1e-4
         self.size, self.paired, self.residual_tol = size, paired, residual_tol
+        self.base = size
         cdef double* free_space = <double*>zeroed(12 * <Py_ssize_t>size, sizeof(double))
         cdef double** vectors[12]
         vectors[:] = [&self.rtol, &self.atol, &self.weights, &self.slope,
@@ -45,6 +46,15 @@ cdef class Step:
     def __dealloc__(self):
         free(self.storage)
 
+    def vary(self, int base, varied):
+        """Declare the state to be blocks of `base` real numbers: y, and then its derivatives.
+
+        `fun` confirms the first block alone, and `varied(t, state)` is sampled for them all.
+        """
+        if base < 1 or self.size % base or self.paired and base % 2 or not callable(varied):
+            raise ValueError(f"A state of {self.size} numbers has no blocks of {base}.")
+        self.base, self.varied, self.quiet_fun = base, varied, None
+
     def first_call(self, double t, y):
         """The user's function at a point of the solution, so that its exceptions pass."""
         cdef cnp.ndarray state = as_sized(y, self.size // (1 + self.paired),
@@ -60,10 +70,7 @@ cdef class Step:
         return f
 
     cdef cnp.ndarray to_array(self, const double* y):
-        cdef cnp.ndarray array = (new_vector(self.size // 2, cnp.NPY_CDOUBLE) if self.paired
-                                  else new_vector(self.size, cnp.NPY_DOUBLE))
-        memcpy(doubles(array), y, self.size * sizeof(double))
-        return array
+        return as_state(y, self.size, self.paired)
 
     cdef int call(self, double t, const double* y, double* f, bint trial) except -1:
         """Call the user's function.
@@ -73,10 +80,13 @@ cdef class Step:
         cdef cnp.ndarray state = self.to_array(y)
         cdef int i
         self.nfev += 1
+        fun = self.fun
+        if self.varied is not None:
+            fun, state = self.varied, state.view(float)
         if not trial:
-            return unpack(self, self.fun(float64(t), state), state, f)
+            return unpack(self, fun(float64(t), state), state, f)
         if self.quiet_fun is None:
-            self.quiet_fun = np.errstate(all="ignore")(self.fun)
+            self.quiet_fun = np.errstate(all="ignore")(fun)
         try:
             unpack(self, self.quiet_fun(float64(t), state), state, f)
         except Exception as error:
@@ -84,6 +94,12 @@ cdef class Step:
             for i in range(self.size):
                 f[i] = NAN
         return 0
+
+    cdef int call_on_base(self, double t, const double* y, double* f) except -1:
+        """Call the user's function on y itself, at a point of the solution."""
+        cdef cnp.ndarray state = as_state(y, self.base, self.paired)
+        self.nfev += 1
+        return unpack(self, self.fun(float64(t), state), state, f)
 
     cdef bint watches(self) noexcept nogil:
         """Whether the tape has a part in this step. A blind one needs it only for time's sake."""
@@ -172,6 +188,13 @@ cdef class Step:
         return max(nextafter(t, INFINITY) - t, 1e-306)
 
 
+cdef inline cnp.ndarray as_state(const double* y, int size, bint paired):
+    cdef cnp.ndarray array = (new_vector(size // 2, cnp.NPY_CDOUBLE) if paired
+                              else new_vector(size, cnp.NPY_DOUBLE))
+    memcpy(doubles(array), y, size * sizeof(double))
+    return array
+
+
 cdef double euclidean_norm(const double* v, int size) noexcept nogil:
     cdef double largest = 0, total = 0
     cdef int i
@@ -208,9 +231,9 @@ cdef int spread(Step step, tolerance, double* target) except -1:
 
 cdef int unpack(Step step, result, cnp.ndarray state, double* f) except -1:
     """Copy out what `fun` returned, by a short cut for a plain list or array."""
-    cdef Py_ssize_t i = 0, count = step.size // 2 if step.paired else step.size
-    cdef int dtype = cnp.NPY_CDOUBLE if step.paired else cnp.NPY_DOUBLE
-    if not step.paired and type(result) in (list, tuple) and len(result) == count:
+    cdef Py_ssize_t i = 0, count = cnp.PyArray_SIZE(state)
+    cdef int dtype = cnp.PyArray_TYPE(state)
+    if dtype == cnp.NPY_DOUBLE and type(result) in (list, tuple) and len(result) == count:
         for item in result:
             if not isinstance(item, float):
                 break
@@ -222,5 +245,5 @@ cdef int unpack(Step step, result, cnp.ndarray state, double* f) except -1:
             and cnp.PyArray_NDIM(result) == 1 and cnp.PyArray_SIZE(result) == count):
         result = step.convert(result, state)
     state = as_sized(result, count, dtype)
-    memcpy(f, doubles(state), step.size * sizeof(double))
+    memcpy(f, doubles(state), cnp.PyArray_NBYTES(state))
     return 0

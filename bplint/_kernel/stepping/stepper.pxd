@@ -52,6 +52,7 @@ cdef class Stepper:
     cdef double first_step, min_step
     cdef double max_steps
     cdef public double max_step
+    cdef public bint halts_at_switches  # whether one at the very start is a step of its own
     cdef Pace pace
     cdef Verdict verdict
 

@@ -31,6 +31,8 @@ class Stepper:
     max_step: float
     t: float
     t_old: float
+    halts_at_switches: bool
+    crossed: int
     t_bound: float
     counts: tuple[int, int, int]
     last_switch: int

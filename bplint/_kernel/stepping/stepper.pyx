@@ -145,6 +145,14 @@ cdef class Stepper:
         return self.monitor.switch_node
 
     @property
+    def crossed(self):
+        """The node of the switch at which the last step ended, or -1."""
+        if not (self.complete and self.step.traced and self.step.end.switched
+                and 0 <= self.verdict.guard < self.step.program.plan.n_guards):
+            return -1
+        return self.step.program.plan.watches[self.verdict.guard].node
+
+    @property
     def switched(self):
         return self.step.end.switched
 
@@ -219,6 +227,8 @@ cdef class Stepper:
             if not self.step.end.switched or self.step.end.t == self.step.t_bound or (
                     fabs(self.step.end.t - self.t) > max(1e-14 * self.pace.unit,
                                                          4 * self.step.resolution())):
+                return STEPPED
+            if self.halts_at_switches:
                 return STEPPED
             self.pending = True
 
