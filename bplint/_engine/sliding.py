@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from .._kernel.series import listing
 from .._kernel.series.program import Program
-from .._kernel.tape.blocks import BlockKind
 from .._kernel.tape.graph import Dependence, Graph
 from .._kernel.tape.operations import Op
+from .._kernel.tape.tangent import rate_of
 
 MAX_NODES = 100_000  # on each side; tapes are copied node by node in Python
 _SWITCHES = (Op.POSITIVE, Op.NONNEGATIVE, Op.FLOOR, Op.SEARCH)
@@ -87,43 +87,6 @@ class Side:
             return int(self.graph.block(detail[0], operands, *detail[1:])[0]) - 1
         return self.graph.apply(op, *operands)
 
-    def rate_of(self, node: int, rates: list[int]) -> int:
-        """The time derivative of a node of this side's tape, when the state has these rates."""
-        needed, pending = set(), [node]
-        while pending:
-            if (i := pending.pop()) not in needed and self.varies(i):
-                needed.add(i)
-                op, operands, _ = self.nodes[i]
-                pending += operands[:1] if op >= Op.EXP or op == Op.INTEGRAL else operands
-        slopes = {1: self.graph.constant(1), **dict(enumerate(rates, start=2))}
-        for i in sorted(needed - set(slopes)):
-            slopes[i] = self.slope(i, slopes)
-        return slopes.get(node, 0)
-
-    def slope(self, i: int, slopes: dict[int, int]) -> int:
-        op, operands, detail = self.nodes[i]
-        changes, apply = [slopes.get(node, 0) for node in operands], self.graph.apply
-        if op == Op.RESULT:
-            return changes[0] and changes[0] + i - operands[0]
-        if op == Op.ARCTAN2 or (op == Op.BLOCK and detail[0] == BlockKind.VALUES):
-            return 0  # an ALIAS takes their series from elsewhere
-        if op == Op.BLOCK and detail[0] not in (BlockKind.MATRIX, BlockKind.LINEAR):
-            raise CannotSlide
-        if op in (Op.ADD, Op.SUBTRACT, Op.SUM, Op.BLOCK):
-            return self.record(op, changes, detail)
-        (a, b, c), (da, db, _), w = (self.copies[n] for n in operands), changes, self.copies[i]
-        if op == Op.MULTIPLY:
-            return apply(Op.ADD, apply(op, da, b), apply(op, a, db))
-        if op == Op.DIVIDE:
-            return apply(op, apply(Op.SUBTRACT, da, apply(Op.MULTIPLY, w, db)), b)
-        if op in (Op.POWER, Op.SQRT):
-            return apply(Op.DIVIDE, apply(Op.MULTIPLY, apply(Op.MULTIPLY, b, w), da), a)
-        if op == Op.SELECT:
-            return apply(op, da, db, c)
-        if op in (Op.ALIAS, Op.HIGH_POWER):
-            return db if op == Op.ALIAS else da
-        return apply(Op.MULTIPLY, b, da)
-
 
 def blend(
     programs: tuple[Program, Program], points: tuple[Point, Point], switch: int, parameters: Any
@@ -138,8 +101,8 @@ def blend(
     apply, n = graph.apply, graph.n_states
     near = Side(graph, programs[0], *points, None)
     far = Side(graph, programs[1], *points[::-1], near if programs[0] is programs[1] else None)
-    surface = near.nodes[switch][1][0]
-    approach, retreat = (near.rate_of(surface, side.outputs[:n]) for side in (near, far))
+    surface = near.copies[near.nodes[switch][1][0]]
+    approach, retreat = (rate_of(graph, surface, side.outputs[:n]) for side in (near, far))
     if not np.sign(graph.value_at(approach)) * graph.value_at(retreat) < 0:
         raise CannotSlide
     graph.pin([apply(Op.POSITIVE, approach), apply(Op.POSITIVE, retreat)])

@@ -48,3 +48,8 @@ def pins(Program program not None):
 def values(Program program not None):
     """Of every node, at the point last evaluated."""
     return [value for value in program.values[:program.graph.size]]
+
+
+def switches(Program program not None):
+    """The nodes of the switches that can end a step."""
+    return [watch.node for watch in program.plan.watches[:program.plan.n_guards]]
