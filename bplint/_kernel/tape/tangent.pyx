@@ -55,6 +55,8 @@ cdef class Tangent:
         """Find what the wanted nodes are computed from."""
         cdef int i, first, count, j
         cdef Node node
+        for i in range(self.graph.n_pins):
+            self.want(self.graph.pins[i].index)
         for i in range(self.size - 1, self.n_inputs - 1, -1):
             node = self.graph.nodes[i]
             if not self.notes[i].needed or is_flat(node.op):
@@ -235,24 +237,35 @@ cdef class Tangent:
         return 0
 
     cdef int follow(self, const double* rates, int count) except -1:
-        """Differentiate by time, when the first `count` states have these rates."""
+        """Differentiate by time, when the first `count` states have these nodes as their rates."""
         cdef int i
-        self.seed(-1, 0, 0)
+        self.clear()
         self.notes[TIME].change = self.graph.number(1)
         for i in range(count):
             self.notes[FIRST_STATE + i].change = self.graph.check(rates[i])
         return self.sweep()
 
-    cdef int seed(self, int parameter, int first, int count) except -1:
-        """Let a parameter, if any, move by 1, and the first states by those from `first` on."""
+    cdef int vary(self, int j, int n) except -1:
+        """Differentiate by parameter j, when the state is y, s_0, s_1, ... of n numbers each."""
+        cdef Graph graph = self.graph
+        cdef int i
+        self.clear()
+        for i in range(n):
+            self.notes[FIRST_STATE + i].change = FIRST_STATE + (j + 1) * n + i
+        if j < graph.n_parameters:
+            self.notes[FIRST_STATE + graph.n_states + j].change = graph.number(1)
+        self.sweep()
+        # A number that is pinned was handed to code that the tape does not hold.
+        for i in range(graph.n_pins):
+            self.opaque |= self.notes[graph.pins[i].index].change != ZERO
+        if self.opaque:
+            raise NotDifferentiable(j)
+        return 0
+
+    cdef void clear(self) noexcept:
         cdef int i
         for i in range(self.n_inputs):
             self.notes[i].change = ZERO
-        for i in range(count):
-            self.notes[FIRST_STATE + i].change = FIRST_STATE + first + i
-        if parameter >= 0:
-            self.notes[FIRST_STATE + self.graph.n_states + parameter].change = self.graph.number(1)
-        return 0
 
 
 cdef inline bint is_flat(int op) noexcept:
@@ -356,55 +369,39 @@ def variational(Graph source not None, Py_ssize_t count):
         tangent.want(<int>nodes[i])
     for i in range(source.n_events):
         nodes[graph.n_states + i] = moved(source, graph, source.outputs[n + i])
-    for i in range(graph.n_pins):
-        tangent.want(graph.pins[i].index)
     tangent.prepare()
     for j in range(count):
-        tangent.seed(j if j < source.n_parameters else -1, (j + 1) * n, n)
-        tangent.sweep()
-        # A number that is pinned was handed to code that the tape does not hold.
-        for i in range(graph.n_pins):
-            tangent.opaque |= tangent.notes[graph.pins[i].index].change != ZERO
-        if tangent.opaque:
-            raise NotDifferentiable(j)
+        tangent.vary(j, n)
         for i in range(n):
             nodes[(j + 1) * n + i] = tangent.notes[<int>nodes[i]].change
     graph.finish(outputs)
     return graph
 
 
-def surfaces(Graph source not None, Py_ssize_t count, switches):
-    """A tape with the state of `variational`, that tells how switches move.
+def slopes(Graph source not None, Py_ssize_t count, wanted):
+    """A tape with the state of `variational` and no rates, that tells how some nodes move.
 
-    Only its first rates are given. Its events are, for each switch: the decision, the operand g,
-    g's derivative by time, and its derivative in each direction.
+    Its events are, for each node: its value, its partial derivative by time (NaN if the tape does
+    not show it), and its derivative in each direction.
     """
     cdef Graph graph = widened(source, count)
     cdef Tangent tangent = Tangent(graph)
-    cdef cnp.ndarray given = as_doubles(switches)
-    cdef Py_ssize_t width = count + 3, rows = cnp.PyArray_SIZE(given), i
+    cdef cnp.ndarray given = as_doubles(wanted)
+    cdef Py_ssize_t width = count + 2, rows = cnp.PyArray_SIZE(given), i
     cdef cnp.npy_intp size = graph.n_states + rows * width
     cdef cnp.ndarray outputs = cnp.PyArray_ZEROS(1, &size, cnp.NPY_DOUBLE, 0)
     cdef double* table = doubles(outputs) + graph.n_states
-    cdef int n = source.n_states, j, node
-    for i in range(n):
-        doubles(outputs)[i] = moved(source, graph, source.outputs[i])
+    cdef int j
     for i in range(rows):
-        node = moved(source, graph, source.check(doubles(given)[i]))
-        if not ops.is_switch(graph.nodes[node].op):
-            raise ValueError(f"Node {doubles(given)[i]} is not a switch.")
-        table[i * width], table[i * width + 1] = node, graph.nodes[node].a
-        tangent.want(graph.nodes[node].a)
+        table[i * width] = moved(source, graph, source.check(doubles(given)[i]))
+        tangent.want(<int>table[i * width])
     tangent.prepare()
     for j in range(-1, count):
         if j < 0:
-            tangent.follow(doubles(outputs), n)
+            tangent.follow(NULL, 0)
         else:
-            tangent.seed(j if j < source.n_parameters else -1, (j + 1) * n, n)
-            tangent.sweep()
-            if tangent.opaque:
-                raise NotDifferentiable(j)
+            tangent.vary(j, source.n_states)
         for i in range(rows):
-            table[i * width + 3 + j] = tangent.notes[<int>table[i * width + 1]].change
+            table[i * width + 2 + j] = tangent.notes[<int>table[i * width]].change
     graph.finish(outputs)
     return graph
