@@ -51,5 +51,6 @@ def values(Program program not None):
 
 
 def switches(Program program not None):
-    """The nodes of the switches that can end a step."""
-    return [watch.node for watch in program.plan.watches[:program.plan.n_guards]]
+    """The nodes of the switches that can end a step, and those of their operands."""
+    found = [watch.node for watch in program.plan.watches[:program.plan.n_guards]]
+    return found, [program.graph.nodes[<int>node].a for node in found]
