@@ -3,8 +3,8 @@
 # A function that returns `wide` is compiled once per instruction set, and the loader picks the best
 # that the processor has. Elsewhere than on GCC with glibc it is an ordinary function.
 #
-# The operations on LANES numbers are written with vector types where the compiler has them: left to
-# itself, it vectorises the loop around them instead, at twice the cost.
+# A `Vector` is PACK numbers under the ordinary operators: four where the compiler has vector types,
+# and otherwise one. Left to itself, a compiler vectorises the wrong loop, at twice the cost.
 
 cdef extern from *:
     """
@@ -16,18 +16,32 @@ cdef extern from *:
     #endif
 
     #if defined(__GNUC__)
+    #if !defined(__clang__) || __clang_major__ >= 12
+    #pragma GCC diagnostic ignored "-Wpsabi"  /* only inline functions pass vectors */
+    #endif
     typedef double bplint_part __attribute__((vector_size(32), aligned(8), may_alias));
+    #define BPLINT_PACK 4
+    #define BPLINT_SPLAT(x) ((bplint_part){x, x, x, x})
+    typedef double bplint_half __attribute__((vector_size(16)));
+    #define BPLINT_TOTAL(v) __extension__ ({ \\
+        bplint_half h = (bplint_half){(v)[0], (v)[1]} + (bplint_half){(v)[2], (v)[3]}; h[0] + h[1]; })
     #define BPLINT_EACH(work) {{ enum { part = 0 }; work; } { enum { part = 1 }; work; }}
     #define BPLINT_AT(x) ((bplint_part*)(x))[part]
     #define BPLINT_ZERO (bplint_part){0}
     #define BPLINT_PREFETCH(address) __builtin_prefetch(address)
     #else
+    typedef double bplint_part;
+    #define BPLINT_PACK 1
+    #define BPLINT_SPLAT(x) (x)
+    #define BPLINT_TOTAL(v) (v)
     #define BPLINT_EACH(work) for (int lane = 0; lane < 8; lane++) work
     #define BPLINT_AT(x) (x)[lane]
     #define BPLINT_ZERO 0
     #define BPLINT_PREFETCH(address)
     #endif
 
+    #define BPLINT_LOAD(x) (*(const bplint_part*)(x))
+    #define BPLINT_STORE(x, v) (*(bplint_part*)(x) = (v))
     #define BPLINT_CLEAR(t) BPLINT_EACH(BPLINT_AT(t) = BPLINT_ZERO)
     #define BPLINT_SCALE(t, w, x) BPLINT_EACH(BPLINT_AT(t) = (w) * BPLINT_AT(x))
     #define BPLINT_ADD(t, w, x) BPLINT_EACH(BPLINT_AT(t) += (w) * BPLINT_AT(x))
@@ -36,6 +50,12 @@ cdef extern from *:
     #define BPLINT_HORNER(t, x, c) BPLINT_EACH(BPLINT_AT(t) = BPLINT_AT(t) * BPLINT_AT(x) + (c))
     """
     ctypedef int wide "BPLINT_WIDE int"
+    ctypedef long double Vector "bplint_part"  # Cython needs some arithmetic type other than double
+    const int PACK "BPLINT_PACK"
+    Vector splat "BPLINT_SPLAT" (double x) noexcept nogil
+    Vector load "BPLINT_LOAD" (const double* x) noexcept nogil
+    void store "BPLINT_STORE" (double* x, Vector v) noexcept nogil
+    double total_of "BPLINT_TOTAL" (Vector v) noexcept nogil
     void prefetch "BPLINT_PREFETCH" (const void* address) noexcept nogil
     void clear "BPLINT_CLEAR" (double* totals) noexcept nogil
     void set_multiple "BPLINT_SCALE" (double* totals, double weight, const double* x) noexcept nogil
@@ -43,6 +63,10 @@ cdef extern from *:
     void add_product "BPLINT_PRODUCT" (double* totals, double weight, const double* x,
                                        const double* y) noexcept nogil
     void horner_step "BPLINT_HORNER" (double* totals, const double* x, double c) noexcept nogil
+
+ctypedef fused Number:
+    double
+    Vector
 
 cdef enum:
     LANES = 8

@@ -1,6 +1,7 @@
 cimport cython
 
 from ..tape.graph cimport Graph
+from .instructions cimport Code
 from .recurrences cimport Table
 from .schedule cimport Schedule
 
@@ -15,7 +16,10 @@ cdef class Program:
     cdef Schedule plan
     cdef Table table
     cdef object allocation
-    cdef double* values     # of every node, at the point last evaluated
+    cdef Code code
+    # By node, at the point last evaluated. Nodes that only series need wait for `keep_values`, and
+    # those that nothing needs stay as they were recorded.
+    cdef double* values
     cdef double* work
     cdef double* rates
     cdef int size

@@ -5,7 +5,7 @@ cimport numpy as cnp
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from . cimport recurrences
+from . cimport instructions, recurrences
 from ..tape.graph cimport FIRST_STATE, TIME
 from ..summation.laplace cimport MAX_ORDER
 from ..memory cimport as_doubles, as_sized, doubles, new_matrix, new_vector, zeroed
@@ -42,6 +42,7 @@ cdef class Program:
                    graph.n_parameters * sizeof(double))
             graph.evaluate(self.values, self.work, False)
         self.plan = make_schedule(graph, self.values)
+        instructions.translate(&self.code, self.plan)
         self.depth = max(order, <int>MIN_WATCH_ORDER) if self.plan.n_watches else order
         self.cost = 4.0 * graph.size + self.depth * (
             0.5 * self.plan.linear_work + 4 * self.plan.n_stages
@@ -60,6 +61,7 @@ cdef class Program:
 
     def __dealloc__(self):
         free(self.values)
+        free(self.code.first)
 
     @property
     def has_guards(self):
@@ -113,7 +115,8 @@ cdef class Program:
         self.values[TIME] = t
         for i in range(self.size):
             self.values[FIRST_STATE + i] = y[i]
-        self.graph.evaluate(self.values, self.work, frozen)
+        instructions.run(self.code.first, self.code.first + self.code.n_values, self.graph,
+                         self.values, self.work, frozen)
         for i in range(self.size):
             f[i] = self.values[self.graph.outputs[i]]
         return 0
@@ -139,6 +142,10 @@ cdef class Program:
     cdef void keep_values(self) noexcept nogil:
         """Make the point last evaluated the origin of the series."""
         cdef int i
+        if self.code.count > self.code.n_values:
+            # No block is among these, so nothing can be raised.
+            instructions.run(self.code.first + self.code.n_values,
+                             self.code.first + self.code.count, self.graph, self.values, NULL, True)
         for i in range(self.plan.n_slots):
             self.table.rows[i] = self.values[self.plan.sources[i]]
         for i in range(self.size):

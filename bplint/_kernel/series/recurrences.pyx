@@ -10,6 +10,7 @@ from .schedule cimport (
     GATHER,
     PRODUCT,
     QUOTIENT,
+    RATIO,
     REAL_POWER,
     SCALE,
     SQUARE,
@@ -17,12 +18,7 @@ from .schedule cimport (
     Run,
     Stage,
 )
-from ..wide cimport AHEAD, LANES, add_multiple, add_product, clear, prefetch, set_multiple, wide
-
-cdef enum:
-    NARROW = 2  # a vector load would wait for the scalar stores just before it
-    STRIP = 256  # slots handled at a time, so that their partial sums stay in the first cache
-    CACHED = 4096  # slots, up to which the table stays in the second
+from ..wide cimport PACK, Number, Vector, load, splat, store, wide
 
 
 cdef int expand(Schedule plan, Table table, int order, double h) except -1 nogil:
@@ -36,151 +32,161 @@ cdef int follow(Schedule plan, Table table, int order, double* rates) except -1 
 
 
 cdef wide sweep(Schedule plan, Table table, int order, double h, double* rates) except -1 nogil:
+    cdef const Stage* end = plan.stages + plan.n_stages
+    cdef const Run* runs = plan.runs
+    cdef const Term* terms = plan.terms
     cdef const Stage* stage
-    cdef double* row
-    cdef int k, i, start
+    cdef double* row = table.rows
+    cdef int k
     for k in range(1, order):
-        row = table.rows + k * table.stride
-        for i in range(plan.n_stages):
-            stage = &plan.stages[i]
-            combine(plan.runs + stage.first_run, plan.runs + stage.end_run, plan.terms, row, row, 1)
-            if stage.recurrence == GATHER:
-                pass
-            elif stage.recurrence == WHOLE_BLOCK:
+        row += table.stride
+        stage = plan.stages
+        while stage < end:
+            combine(runs + stage.first_run, runs + stage.end_run, terms, row, row, 1)
+            if stage.recurrence == WHOLE_BLOCK:
                 advance_block(&plan.graph.blocks[stage.block], stage, table, k)
-            elif stage.width <= NARROW:
-                for start in range(stage.width):
-                    advance(stage, table.rows + start, table.stride, k, 1)
+            elif stage.recurrence == GATHER:
+                pass
+            elif stage.width == 1:
+                advance(stage, table.rows, table.stride, k, <double>0)
             else:
-                start = 0
-                while start < stage.width:
-                    advance(stage, table.rows + start, table.stride, k,
-                            min(stage.width - start, <int>STRIP))
-                    start += STRIP
+                advance_all(stage, table, k, 0, stage.width)
+            stage += 1
         if rates == NULL:
-            combine(plan.runs + plan.first_rate_run, plan.runs + plan.n_runs, plan.terms,
-                    row, row + table.stride, h / (k + 1))
-        elif k == order - 1:
-            combine(plan.runs + plan.first_rate_run, plan.runs + plan.n_runs, plan.terms,
-                    row, rates, 1)
+            combine(runs + plan.first_rate_run, runs + plan.n_runs, terms, row, row + table.stride,
+                    h / (k + 1))
+    if rates != NULL:
+        combine(runs + plan.first_rate_run, runs + plan.n_runs, terms, row, rates, 1)
     return 0
 
 
 cdef inline void combine(const Run* run, const Run* end, const Term* terms, const double* source,
                          double* target, double factor) noexcept nogil:
     """Apply a sparse linear map, given as runs, to one row of coefficients."""
-    cdef const Term* term
-    cdef double[LANES] totals
-    cdef double total
-    cdef int i, j
     while run < end:
-        term = terms + run.first_term
-        i = 0
-        while i + LANES <= run.count:
-            clear(totals)
-            for j in range(run.n_terms):
-                add_multiple(totals, term[j].weight, source + term[j].index + i)
-            set_multiple(target + run.target + i, factor, totals)
-            i += LANES
-        while i < run.count:
-            total = 0
-            for j in range(run.n_terms):
-                total += term[j].weight * source[term[j].index + i]
-            target[run.target + i] = factor * total
-            i += 1
+        if run.count == 1:
+            target[run.target] = factor * weighted_sum(terms + run.first_term, run.n_terms, source,
+                                                       <double>0)
+        else:
+            combine_part(run, terms, source, target, factor, 0, run.count)
         run += 1
 
 
-cdef inline void convolve(double* sums, const double* a, const double* b, Py_ssize_t stride,
-                          int k, int last, int width, bint weighted) noexcept nogil:
-    """sums = a_1 b_(k-1) + ... + a_last b_(k-last), with the j-th term times j if `weighted`.
+cdef inline void combine_part(const Run* run, const Term* terms, const double* source,
+                              double* target, double factor, Py_ssize_t i,
+                              Py_ssize_t end) noexcept nogil:
+    terms += run.first_term
+    target += run.target
+    while i + PACK <= end:
+        store(target + i, factor * weighted_sum(terms, run.n_terms, source + i, splat(0)))
+        i += PACK
+    while i < end:
+        target[i] = factor * weighted_sum(terms, run.n_terms, source + i, <double>0)
+        i += 1
 
-    Two sums run from the middle outwards, so that only their last terms wait for coefficient
-    k - 1. The rows are padded, so whole vectors may be read past `width`.
+
+cdef inline Number weighted_sum(const Term* term, int count, const double* source,
+                                Number zero) noexcept nogil:
+    cdef Number total
+    if count == 0:
+        return zero
+    total = term[0].weight * at(source + term[0].index, zero)
+    if count > 1:
+        total += term[1].weight * at(source + term[1].index, zero)
+        while count > 2:
+            count -= 1
+            total += term[count].weight * at(source + term[count].index, zero)
+    return total
+
+
+cdef inline Number at(const double* x, Number zero) noexcept nogil:
+    """One number or a vector of them, after the kind of `zero`."""
+    return (<const Number*>x)[0]
+
+
+cdef inline Number convolve(const double* a, const double* b, Py_ssize_t stride, int k,
+                            bint weighted, Number zero) noexcept nogil:
+    """a_1 b_(k-1) + ... + a_(k-1) b_1, with the j-th term times j if `weighted`.
+
+    Two sums run from the middle outwards, so that only their last terms wait for coefficient k - 1.
     """
-    cdef double[LANES] low
-    cdef double[LANES] high
-    cdef int i = 0, middle = (last + 1) // 2, j
-    if width == 1:
-        low[0] = high[0] = 0
-        for j in range(middle, 0, -1):
-            low[0] += (j if weighted else 1) * a[j * stride] * b[(k - j) * stride]
-        for j in range(middle + 1, last + 1):
-            high[0] += (j if weighted else 1) * a[j * stride] * b[(k - j) * stride]
-        sums[0] = low[0] + high[0]
-        return
-    while i < width:
-        clear(low)
-        clear(high)
-        for j in range(middle, 0, -1):
-            add_term(low, j if weighted else 1, a + j * stride + i, b + (k - j) * stride + i,
-                     stride)
-        for j in range(middle + 1, last + 1):
-            add_term(high, j if weighted else 1, a + j * stride + i, b + (k - j) * stride + i,
-                     stride)
-        add_multiple(low, 1, high)
-        set_multiple(sums + i, 1, low)
-        i += LANES
+    cdef Py_ssize_t down = (k - 1 >> 1) * stride, up = k * stride - down
+    cdef double j = k - 1 >> 1 if weighted else 1, mirrored = k - j if weighted else 1
+    cdef Number low = zero, high = zero
+    if not k & 1:
+        low = (j + weighted) * at(a + down + stride, zero) * at(b + down + stride, zero)
+    while down:
+        low += j * at(a + down, zero) * at(b + up, zero)
+        high += mirrored * at(a + up, zero) * at(b + down, zero)
+        down, up = down - stride, up + stride
+        if weighted:
+            j, mirrored = j - 1, mirrored + 1
+    return low + high
 
 
-cdef inline void add_term(double* totals, double weight, const double* x, const double* y,
-                          Py_ssize_t stride) noexcept nogil:
-    if stride > CACHED:
-        prefetch(x + AHEAD)
-        prefetch(y + AHEAD)
-    add_product(totals, weight, x, y)
+cdef inline Number half_square(const double* a, Py_ssize_t stride, int k,
+                               Number zero) noexcept nogil:
+    """Half of a_0 a_k + ... + a_k a_0."""
+    cdef Py_ssize_t down = (k - 1 >> 1) * stride, up = k * stride - down
+    cdef Number total = zero
+    if not k & 1:
+        total = 0.5 * at(a + down + stride, zero) * at(a + down + stride, zero)
+    while down >= 0:
+        total += at(a + down, zero) * at(a + up, zero)
+        down, up = down - stride, up + stride
+    return total
+
+
+cdef inline void advance_all(const Stage* stage, Table table, int k, Py_ssize_t i,
+                             Py_ssize_t end) noexcept nogil:
+    while i < end:
+        advance(stage, table.rows + i, table.stride, k, splat(0))
+        i += PACK
 
 
 cdef inline void advance(const Stage* stage, double* rows, Py_ssize_t stride, int k,
-                         int width) noexcept nogil:
-    """Coefficient k of w for `width` operations on a and b."""
-    cdef double[STRIP] plain
-    cdef double[STRIP] weighted
+                         Number zero) noexcept nogil:
+    """Coefficient k of w, for one operation on a and b or for a vector of them."""
     cdef const double* a = rows + stage.a
     cdef const double* b = rows + stage.b
     cdef double* w = rows + stage.out
-    cdef const double* a_k = a + k * stride
-    cdef const double* b_k = b + k * stride
-    cdef double* w_k = w + k * stride
-    cdef const double* middle = a + k // 2 * stride
-    cdef double p
-    cdef int i
+    cdef Py_ssize_t now = k * stride
+    cdef Number* w_k = <Number*>(w + now)
+    cdef Number a_k = at(a + now, zero), p
+    cdef double order = k
+    cdef int i, count = sizeof(Number) // sizeof(double)
     if stage.recurrence == PRODUCT:
-        convolve(plain, a, b, stride, k, k - 1, width, False)
-        for i in range(width):
-            w_k[i] = plain[i] + a[i] * b_k[i] + a_k[i] * b[i]
+        w_k[0] = (convolve(a, b, stride, k, False, zero) + at(a, zero) * at(b + now, zero)
+                  + a_k * at(b, zero))
     elif stage.recurrence == SQUARE:
-        convolve(plain, a, a, stride, k, (k - 1) // 2, width, False)
-        for i in range(width):
-            w_k[i] = 2 * (plain[i] + a[i] * a_k[i]) + (0 if k % 2 else middle[i] * middle[i])
+        w_k[0] = 2 * half_square(a, stride, k, zero)
     elif stage.recurrence == CHAIN:
         # w' = b a', where b is the derivative of the function.
-        convolve(weighted, a, b, stride, k, k - 1, width, True)
-        for i in range(width):
-            w_k[i] = weighted[i] * (1.0 / k) + a_k[i] * b[i]
+        w_k[0] = convolve(a, b, stride, k, True, zero) * (1 / order) + a_k * at(b, zero)
     elif stage.recurrence == QUOTIENT:
         # b w = a. Over a denominator that has overflowed, w stays at zero.
-        convolve(plain, b, w, stride, k, k - 1, width, False)
-        for i in range(width):
-            p = (a_k[i] - plain[i] - b_k[i] * w[i]) * (1 / b[i])
-            w_k[i] = 0 if fabs(b[i]) == INFINITY else p
+        w_k[0] = (a_k - convolve(b, w, stride, k, False, zero)
+                  - at(b + now, zero) * at(w, zero)) * (1 / at(b, zero))
+        for i in range(count):
+            if fabs(b[i]) == INFINITY:
+                w[now + i] = 0
     elif stage.recurrence == REAL_POWER:
         # a w' = p w a'.
-        convolve(plain, a, w, stride, k, k - 1, width, False)
-        convolve(weighted, a, w, stride, k, k - 1, width, True)
-        for i in range(width):
-            p = b[i]
-            w_k[i] = ((p + 1) * weighted[i] + k * (p * a_k[i] * w[i] - plain[i])) * (1 / (k * a[i]))
-        for i in range(width):
+        p = at(b, zero)
+        w_k[0] = ((p + 1) * convolve(a, w, stride, k, True, zero) + order * (
+            p * a_k * at(w, zero) - convolve(a, w, stride, k, False, zero))) * (
+                1 / (order * at(a, zero)))
+        for i in range(count):
             if w[i] == 0 and (a[i] == 0 or fabs(a[i]) == INFINITY):
                 # There is a series only for as long as the base stays there.
-                w_k[i] = w_k[i - stride] if a_k[i] == 0 or a[i] != 0 else NAN
+                w[now + i] = w[now + i - stride] if a[now + i] == 0 or a[i] != 0 else NAN
     elif stage.recurrence == SCALE:
-        for i in range(width):
-            w_k[i] = a_k[i] * b[i]
+        w_k[0] = a_k * at(b, zero)
+    elif stage.recurrence == RATIO:
+        w_k[0] = a_k * (1 / at(b, zero))
     elif stage.recurrence == CHOICE:
-        for i in range(width):
-            w_k[i] = a_k[i] if rows[stage.c + i] != 0 else b_k[i]
+        for i in range(count):
+            w[now + i] = a[now + i] if rows[stage.c + i] != 0 else b[now + i]
 
 
 cdef int advance_block(const Block* block, const Stage* stage, Table table, int k) except -1 nogil:

@@ -6,6 +6,7 @@ from ..tape.graph cimport Graph, Term
 cdef enum Recurrence:
     NO_SERIES
     FOLDED       # linear, and written out wherever it is used
+    REPEATED     # a multiple of an earlier product
     GIVEN        # an input, or an output of a block
     GATHER       # linear, and kept because it is used more than once
     PRODUCT
@@ -14,6 +15,7 @@ cdef enum Recurrence:
     REAL_POWER
     CHAIN
     SCALE        # a product with a factor that is constant within the step
+    RATIO        # a quotient by such a factor
     CHOICE
     WHOLE_BLOCK
     N_RECURRENCES
@@ -38,6 +40,7 @@ cdef struct Run:
 
 cdef struct Stage:
     # Gather the operands by runs, then apply one recurrence to `width` consecutive slots.
+    # More than one result is padded to whole vectors.
     Recurrence recurrence
     int width
     int out
@@ -65,6 +68,7 @@ cdef class Schedule:
     cdef Term* terms
     cdef Watch* watches
     cdef int* sources       # the node whose series each slot holds
+    cdef char* used         # for each node, whether an output or a pin depends on it
     cdef int n_stages, n_runs, n_terms, n_watches, n_guards, n_slots
     cdef int first_rate_run
     cdef Py_ssize_t factor_size
@@ -74,4 +78,4 @@ cdef class Schedule:
     cdef Py_ssize_t stage_room, run_room, term_room, watch_room, slot_room
 
 
-cdef Schedule make_schedule(Graph graph, const double* values)
+cdef Schedule make_schedule(Graph graph, const double* values, bint side_by_side=*)

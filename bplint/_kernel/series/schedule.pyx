@@ -2,6 +2,7 @@
 
 Sums and constant factors are folded into sparse linear maps. What remains is sorted by depth
 into stages of like operations, each with its operands and results in consecutive slots.
+Constant factors are taken out of products, so (a x) y and (b x) y share one convolution.
 Only coefficients 1 and up come from here: constants vanish from them, and the values keep the
 user's own order of arithmetic in the graph.
 """
@@ -11,8 +12,14 @@ from libc.stdlib cimport free
 
 from ..tape cimport operations as ops
 from ..tape.blocks cimport FORCING, SOLVE, VALUES, Block, workspace
-from ..tape.graph cimport FIRST_STATE, JUMPS, ON_STATE, TIME, VARIES, Node
+from ..tape.graph cimport FIRST_STATE, JUMPS, ON_PARAMETER, ON_STATE, TIME, VARIES, ZERO, Node
 from ..memory cimport reserve, zeroed
+from ..wide cimport PACK
+
+cdef enum:
+    NARROW = 3    # so few like operations are done one by one, which saves gathering their operands
+    MEMO = 64     # products remembered
+    SMALL = 1000  # nodes; in the arrays of a larger tape, a stray match would only break up runs
 
 
 @cython.final
@@ -25,6 +32,7 @@ cdef class Schedule:
         free(self.terms)
         free(self.watches)
         free(self.sources)
+        free(self.used)
 
 
 cdef struct Note:
@@ -33,12 +41,17 @@ cdef struct Note:
     int depth
     int length    # how many terms it stands for, when folded
     int slot      # where its series is, or -1
+    int home      # where sums read it. That of a product lacks its constant factor
+    int twin      # of a product: the first with the same varying factors
     int position  # its place among the terms of the row being written, plus one
 
 
-cdef Schedule make_schedule(Graph graph, const double* values):
-    cdef Scheduler scheduler = Scheduler(graph)
+cdef Schedule make_schedule(Graph graph, const double* values, bint side_by_side=False):
+    """With `side_by_side`, the schedule holds for any parameters and gathers as little as it can."""
+    cdef Scheduler scheduler = Scheduler.__new__(Scheduler, graph)
     scheduler.plan.values = values
+    scheduler.unsteady = VARIES | JUMPS | (ON_PARAMETER if side_by_side else 0)
+    scheduler.narrow = graph.size if side_by_side else NARROW
     scheduler.count_uses()
     scheduler.classify()
     scheduler.write_stages()
@@ -55,12 +68,16 @@ cdef class Scheduler:
     cdef Term* stack
     cdef int* order        # the nodes of all stages, stage by stage
     cdef int* operands
+    cdef int[MEMO] products
+    cdef int unsteady      # the flags of a node that cannot be a weight
+    cdef int narrow
     cdef int n_stacked, n_ordered, deepest, open_run
     cdef Py_ssize_t stack_room
 
     def __cinit__(self, Graph graph not None):
         self.graph = graph
-        self.plan = Schedule()
+        self.plan = Schedule.__new__(Schedule)
+        self.plan.used = <char*>zeroed(graph.size, sizeof(char))
         self.plan.graph = graph
         self.plan.complete = self.plan.on_state_alone = True
         self.notes = <Note*>zeroed(graph.size, sizeof(Note))
@@ -90,6 +107,7 @@ cdef class Scheduler:
             index = self.stack[self.n_stacked].index
             self.notes[index].uses += 1
             if self.notes[index].uses == 1:
+                self.plan.used[index] = True
                 self.push_operands(index)
         return 0
 
@@ -110,7 +128,7 @@ cdef class Scheduler:
         return 0
 
     cdef bint steady(self, int index) noexcept:
-        return not self.graph.nodes[index].flags & (VARIES | JUMPS)
+        return not self.graph.nodes[index].flags & self.unsteady
 
     cdef bint varies(self, int index) noexcept:
         return self.graph.nodes[index].flags & VARIES
@@ -131,10 +149,10 @@ cdef class Scheduler:
             return NO_SERIES
         if node.op == ops.MULTIPLY and not (self.steady(node.a) or self.steady(node.b)):
             if self.varies(node.a) and self.varies(node.b):
-                return SQUARE if node.a == node.b else PRODUCT
+                return self.product_recurrence(index)
             return SCALE
         if node.op == ops.DIVIDE and not self.steady(node.b):
-            return QUOTIENT
+            return QUOTIENT if self.varies(node.b) else RATIO
         if node.op == ops.POWER or node.op == ops.SQRT:
             return REAL_POWER
         if node.op == ops.SELECT:
@@ -142,6 +160,42 @@ cdef class Scheduler:
         if node.op == ops.INTEGRAL or ops.is_elementary(node.op):
             return CHAIN
         return FOLDED
+
+    cdef int core(self, int index, double* factor) noexcept:
+        """The node of which this one is a constant multiple. That constant goes into `factor`."""
+        cdef Node node
+        while self.notes[index].recurrence == FOLDED:
+            node = self.graph.nodes[index]
+            if node.op == ops.MULTIPLY:
+                index = node.b if self.steady(node.a) else node.a
+                factor[0] *= self.plan.values[node.a + node.b - index]
+            elif node.op == ops.DIVIDE:
+                index = node.a
+                factor[0] /= self.plan.values[node.b]
+            elif node.op == ops.SUBTRACT and node.a == ZERO:
+                index = node.b
+                factor[0] = -factor[0]
+            else:
+                break
+        return index
+
+    cdef Node bare(self, int index, double* factor) noexcept:
+        """A product without the constant factors of its operands."""
+        cdef Node node = self.graph.nodes[index]
+        node.a, node.b = self.core(node.a, factor), self.core(node.b, factor)
+        return node
+
+    cdef Recurrence product_recurrence(self, int index) noexcept:
+        cdef double factor = 1
+        cdef Node node = self.bare(index, &factor), old
+        cdef int* known = &self.products[(node.a ^ node.b ^ (node.a + node.b) << 2) % MEMO]
+        if known[0] and self.graph.size <= SMALL:
+            old = self.bare(known[0], &factor)
+            if (old.a == node.a and old.b == node.b) or (old.a == node.b and old.b == node.a):
+                self.notes[index].twin = known[0]
+                return REPEATED
+        known[0] = self.notes[index].twin = index
+        return SQUARE if node.a == node.b else PRODUCT
 
     cdef int push_terms(self, int index, double weight) except -1:
         """Push the weighted operands of a linear node."""
@@ -170,13 +224,15 @@ cdef class Scheduler:
         cdef int index
         for index in range(self.graph.size):
             note = &self.notes[index]
-            note.slot = -1
+            note.slot = note.home = -1
             if note.uses:
                 note.recurrence = self.recurrence_of(index)
             if note.recurrence == NO_SERIES:
                 continue
             if note.recurrence == FOLDED:
                 self.push_terms(index, 1)
+            elif note.recurrence == REPEATED:
+                self.push(note.twin, 1)
             elif note.recurrence == CHAIN:
                 # Coefficient k needs the derivative only up to k - 1, so that may come later.
                 self.push(self.graph.nodes[index].a, 1)
@@ -222,6 +278,8 @@ cdef class Scheduler:
         self.plan.sources[self.plan.n_slots] = index
         if self.notes[index].slot < 0:
             self.notes[index].slot = self.plan.n_slots
+        if self.notes[index].home < 0:
+            self.notes[index].home = self.plan.n_slots
         self.plan.n_slots += 1
         return self.plan.n_slots - 1
 
@@ -238,6 +296,9 @@ cdef class Scheduler:
         while self.n_stacked:
             self.n_stacked -= 1
             term = self.stack[self.n_stacked]
+            if self.notes[term.index].twin:
+                self.bare(term.index, &term.weight)
+                term.index = self.notes[term.index].twin
             note = &self.notes[term.index]
             if note.recurrence == FOLDED:
                 self.push_terms(term.index, term.weight)
@@ -251,7 +312,7 @@ cdef class Scheduler:
         for i in range(first, plan.n_terms):
             note = &self.notes[plan.terms[i].index]
             note.position = 0
-            plan.terms[i].index = note.slot
+            plan.terms[i].index = note.home
         plan.linear_work += plan.n_terms - first + 1
         if plan.n_runs > self.open_run and continues(plan, target, first):
             plan.runs[plan.n_runs - 1].count += 1
@@ -280,10 +341,13 @@ cdef class Scheduler:
 
     cdef int gather_operand(self, const int* members, int width, int which) except -1:
         cdef Node node
+        cdef double factor = 1
         cdef int i
         for i in range(width):
             node = self.graph.nodes[members[i]]
-            if self.notes[members[i]].recurrence == SCALE and not self.varies(node.a):
+            if self.notes[members[i]].twin:
+                node = self.bare(members[i], &factor)
+            elif self.notes[members[i]].recurrence == SCALE and not self.varies(node.a):
                 node.a, node.b = node.b, node.a
             self.operands[i] = node.a if which == 0 else node.b if which == 1 else node.c
         return self.gather(width)
@@ -311,8 +375,11 @@ cdef class Scheduler:
                 while end < self.n_ordered and (
                         self.key(self.order[end]) == self.key(self.order[start])):
                     end += 1
-                self.write_stage(self.order + start, end - start)
-            self.plan.stages[self.plan.n_stages - 1].end_run = self.plan.n_runs
+                if end - start > self.narrow:
+                    self.write_stage(self.order + start, end - start)
+                else:
+                    for i in range(start, end):
+                        self.write_stage(self.order + i, 1)
             start = end
         # A last stage gathers what no other waits for: derivatives, and what is watched.
         self.open_stage(GATHER, 0)
@@ -327,10 +394,11 @@ cdef class Scheduler:
     cdef int write_stage(self, const int* members, int width) except -1:
         cdef Recurrence recurrence = self.notes[members[0]].recurrence
         cdef Stage* stage = self.open_stage(recurrence, width)
+        cdef double factor
         cdef int i, slot
         if recurrence != GATHER:
             stage.a = self.gather_operand(members, width, 0)
-        if recurrence in (PRODUCT, QUOTIENT, REAL_POWER, SCALE, CHOICE):
+        if recurrence in (PRODUCT, QUOTIENT, REAL_POWER, SCALE, RATIO, CHOICE):
             stage.b = self.gather_operand(members, width, 1)
         if recurrence == CHOICE:
             stage.c = self.gather_operand(members, width, 2)
@@ -341,6 +409,13 @@ cdef class Scheduler:
             slot = self.new_slot(members[i])
             if recurrence == GATHER:
                 self.write_row(slot, members[i])
+            elif recurrence == PRODUCT or recurrence == SQUARE:
+                factor = 1
+                self.bare(members[i], &factor)
+                self.notes[members[i]].slot = slot if factor == 1 else -1
+        while width > 1 and (self.plan.n_slots - stage.out) % PACK:
+            self.new_slot(TIME)
+        stage.end_run = self.plan.n_runs
         return 0
 
     cdef int write_block(self, int index) except -1:
@@ -354,6 +429,7 @@ cdef class Scheduler:
         stage.out = self.plan.n_slots
         for i in range(block.n_outputs):
             self.new_slot(index + 1 + i)
+        stage.end_run = self.plan.n_runs
         if block.kind == SOLVE:
             stage.factors = self.plan.factor_size
             self.plan.factor_size += workspace(block)

@@ -5,11 +5,11 @@ error is coefficient K of q B. q is chosen to cancel the last coefficients that 
 one component that is the Padé approximant.
 """
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
 
 from .laplace cimport WIDTH
 from .poles cimport path_is_clear
-from ..wide cimport wide
+from ..wide cimport LANES, PACK, Vector, load, splat, store, total_of, wide
 
 cdef enum:
     MAX_SAMPLE = 128  # components that take part in the fit
@@ -26,7 +26,7 @@ cdef inline int rows_used(int sample, int degree) noexcept nogil:
 
 cdef Py_ssize_t fitting_space(int size, int order, int degree) noexcept nogil:
     cdef int sample = min(size, <int>MAX_SAMPLE)
-    return sample * (order + (degree + 1) * rows_used(sample, degree))
+    return (2 * degree + 1) * sample + (degree + 3) * (sample * rows_used(sample, degree) + LANES)
 
 
 cdef void fit_denominator(Sum* series, int degree, const double* weights, double reach,
@@ -37,18 +37,27 @@ cdef void fit_denominator(Sum* series, int degree, const double* weights, double
 
 cdef wide fit(Sum* series, int degree, const double* weights, double reach,
               double* work) noexcept nogil:
-    cdef int sample = min(series.size, <int>MAX_SAMPLE), rows = rows_used(sample, degree)
-    cdef int first = max(series.order - rows - degree, 0), j
-    cdef double* columns = work + sample * series.order
+    cdef Py_ssize_t sample = min(series.size, <int>MAX_SAMPLE), rows = rows_used(sample, degree)
+    cdef Py_ssize_t length = (sample * rows + PACK - 1) // PACK * PACK, j, later
+    cdef double* columns = work + (rows + degree) * sample + PACK
     cdef double[WIDTH][WIDTH] projections
-    borel_transform(series, weights, first, sample, work)
-    write_equations(work, sample, series.order, rows, degree, columns)
-    degree = orthogonalize(columns, sample * rows, degree, projections)
+    cdef double coefficient
+    borel_transform(series, weights, rows + degree, sample, work)
+    write_equations(work, sample, rows, degree, length, columns)
+    # The loops of the commonest lengths are worth unrolling.
+    if length == PACK:
+        degree = orthogonalize(columns, PACK, degree, projections)
+    elif length == 2 * PACK:
+        degree = orthogonalize(columns, 2 * PACK, degree, projections)
+    else:
+        degree = orthogonalize(columns, length, degree, projections)
     series.q[0] = 1
     while degree:
         for j in range(degree, 0, -1):
-            series.q[j] = -projections[j][0] - dot(
-                &projections[j][j + 1], series.q + j + 1, degree - j)
+            coefficient = -projections[j][0]
+            for later in range(degree, j, -1):
+                coefficient -= projections[j][later] * series.q[later]
+            series.q[j] = coefficient
         if path_is_clear(series.q, degree, reach * series.rule.nodes[series.rule.count - 1]):
             break
         degree -= 1
@@ -56,49 +65,58 @@ cdef wide fit(Sum* series, int degree, const double* weights, double reach,
     return 0
 
 
-cdef inline void borel_transform(const Sum* series, const double* weights, int first, int sample,
-                                 double* borel) noexcept nogil:
-    """The weighted B_k = u_(k+1) / k! from k = `first` on, a row each.
+cdef inline void borel_transform(const Sum* series, const double* weights, Py_ssize_t count,
+                                 Py_ssize_t sample, double* borel) noexcept nogil:
+    """The last `count` weighted B_k = u_(k+1) / k!, a row each, from k = order - 1 downwards.
 
     A large system is cut into `sample` parts, each represented by the component whose last term
     is largest, since those limit the step.
     """
     cdef const double* last = series.u + series.order * series.stride
-    cdef Py_ssize_t part, i, chosen
-    cdef int k
+    cdef const double* inverse_factorial = series.rule.inverse_factorials + series.order - 1
+    cdef Py_ssize_t part, i, chosen, row = 0, known = min(count, series.order)
+    cdef double largest, weight
     for part in range(sample):
         chosen = part
         if sample < series.size:
-            chosen = part * series.size // sample
-            for i in range(chosen + 1, (part + 1) * series.size // sample):
-                if fabs(last[i]) * weights[i] > fabs(last[chosen]) * weights[chosen]:
-                    chosen = i
-        for k in range(first, series.order):
-            borel[k * sample + part] = (series.u[(k + 1) * series.stride + chosen]
-                                        * weights[chosen] * series.rule.inverse_factorials[k])
+            largest = -1
+            for i in range(part * series.size // sample, (part + 1) * series.size // sample):
+                if fabs(last[i]) * weights[i] > largest:
+                    chosen, largest = i, fabs(last[i]) * weights[i]
+        weight = weights[chosen]
+        for row in range(known):
+            borel[row * sample + part] = (last[chosen - row * series.stride] * weight
+                                          * inverse_factorial[-row])
+    store(borel + count * sample, splat(0))
+    for i in range(known * sample, count * sample):
+        borel[i] = 0
 
 
-cdef inline void write_equations(const double* borel, int sample, int order, int rows, int degree,
+cdef inline void write_equations(const double* borel, Py_ssize_t sample, Py_ssize_t rows,
+                                 Py_ssize_t degree, Py_ssize_t length,
                                  double* columns) noexcept nogil:
     """Column j holds B_(k-j) for k = order - 1, order - 2, ..., each equation scaled."""
-    cdef double importance = 1, size, scale
-    cdef const double* b
-    cdef double* column
-    cdef int row, k, j, i
+    cdef double* scales = columns + (degree + 1) * length
+    cdef double importance = 1, size
+    cdef Py_ssize_t row, j, i
+    store(scales + length - PACK, splat(0))
     for row in range(rows):
-        k = order - 1 - row
-        b = borel + k * sample
-        size = dot(b, b, sample)
-        scale = importance / sqrt(size) if size > 1e-300 else 0
+        size, i = 0, row * sample
+        while i < (row + 1) * sample:
+            size, i = size + fabs(borel[i]), i + 1
+        size = importance / size if size > 1e-150 else 0
+        for i in range(row * sample, (row + 1) * sample):
+            scales[i] = size
         # One component gives a square system, which weights would only make harder to solve.
         importance *= FADING if sample > 1 else 1
+    i = 0
+    while i < length:
         for j in range(degree + 1):
-            column = columns + (j * rows + row) * sample
-            for i in range(sample):
-                column[i] = scale * b[i - j * sample] if j <= k else 0
+            store(columns + j * length + i, load(scales + i) * load(borel + j * sample + i))
+        i += PACK
 
 
-cdef inline int orthogonalize(double* columns, int length, int degree,
+cdef inline int orthogonalize(double* columns, Py_ssize_t length, Py_ssize_t degree,
                               double[WIDTH][WIDTH] projections) noexcept nogil:
     """Modified Gram-Schmidt on columns 1, 2, ..., carrying column 0 along. Return the rank.
 
@@ -106,9 +124,8 @@ cdef inline int orthogonalize(double* columns, int length, int degree,
     """
     cdef double[WIDTH] sizes
     cdef double* pivot
-    cdef double* other
-    cdef double square, projection
-    cdef int j, later, i
+    cdef double square
+    cdef Py_ssize_t j, later
     for j in range(1, degree + 1):
         sizes[j] = dot(columns + j * length, columns + j * length, length)
     for j in range(1, degree + 1):
@@ -117,24 +134,27 @@ cdef inline int orthogonalize(double* columns, int length, int degree,
         if not square > DEGENERATE * DEGENERATE * sizes[j]:
             return j - 1
         square = 1 / square
-        for later in range(j + 1, degree + 2):
-            if later > degree:
-                later = 0
-            other = columns + later * length
-            projection = projections[j][later] = dot(pivot, other, length) * square
-            for i in range(length):
-                other[i] -= projection * pivot[i]
+        for later in range(j + 1, degree + 1):
+            projections[j][later] = remove(pivot, square, columns + later * length, length)
+        projections[j][0] = remove(pivot, square, columns, length)
     return degree
 
 
-cdef inline double dot(const double* a, const double* b, int count) noexcept nogil:
-    cdef double[4] totals = [0, 0, 0, 0]
-    cdef int i = 0, lane
-    while i + 4 <= count:
-        for lane in range(4):
-            totals[lane] += a[i + lane] * b[i + lane]
-        i += 4
-    while i < count:
-        totals[0] += a[i] * b[i]
-        i += 1
-    return (totals[0] + totals[1]) + (totals[2] + totals[3])
+cdef inline double remove(const double* pivot, double inverse_square, double* other,
+                          Py_ssize_t length) noexcept nogil:
+    """Take the part along `pivot` out of `other`, and return its coefficient."""
+    cdef double projection = dot(pivot, other, length) * inverse_square
+    cdef Py_ssize_t i = 0
+    while i < length:
+        store(other + i, load(other + i) - projection * load(pivot + i))
+        i += PACK
+    return projection
+
+
+cdef inline double dot(const double* a, const double* b, Py_ssize_t length) noexcept nogil:
+    cdef Vector totals = load(a) * load(b)
+    cdef Py_ssize_t i = PACK
+    while i < length:
+        totals += load(a + i) * load(b + i)
+        i += PACK
+    return total_of(totals)

@@ -10,7 +10,8 @@ cdef struct Quadrature:
     int count
     double[MAX_NODES] nodes
     double[MAX_NODES] weights
-    double[MAX_NODES][WIDTH] moments  # w_i ξ_i^j
+    double[WIDTH][MAX_NODES] moments  # w_i ξ_i^j, a row for each j
+    double[WIDTH] exactness           # their sums over j!, which are 1 below j = 2 count
     double[WIDTH] inverse_factorials
 
 

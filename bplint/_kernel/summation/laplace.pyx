@@ -8,7 +8,7 @@ cimport cython
 cimport numpy as cnp
 
 from ..memory cimport as_doubles, as_sized, doubles
-from ..wide cimport AHEAD, LANES, add_multiple, clear, horner_step, prefetch, set_multiple, wide
+from ..wide cimport AHEAD, LANES, PACK, Number, Vector, load, prefetch, splat, store, total_of, wide
 
 cnp.import_array()
 
@@ -33,12 +33,13 @@ cdef class GaussLaguerre:
         for j in range(WIDTH):
             total = 0
             for i in range(count):
-                self.rule.moments[i][j] = doubles(w)[i] * doubles(x)[i] ** j
-                total += self.rule.moments[i][j]
+                self.rule.moments[j][i] = doubles(w)[i] * doubles(x)[i] ** j
+                total += self.rule.moments[j][i]
             if j < 2 * count:
                 # The rule is exact here: take the rounding of its weights out of the moment.
                 for i in range(count):
-                    self.rule.moments[i][j] *= factorial / total
+                    self.rule.moments[j][i] *= factorial / total
+            self.rule.exactness[j] = 1 if j < 2 * count else total / factorial
             self.rule.inverse_factorials[j] = 1 / factorial
             factorial *= j + 1
 
@@ -55,110 +56,102 @@ cdef void sum_at(const Sum* series, double s, double* y, double* slope) noexcept
 
 
 cdef wide sum_shared(const Sum* series, double s, double* y, double* slope) noexcept nogil:
-    """With one denominator, S = u_0 + Σ g_k(s) u_k for scalar weights g_k."""
+    """With one denominator, S = u_0 + Σ g_k(s) u_(k+1) for scalar weights g_k."""
     cdef double[WIDTH] g
     cdef double[WIDTH] dg
-    cdef double power = 1
-    cdef int k
+    cdef double[LANES] spare
+    cdef double[4] first = [1, s, s * s, s * s * s]
+    cdef double[4] counting = [1, 2, 3, 4]
+    cdef double stride = first[2] * first[2] if PACK == 4 else s
+    cdef Vector power = load(first), factor = load(counting)
+    cdef Py_ssize_t i = 0, k = 0
+    while k < series.order:
+        store(g + k, power * s)
+        store(dg + k, power * factor)
+        power, factor, k = power * stride, factor + <double>PACK, k + PACK
     if series.degree and s >= 0:
-        damping(series, s, g, dg)
-    else:
-        for k in range(series.order):
-            g[k], dg[k] = 1, k + 1
-    for k in range(series.order):
-        dg[k] *= power
-        power *= s
-        g[k] *= power
-    weigh(series, g, dg, y, slope)
+        damp(series, s, g, dg)
+    while i + PACK <= series.size:
+        weigh(series, i, g, dg, y + i, slope + i if slope != NULL else spare, splat(0))
+        i += PACK
+    while i < series.size:
+        weigh(series, i, g, dg, y + i, slope + i if slope != NULL else spare, <double>0)
+        i += 1
     return 0
 
 
-cdef inline void damping(const Sum* series, double s, double* g, double* dg) noexcept nogil:
-    """g_(k+1) / s^(k+1) and its slope over s^k, for the numerator q B cut at degree order - 1."""
+cdef inline void damp(const Sum* series, double s, double* g, double* dg) noexcept nogil:
+    """Turn the weights of the Taylor polynomial, and their slopes, into those of the sum.
+
+    The numerator is q B cut at degree order - 1. All but the last `degree` terms of B keep their
+    whole factor q, which cancels, so only those few need the quadrature.
+    """
     cdef const Quadrature* rule = series.rule
     cdef double[WIDTH] q
+    cdef double[WIDTH] m
+    cdef double[WIDTH] dm
     cdef double[MAX_NODES] inverse
     cdef double[MAX_NODES] change
-    cdef double[2 * WIDTH + LANES] m
-    cdef double[2 * WIDTH + LANES] dm
-    cdef double[LANES] first
-    cdef double[LANES] second
-    cdef double power = 1
-    cdef int i = 0, j, lane
-    for j in range(series.degree + 1):
-        q[j] = series.q[j] * power
+    cdef Vector x, value, rate
+    cdef double power = 1, weight, slope
+    cdef Py_ssize_t degree = series.degree, whole = series.order - degree, i = 0, j, k
+
+    # 1 / q and s q' / q² at the nodes.
+    while i < rule.count:
+        x = s * load(rule.nodes + i)
+        value, rate = splat(series.q[degree]), splat(0)
+        for j in range(degree - 1, -1, -1):
+            value, rate = value * x + series.q[j], rate * x + value
+        value = 1 / value
+        store(inverse + i, value)
+        store(change + i, rate * x * value * value)
+        i += PACK
+
+    # m_k = Σ w_i ξ_i^k / q(s ξ_i), and dm_k such that d(s^(k+1) m_k)/ds = s^k dm_k.
+    for k in range(whole, series.order):
+        value, rate, i = splat(0), splat(0), 0
+        while i < rule.count:
+            x = load(&rule.moments[k][i])
+            value, rate, i = value + x * load(inverse + i), rate + x * load(change + i), i + PACK
+        rate = <double>(k + 1) * value - rate
+        m[k], dm[k] = total_of(value), total_of(rate)
+        q[k - whole] = series.q[k - whole] * power
         power *= s
 
-    # 1 / q and its logarithmic derivative at the nodes.
-    while i < rule.count:
-        clear(first)
-        clear(second)
-        for j in range(series.degree, -1, -1):
-            horner_step(first, rule.nodes + i, q[j])
-            horner_step(second, rule.nodes + i, j * q[j])
-        for lane in range(LANES):
-            inverse[i + lane] = 1 / first[lane]
-            change[i + lane] = second[lane] * inverse[i + lane] * inverse[i + lane]
-        i += LANES
-
-    # m_j = Σ w_i ξ_i^j / q(s ξ_i), and dm_j such that d(s^(j+1) m_j)/ds = s^j dm_j.
-    j = 0
-    while j < series.order:
-        clear(first)
-        clear(second)
-        for i in range(rule.count):
-            add_multiple(first, inverse[i], &rule.moments[i][j])
-            add_multiple(second, change[i], &rule.moments[i][j])
-        for lane in range(LANES):
-            m[j + lane] = first[lane]
-            dm[j + lane] = (j + lane + 1) * first[lane] - second[lane]
-        j += LANES
-    for j in range(series.order, series.order + series.degree + LANES):
-        m[j] = dm[j] = 0
-
-    i = 0
-    while i < series.order:
-        clear(first)
-        clear(second)
-        for j in range(series.degree + 1):
-            add_multiple(first, q[j], m + i + j)
-            add_multiple(second, q[j], dm + i + j)
-        for lane in range(LANES):
-            g[i + lane] = first[lane] * rule.inverse_factorials[i + lane]
-            dg[i + lane] = second[lane] * rule.inverse_factorials[i + lane]
-        i += LANES
+    for k in range(2 * rule.count, whole):
+        g[k] *= rule.exactness[k]
+        dg[k] *= rule.exactness[k]
+    for k in range(series.order - 1, whole - 1, -1):
+        weight, slope, j = m[k], dm[k], 1
+        while k + j < series.order:
+            weight, slope, j = weight + q[j] * m[k + j], slope + q[j] * dm[k + j], j + 1
+        g[k] *= weight * rule.inverse_factorials[k]
+        dg[k] *= slope * rule.inverse_factorials[k + 1]
 
 
-cdef inline void weigh(const Sum* series, const double* g, const double* dg, double* y,
-                       double* slope) noexcept nogil:
-    """u_0 + Σ g_k u_k and Σ dg_k u_k in one pass, smallest terms first."""
-    cdef double[LANES] values
-    cdef double[LANES] slopes
-    cdef double value, rate
-    cdef const double* u
-    cdef int i = 0, k
-    while i + LANES <= series.size:
-        clear(values)
-        clear(slopes)
-        for k in range(series.order, 0, -1):
-            u = series.u + k * series.stride + i
+cdef inline void weigh(const Sum* series, Py_ssize_t i, const double* g, const double* dg,
+                       double* y, double* slope, Number zero) noexcept nogil:
+    """u_0 + Σ g_k u_(k+1) and Σ dg_k u_(k+1) for component i, or a vector of them.
+
+    Odd and even terms are summed side by side, smallest first.
+    """
+    cdef Py_ssize_t k = series.order, stride = series.stride
+    cdef const double* u = series.u + k * stride + i
+    cdef Number odd = zero, even = zero, odd_slope = zero, even_slope = zero, term
+    while k > 1:
+        if Number is Vector:
             prefetch(u + AHEAD)
-            add_multiple(values, g[k - 1], u)
-            add_multiple(slopes, dg[k - 1], u)
-        add_multiple(values, 1, series.u + i)
-        set_multiple(y + i, 1, values)
-        if slope != NULL:
-            set_multiple(slope + i, 1, slopes)
-        i += LANES
-    while i < series.size:
-        value = rate = 0
-        for k in range(series.order, 0, -1):
-            value += g[k - 1] * series.u[k * series.stride + i]
-            rate += dg[k - 1] * series.u[k * series.stride + i]
-        y[i] = value + series.u[i]
-        if slope != NULL:
-            slope[i] = rate
-        i += 1
+            prefetch(u - stride + AHEAD)
+        term = (<const Number*>u)[0]
+        odd, odd_slope = odd + g[k - 1] * term, odd_slope + dg[k - 1] * term
+        term = (<const Number*>(u - stride))[0]
+        even, even_slope = even + g[k - 2] * term, even_slope + dg[k - 2] * term
+        k, u = k - 2, u - 2 * stride
+    if k:
+        term = (<const Number*>u)[0]
+        odd, odd_slope = odd + g[0] * term, odd_slope + dg[0] * term
+    (<Number*>y)[0] = (odd + even) + (<const Number*>(series.u + i))[0]
+    (<Number*>slope)[0] = odd_slope + even_slope
 
 
 cdef void sum_each(const Sum* series, double s, double* y, double* slope) noexcept nogil:
