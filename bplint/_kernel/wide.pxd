@@ -11,8 +11,10 @@ cdef extern from *:
     #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
     #define BPLINT_WIDE __attribute__((flatten, \\
         target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+    #define BPLINT_BY_HAND __attribute__((optimize("no-tree-vectorize")))
     #else
     #define BPLINT_WIDE
+    #define BPLINT_BY_HAND
     #endif
 
     #if defined(__GNUC__)
@@ -50,6 +52,8 @@ cdef extern from *:
     #define BPLINT_HORNER(t, x, c) BPLINT_EACH(BPLINT_AT(t) = BPLINT_AT(t) * BPLINT_AT(x) + (c))
     """
     ctypedef int wide "BPLINT_WIDE int"
+    # The same, for code whose vectors are written out: its other loops are too short to gain.
+    ctypedef int wide_by_hand "BPLINT_WIDE BPLINT_BY_HAND int"
     ctypedef long double Vector "bplint_part"  # Cython needs some arithmetic type other than double
     const int PACK "BPLINT_PACK"
     Vector splat "BPLINT_SPLAT" (double x) noexcept nogil

@@ -18,7 +18,7 @@ from .schedule cimport (
     Run,
     Stage,
 )
-from ..wide cimport PACK, Number, Vector, load, splat, store, wide
+from ..wide cimport PACK, Number, Vector, load, splat, store, wide_by_hand
 
 
 cdef int expand(Schedule plan, Table table, int order, double h) except -1 nogil:
@@ -31,7 +31,7 @@ cdef int follow(Schedule plan, Table table, int order, double* rates) except -1 
     return sweep(plan, table, order, 0, rates)
 
 
-cdef wide sweep(Schedule plan, Table table, int order, double h, double* rates) except -1 nogil:
+cdef wide_by_hand sweep(Schedule plan, Table table, int order, double h, double* rates) except -1 nogil:
     cdef const Stage* end = plan.stages + plan.n_stages
     cdef const Run* runs = plan.runs
     cdef const Term* terms = plan.terms

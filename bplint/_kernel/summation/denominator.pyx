@@ -9,7 +9,7 @@ from libc.math cimport fabs
 
 from .laplace cimport WIDTH
 from .poles cimport path_is_clear
-from ..wide cimport LANES, PACK, Vector, load, splat, store, total_of, wide
+from ..wide cimport LANES, PACK, Vector, load, splat, store, total_of, wide_by_hand
 
 cdef enum:
     MAX_SAMPLE = 128  # components that take part in the fit
@@ -35,22 +35,17 @@ cdef void fit_denominator(Sum* series, int degree, const double* weights, double
     fit(series, degree, weights, reach, work)
 
 
-cdef wide fit(Sum* series, int degree, const double* weights, double reach,
+cdef wide_by_hand fit(Sum* series, int degree, const double* weights, double reach,
               double* work) noexcept nogil:
-    cdef Py_ssize_t sample = min(series.size, <int>MAX_SAMPLE), rows = rows_used(sample, degree)
-    cdef Py_ssize_t length = (sample * rows + PACK - 1) // PACK * PACK, j, later
-    cdef double* columns = work + (rows + degree) * sample + PACK
     cdef double[WIDTH][WIDTH] projections
     cdef double coefficient
-    borel_transform(series, weights, rows + degree, sample, work)
-    write_equations(work, sample, rows, degree, length, columns)
-    # The loops of the commonest lengths are worth unrolling.
-    if length == PACK:
-        degree = orthogonalize(columns, PACK, degree, projections)
-    elif length == 2 * PACK:
-        degree = orthogonalize(columns, 2 * PACK, degree, projections)
+    cdef Py_ssize_t j, later
+    if degree == 2:  # the loops of the commonest degrees are worth unrolling
+        degree = factorize(series, 2, weights, work, projections)
+    elif degree == 4:
+        degree = factorize(series, 4, weights, work, projections)
     else:
-        degree = orthogonalize(columns, length, degree, projections)
+        degree = factorize(series, degree, weights, work, projections)
     series.q[0] = 1
     while degree:
         for j in range(degree, 0, -1):
@@ -63,6 +58,16 @@ cdef wide fit(Sum* series, int degree, const double* weights, double reach,
         degree -= 1
     series.degree = degree
     return 0
+
+
+cdef inline int factorize(const Sum* series, Py_ssize_t degree, const double* weights, double* work,
+                          double[WIDTH][WIDTH] projections) noexcept nogil:
+    cdef Py_ssize_t sample = min(series.size, <int>MAX_SAMPLE), rows = rows_used(sample, degree)
+    cdef Py_ssize_t length = (sample * rows + PACK - 1) // PACK * PACK
+    cdef double* columns = work + (rows + degree) * sample + PACK
+    borel_transform(series, weights, rows + degree, sample, work)
+    write_equations(work, sample, rows, degree, length, columns)
+    return orthogonalize(columns, length, degree, projections)
 
 
 cdef inline void borel_transform(const Sum* series, const double* weights, Py_ssize_t count,

@@ -8,7 +8,7 @@ cimport cython
 cimport numpy as cnp
 
 from ..memory cimport as_doubles, as_sized, doubles
-from ..wide cimport AHEAD, LANES, PACK, Number, Vector, load, prefetch, splat, store, total_of, wide
+from ..wide cimport AHEAD, LANES, PACK, Number, Vector, load, prefetch, splat, store, total_of, wide_by_hand
 
 cnp.import_array()
 
@@ -55,7 +55,7 @@ cdef void sum_at(const Sum* series, double s, double* y, double* slope) noexcept
         sum_shared(series, s, y, slope)
 
 
-cdef wide sum_shared(const Sum* series, double s, double* y, double* slope) noexcept nogil:
+cdef wide_by_hand sum_shared(const Sum* series, double s, double* y, double* slope) noexcept nogil:
     """With one denominator, S = u_0 + Σ g_k(s) u_(k+1) for scalar weights g_k."""
     cdef double[WIDTH] g
     cdef double[WIDTH] dg
@@ -69,8 +69,14 @@ cdef wide sum_shared(const Sum* series, double s, double* y, double* slope) noex
         store(g + k, power * s)
         store(dg + k, power * factor)
         power, factor, k = power * stride, factor + <double>PACK, k + PACK
-    if series.degree and s >= 0:
-        damp(series, s, g, dg)
+    if series.degree == 0 or s < 0:
+        pass
+    elif series.degree == 2:  # the loops of the commonest degrees are worth unrolling
+        damp(series, 2, s, g, dg)
+    elif series.degree == 4:
+        damp(series, 4, s, g, dg)
+    else:
+        damp(series, series.degree, s, g, dg)
     while i + PACK <= series.size:
         weigh(series, i, g, dg, y + i, slope + i if slope != NULL else spare, splat(0))
         i += PACK
@@ -80,53 +86,49 @@ cdef wide sum_shared(const Sum* series, double s, double* y, double* slope) noex
     return 0
 
 
-cdef inline void damp(const Sum* series, double s, double* g, double* dg) noexcept nogil:
+cdef inline void damp(const Sum* series, Py_ssize_t degree, double s, double* g,
+                      double* dg) noexcept nogil:
     """Turn the weights of the Taylor polynomial, and their slopes, into those of the sum.
 
     The numerator is q B cut at degree order - 1. All but the last `degree` terms of B keep their
     whole factor q, which cancels, so only those few need the quadrature.
     """
     cdef const Quadrature* rule = series.rule
-    cdef double[WIDTH] q
-    cdef double[WIDTH] m
-    cdef double[WIDTH] dm
-    cdef double[MAX_NODES] inverse
-    cdef double[MAX_NODES] change
+    cdef Vector[WIDTH] m
+    cdef Vector[WIDTH] dm
     cdef Vector x, value, rate
-    cdef double power = 1, weight, slope
-    cdef Py_ssize_t degree = series.degree, whole = series.order - degree, i = 0, j, k
+    cdef Py_ssize_t whole = series.order - degree, i = 0, j, k
+    cdef double power
 
-    # 1 / q and s q' / q² at the nodes.
+    # m_k = Σ w_i ξ_i^(whole + k) / q(s ξ_i), and dm_k = -s dm_k/ds, in partial sums.
+    for k in range(degree):
+        m[k] = dm[k] = splat(0)
     while i < rule.count:
         x = s * load(rule.nodes + i)
-        value, rate = splat(series.q[degree]), splat(0)
-        for j in range(degree - 1, -1, -1):
+        value, rate = series.q[degree] * x + series.q[degree - 1], splat(series.q[degree])
+        for j in range(degree - 2, -1, -1):
             value, rate = value * x + series.q[j], rate * x + value
         value = 1 / value
-        store(inverse + i, value)
-        store(change + i, rate * x * value * value)
+        rate = rate * x * value * value
+        for k in range(degree):
+            x = load(&rule.moments[whole + k][i])
+            m[k] += x * value
+            dm[k] += x * rate
         i += PACK
+    for k in range(degree):
+        dm[k] = <double>(whole + k + 1) * m[k] - dm[k]
 
-    # m_k = Σ w_i ξ_i^k / q(s ξ_i), and dm_k such that d(s^(k+1) m_k)/ds = s^k dm_k.
-    for k in range(whole, series.order):
-        value, rate, i = splat(0), splat(0), 0
-        while i < rule.count:
-            x = load(&rule.moments[k][i])
-            value, rate, i = value + x * load(inverse + i), rate + x * load(change + i), i + PACK
-        rate = <double>(k + 1) * value - rate
-        m[k], dm[k] = total_of(value), total_of(rate)
-        q[k - whole] = series.q[k - whole] * power
-        power *= s
-
+    for k in range(degree):
+        value, rate, power = m[k], dm[k], 1
+        for j in range(1, degree - k):
+            power *= s
+            value += series.q[j] * power * m[k + j]
+            rate += series.q[j] * power * dm[k + j]
+        g[whole + k] *= total_of(value) * rule.inverse_factorials[whole + k]
+        dg[whole + k] *= total_of(rate) * rule.inverse_factorials[whole + k + 1]
     for k in range(2 * rule.count, whole):
         g[k] *= rule.exactness[k]
         dg[k] *= rule.exactness[k]
-    for k in range(series.order - 1, whole - 1, -1):
-        weight, slope, j = m[k], dm[k], 1
-        while k + j < series.order:
-            weight, slope, j = weight + q[j] * m[k + j], slope + q[j] * dm[k + j], j + 1
-        g[k] *= weight * rule.inverse_factorials[k]
-        dg[k] *= slope * rule.inverse_factorials[k + 1]
 
 
 cdef inline void weigh(const Sum* series, Py_ssize_t i, const double* g, const double* dg,

@@ -12,10 +12,13 @@ from ..wide cimport LANES, wide
 
 cdef double SPACING = 0.8
 cdef double MAX_BEND = 3.5
+cdef double WELL_OFF = 0.9  # cos² of the angle beyond which a lone pair of roots needs no sampling
 
 
 cdef bint path_is_clear(const double* q, int degree, double length) noexcept nogil:
     """Whether q, with q(0) = 1, keeps away from zero on [0, length]."""
+    if degree == 2 and q[2] > 0 and (q[1] >= 0 or q[1] * q[1] < 4 * WELL_OFF * q[2]):
+        return True
     return is_smooth(q, degree, length, MAX_BEND)
 
 
