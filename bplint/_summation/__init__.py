@@ -1,0 +1,1 @@
+"""The numerics behind `bplint.summation` that the solver does not need."""
