@@ -62,7 +62,7 @@ class Side:
         for i, (op, operands, _) in enumerate(self.nodes):
             if op == Op.INTEGRAL:
                 graph.set_integrands(self.copies[i], self.copies[operands[1]])
-        self.outputs = [self.copies[node] for node in listing.outputs(program)]
+        self.outputs = [self.copies[node] for node in listing.outputs(program.graph)]
         for node, value in listing.pins(program):
             if graph.pin(self.copies[node]) != value:
                 raise CannotSlide

@@ -36,8 +36,10 @@ def nodes(Graph graph not None):
     return listed
 
 
-def outputs(Program program not None):
-    return [node for node in program.graph.outputs[:program.size + program.graph.n_events]]
+def outputs(Graph graph not None):
+    if graph.outputs == NULL:
+        raise ValueError("This tape is not finished.")
+    return [node for node in graph.outputs[:graph.n_states + graph.n_events]]
 
 
 def pins(Program program not None):
