@@ -24,9 +24,13 @@ cdef inline int rows_used(int sample, int degree) noexcept nogil:
     return degree if sample <= 16 else min(degree, 2)
 
 
-cdef Py_ssize_t fitting_space(int size, int order, int degree) noexcept nogil:
+cdef int equations(int size, int degree) noexcept nogil:
     cdef int sample = min(size, <int>MAX_SAMPLE)
-    return (2 * degree + 1) * sample + (degree + 3) * (sample * rows_used(sample, degree) + LANES)
+    return sample * rows_used(sample, degree)
+
+
+cdef Py_ssize_t fitting_space(int size, int order, int degree) noexcept nogil:
+    return (degree + 3) * (min(size, <int>MAX_SAMPLE) + equations(size, degree) + LANES)
 
 
 cdef void fit_denominator(Sum* series, int degree, const double* weights, double reach,
