@@ -13,6 +13,7 @@ from ..wide cimport LANES, PACK, Vector, load, splat, store, total_of, wide_by_h
 
 cdef enum:
     MAX_SAMPLE = 128  # components that take part in the fit
+    FEW = 16          # components, beyond which two equations for each are enough
 
 # Each earlier coefficient counts this much less. So the last ones decide as much of q as the
 # system's independent components allow, and the earlier ones settle the rest.
@@ -21,7 +22,7 @@ cdef double DEGENERATE = 1e-13
 
 
 cdef inline int rows_used(int sample, int degree) noexcept nogil:
-    return degree if sample <= 16 else min(degree, 2)
+    return degree if sample <= FEW else min(degree, 2)
 
 
 cdef int equations(int size, int degree) noexcept nogil:
@@ -34,19 +35,23 @@ cdef Py_ssize_t fitting_space(int size, int order, int degree) noexcept nogil:
 
 
 cdef void fit_denominator(Sum* series, int degree, const double* weights, double reach,
-                          double* work) noexcept nogil:
-    """Set q, lowering its degree until the Laplace path is clear for 0 <= s <= reach."""
-    fit(series, degree, weights, reach, work)
+                          double* work, bint ahead=False) noexcept nogil:
+    """Set q, lowering its degree until the Laplace path is clear for 0 <= s <= reach.
+
+    The ratio of Borel coefficients falls like 1 / k, which a low degree cannot follow. With
+    `ahead`, the roots of q are moved out to suit the first coefficients that it has to stand for.
+    """
+    fit(series, degree, weights, reach, work, ahead)
 
 
-cdef wide_by_hand fit(Sum* series, int degree, const double* weights, double reach,
-              double* work) noexcept nogil:
+cdef wide_by_hand fit(Sum* series, int degree, const double* weights, double reach, double* work,
+                      bint ahead) noexcept nogil:
     cdef double[WIDTH][WIDTH] projections
-    cdef double coefficient
+    cdef double coefficient, shrink = 1 - 4.0 / (max(degree * degree, 4) * series.order)
     cdef Py_ssize_t j, later
-    if degree == 2:  # the loops of the commonest degrees are worth unrolling
-        degree = factorize(series, 2, weights, work, projections)
-    elif degree == 4:
+    if degree == 2 and ahead and series.size <= FEW and series.order > 3:
+        degree = factorize_pair(series, weights, projections)
+    elif degree == 4:  # the loops of so common a degree are worth unrolling
         degree = factorize(series, 4, weights, work, projections)
     else:
         degree = factorize(series, degree, weights, work, projections)
@@ -57,11 +62,44 @@ cdef wide_by_hand fit(Sum* series, int degree, const double* weights, double rea
             for later in range(degree, j, -1):
                 coefficient -= projections[j][later] * series.q[later]
             series.q[j] = coefficient
+        coefficient = 1
+        for j in range(1, degree + 1 if ahead else 0):
+            coefficient *= shrink
+            series.q[j] *= coefficient
         if path_is_clear(series.q, degree, reach * series.rule.nodes[series.rule.count - 1]):
             break
         degree -= 1
     series.degree = degree
     return 0
+
+
+cdef inline int factorize_pair(const Sum* series, const double* weights,
+                               double[WIDTH][WIDTH] projections) noexcept nogil:
+    """`factorize` for degree 2, by the normal equations: a third of the work, for half the digits."""
+    cdef const double* u = series.u + series.order * series.stride
+    cdef const double* scale = series.rule.inverse_factorials + series.order - 4
+    cdef double b0, b1, b2, b3, near, far, remainder
+    cdef double s00 = 0, s01 = 0, s02 = 0, s11 = 0, s12 = 0, s13 = 0, s22 = 0, s23 = 0, s33 = 0
+    cdef Py_ssize_t i
+    for i in range(series.size):
+        b0, b1 = u[i] * weights[i] * scale[3], u[i - series.stride] * weights[i] * scale[2]
+        b2 = u[i - 2 * series.stride] * weights[i] * scale[1]
+        b3 = u[i - 3 * series.stride] * weights[i] * scale[0]
+        s00, s01, s02 = s00 + b0 * b0, s01 + b0 * b1, s02 + b0 * b2
+        s11, s12, s13 = s11 + b1 * b1, s12 + b1 * b2, s13 + b1 * b3
+        s22, s23, s33 = s22 + b2 * b2, s23 + b2 * b3, s33 + b3 * b3
+    near = 1 / s00 if s00 > 1e-300 else 0
+    far = (FADING * FADING if series.size > 1 else 1) / s11 if s11 > 1e-300 else 0
+    s01, s02 = near * s01 + far * s12, near * s02 + far * s13
+    s11, s12, s22 = near * s11 + far * s22, near * s12 + far * s23, near * s22 + far * s33
+    if not s11 > 0:
+        return 0
+    projections[1][0], projections[1][2] = s01 / s11, s12 / s11
+    remainder = s22 - projections[1][2] * s12
+    if not remainder > DEGENERATE * s22:
+        return 1
+    projections[2][0] = (s02 - projections[1][2] * s01) / remainder
+    return 2
 
 
 cdef inline int factorize(const Sum* series, Py_ssize_t degree, const double* weights, double* work,

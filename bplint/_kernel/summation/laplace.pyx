@@ -135,11 +135,19 @@ cdef inline void weigh(const Sum* series, Py_ssize_t i, const double* g, const d
                        double* y, double* slope, Number zero) noexcept nogil:
     """u_0 + Σ g_k u_(k+1) and Σ dg_k u_(k+1) for component i, or a vector of them.
 
-    Odd and even terms are summed side by side, smallest first.
+    Odd and even terms are summed side by side, smallest first. The last two, whose weights come
+    late from the quadrature, are kept apart.
     """
     cdef Py_ssize_t k = series.order, stride = series.stride
     cdef const double* u = series.u + k * stride + i
     cdef Number odd = zero, even = zero, odd_slope = zero, even_slope = zero, term
+    cdef Number tail = zero, tail_slope = zero
+    if k > 1:
+        term = (<const Number*>u)[0]
+        tail, tail_slope = g[k - 1] * term, dg[k - 1] * term
+        term = (<const Number*>(u - stride))[0]
+        tail, tail_slope = tail + g[k - 2] * term, tail_slope + dg[k - 2] * term
+        k, u = k - 2, u - 2 * stride
     while k > 1:
         if Number is Vector:
             prefetch(u + AHEAD)
@@ -152,8 +160,8 @@ cdef inline void weigh(const Sum* series, Py_ssize_t i, const double* g, const d
     if k:
         term = (<const Number*>u)[0]
         odd, odd_slope = odd + g[0] * term, odd_slope + dg[0] * term
-    (<Number*>y)[0] = (odd + even) + (<const Number*>(series.u + i))[0]
-    (<Number*>slope)[0] = odd_slope + even_slope
+    (<Number*>y)[0] = (odd + even + tail) + (<const Number*>(series.u + i))[0]
+    (<Number*>slope)[0] = odd_slope + even_slope + tail_slope
 
 
 cdef void sum_each(const Sum* series, double s, double* y, double* slope) noexcept nogil:
