@@ -50,6 +50,8 @@ cdef class Graph:
     cdef int make_room(self, Py_ssize_t nodes, Py_ssize_t terms) except -1
     cdef int append(self, int op, int a, int b, int c, int flags) except -1
     cdef int number(self, double value) except -1
+    cdef int from_table(self, int op, int x, const double* entries, Py_ssize_t count) except -1
+    cdef int hold(self, int node) except -1
     cdef int node(self, int op, int a, int b, int c) except -1
     cdef int simplified(self, int op, int a, int b, int c) except -2
     cdef int power(self, int a, int b) except -1

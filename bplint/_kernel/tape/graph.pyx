@@ -6,13 +6,15 @@ Whole arrays are recorded in one call.
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport M_2_SQRTPI, fabs, floor, isfinite
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, M_2_SQRTPI, fabs, floor, isfinite
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free
-from libc.string cimport memcpy
+from libc.string cimport memcmp, memcpy
 
 from . cimport operations as ops
 from .blocks cimport MATRIX, SOLVE, BlockKind, apply_block, workspace
+from .edges cimport guard_edges, is_square
 from ..memory cimport as_doubles, as_sized, doubles, new_vector, reserve, zeroed
 from .values cimport value_of
 
@@ -119,18 +121,18 @@ cdef class Graph:
         cdef cnp.ndarray x = as_doubles(operands), entries = as_doubles(table)
         cdef cnp.ndarray result = shaped_like(x)
         cdef Py_ssize_t count = cnp.PyArray_SIZE(entries), i
-        cdef int start = self.n_tables, index, flags
+        cdef Node first
+        cdef int index
         if op != ops.SEARCH and (op != ops.LOOKUP or count == 0):
             raise ValueError(f"Operation {op} does not take a table of {count} entries.")
-        if start + count > term_limit:
-            raise TapeTooLarge(f"its tables have more than {MAX_TERMS} entries")
-        reserve(&self.tables, &self.table_room, start + count + 1, sizeof(double))
-        memcpy(self.tables + start, doubles(entries), count * sizeof(double))
-        self.n_tables += count
         for i in range(cnp.PyArray_SIZE(x)):
             index = self.check(doubles(x)[i])
-            flags = self.nodes[index].flags
-            doubles(result)[i] = self.append(op, index, start, count, flags)
+            if i == 0:
+                doubles(result)[0] = self.from_table(op, index, doubles(entries), count)
+                first = self.nodes[<int>doubles(result)[0]]
+            else:
+                doubles(result)[i] = self.append(
+                    op, index, first.b, first.c, self.nodes[index].flags)
         return result
 
     def block(self, BlockKind kind, operands, int n_outputs, int lines=1, payload=None):
@@ -182,16 +184,9 @@ cdef class Graph:
         """Make the tape hold only while these step-like nodes keep their values; return those."""
         cdef cnp.ndarray x = as_doubles(nodes)
         cdef Py_ssize_t i
-        cdef int index
         self.make_room(0, 0)
         for i in range(cnp.PyArray_SIZE(x)):
-            index = self.check(doubles(x)[i])
-            if self.nodes[index].flags:
-                if self.n_pins >= term_limit:
-                    raise TapeTooLarge(f"it takes more than {MAX_TERMS} decisions")
-                reserve(&self.pins, &self.pin_room, self.n_pins + 1, sizeof(Term))
-                self.pins[self.n_pins] = Term(index, self.values[index])
-                self.n_pins += 1
+            self.hold(self.check(doubles(x)[i]))
         return self.values_at(x)
 
     def finish(self, outputs):
@@ -203,10 +198,29 @@ cdef class Graph:
             raise ValueError(f"Expected {self.n_states} rates, not {count}.")
         for i in range(count):
             self.check(doubles(x)[i])
+        guard_edges(self, doubles(x), count)
         self.outputs = <int*>zeroed(count, sizeof(int))
         self.n_events = count - self.n_states
         for i in range(count):
             self.outputs[i] = <int>doubles(x)[i]
+
+    def affine(self, int node):
+        """(x, slope, offset) such that the node is slope * x + offset, for the earliest node x."""
+        cdef double slope = 1, offset = 0, number
+        cdef Node step = self.nodes[self.check(node)]
+        cdef bint first
+        while ops.ADD <= step.op <= ops.DIVIDE:
+            first = self.nodes[step.a].flags
+            if first and self.nodes[step.b].flags or not first and step.op == ops.DIVIDE:
+                break
+            node, number = step.a if first else step.b, self.values[step.b if first else step.a]
+            if step.op == ops.MULTIPLY or step.op == ops.DIVIDE:
+                slope = slope * number if step.op == ops.MULTIPLY else slope / number
+            else:
+                offset += slope * (-number if step.op == ops.SUBTRACT and first else number)
+                slope = -slope if step.op == ops.SUBTRACT and not first else slope
+            step = self.nodes[node]
+        return node, slope, offset
 
     def value_at(self, int node):
         return self.values[self.check(node)]
@@ -263,13 +277,44 @@ cdef class Graph:
     cdef int number(self, double value) except -1:
         cdef uint64_t bits
         memcpy(&bits, &value, sizeof(double))
-        if value == 0:
+        if bits == 0:
             return ZERO
         cdef int* known = &self.memo[bucket(bits ^ bits >> 32)]
-        if self.nodes[known[0]].flags or self.values[known[0]] != value:
+        if self.nodes[known[0]].flags or memcmp(&self.values[known[0]], &value, sizeof(double)):
             known[0] = self.append(ops.CONSTANT, 0, 0, 0, 0)
             self.values[known[0]] = value
         return known[0]
+
+    cdef int from_table(self, int op, int x, const double* entries, Py_ssize_t count) except -1:
+        """The node of a SEARCH or a LOOKUP. A table that was used lately is not stored again."""
+        cdef uint64_t[2] bits = [0, 0]
+        if count:
+            memcpy(&bits[0], entries + count // 2, sizeof(double))
+            memcpy(&bits[1], entries + count - 1, sizeof(double))
+        bits[0] += 3 * bits[1] + 2 * count + op
+        cdef int* known = &self.memo[bucket(bits[0] ^ bits[0] >> 32)]
+        cdef Node old = self.nodes[known[0]]
+        if old.op != op or old.c != count or memcmp(
+                self.tables + old.b, entries, count * sizeof(double)):
+            if self.n_tables + count > term_limit:
+                raise TapeTooLarge(f"its tables have more than {MAX_TERMS} entries")
+            reserve(&self.tables, &self.table_room, self.n_tables + count + 1, sizeof(double))
+            memcpy(self.tables + self.n_tables, entries, count * sizeof(double))
+            old.b = self.n_tables
+            self.n_tables += count
+        elif old.a == x:
+            return known[0]
+        known[0] = self.append(op, x, old.b, count, self.nodes[x].flags)
+        return known[0]
+
+    cdef int hold(self, int node) except -1:
+        if self.nodes[node].flags:
+            if self.n_pins >= term_limit:
+                raise TapeTooLarge(f"it takes more than {MAX_TERMS} decisions")
+            reserve(&self.pins, &self.pin_room, self.n_pins + 1, sizeof(Term))
+            self.pins[self.n_pins] = Term(node, self.values[node])
+            self.n_pins += 1
+        return 0
 
     cdef int node(self, int op, int a, int b, int c) except -1:
         """The node for an operation, found among the recent ones if it was recorded before."""
@@ -292,17 +337,20 @@ cdef class Graph:
 
     cdef int simplified(self, int op, int a, int b, int c) except -2:
         """A node that makes the operation unnecessary, or -1."""
-        cdef bint a_is_one = not self.nodes[a].flags and self.values[a] == 1
-        cdef bint b_is_one = not self.nodes[b].flags and self.values[b] == 1
         cdef int x = self.nodes[a].a
-        if op == ops.ADD and a == ZERO or op == ops.MULTIPLY and a_is_one:
+        if op == ops.ADD and is_constant(self, a, 0):
             return b
-        if (op == ops.ADD or op == ops.SUBTRACT) and b == ZERO:
+        if (op == ops.ADD or op == ops.SUBTRACT) and is_constant(self, b, 0):
             return a
-        if (op == ops.MULTIPLY or op == ops.DIVIDE) and b_is_one:
+        if op == ops.MULTIPLY and is_constant(self, a, 1):
+            return b
+        if (op == ops.MULTIPLY or op == ops.DIVIDE) and is_constant(self, b, 1):
             return a
-        if op == ops.MULTIPLY and ZERO in (a, b) and isfinite(self.values[a] + self.values[b]):
+        if op == ops.MULTIPLY and (is_constant(self, a, 0) or is_constant(self, b, 0)) and (
+                isfinite(self.values[a] + self.values[b])):
             return ZERO
+        if op == ops.NONNEGATIVE and self.nodes[a].op == ops.SUBTRACT:
+            return at_least_infinite(self, a)
         if op == ops.SELECT and (a == b or not self.nodes[c].flags):
             return a if self.values[c] != 0 else b
         if op == ops.POWER and (self.nodes[a].flags | self.nodes[b].flags) & VARIES:
@@ -318,6 +366,10 @@ cdef class Graph:
     cdef int power(self, int a, int b) except -1:
         cdef double p = self.values[b]
         cdef int flags = self.nodes[a].flags | self.nodes[b].flags, result, factor = a, bits
+        if self.nodes[b].flags & VARIES and is_constant(self, a, 0):
+            result = self.node(ops.NONNEGATIVE, b, 0, 0)
+            result = self.node(ops.SELECT, self.number(1), self.number(INFINITY), result)
+            return self.node(ops.SELECT, ZERO, result, self.node(ops.POSITIVE, b, 0, 0))
         if self.nodes[b].flags & VARIES:
             result = self.node(ops.MULTIPLY, b, self.node(ops.LOG, a, 0, 0), 0)
             return self.node(ops.EXP, result, 0, 0)
@@ -401,18 +453,22 @@ cdef int check_elementwise(int op) except -1:
     return 0
 
 
-cdef bint is_square(Graph graph, int index, int depth) noexcept:
-    """Whether a node is plainly a sum of squares."""
-    cdef Node node = graph.nodes[index]
-    cdef int i
-    if depth and node.op == ops.ADD:
-        return is_square(graph, node.a, depth - 1) and is_square(graph, node.b, depth - 1)
-    if depth and node.op == ops.SUM:
-        for i in range(node.a, node.a + node.b):
-            if graph.terms[i].weight < 0 or not is_square(graph, graph.terms[i].index, depth - 1):
-                return False
-        return True
-    return node.op == ops.MULTIPLY and node.a == node.b
+cdef inline bint is_constant(Graph graph, int index, double value) noexcept:
+    return not graph.nodes[index].flags and graph.values[index] == value
+
+
+cdef int at_least_infinite(Graph graph, int difference) except -2:
+    """a >= b where one is an infinite constant, so that a - b is NaN if they are equal; or -1."""
+    cdef int a = graph.nodes[difference].a, b = graph.nodes[difference].b, x
+    if is_constant(graph, a, INFINITY) or is_constant(graph, b, -INFINITY):
+        x = a if graph.nodes[a].flags else b
+        x = graph.node(ops.ALIAS, square(graph, 1, x), ZERO, 0)
+        return graph.node(ops.NONNEGATIVE, x, 0, 0)
+    if is_constant(graph, a, -INFINITY) or is_constant(graph, b, INFINITY):
+        x = a if graph.nodes[a].flags else times(graph, -1, b)
+        x = graph.node(ops.ALIAS, plus(graph, x, graph.number(-DBL_MAX)), ZERO, 0)
+        return graph.node(ops.POSITIVE, x, 0, 0)
+    return -1
 
 
 cdef int plus(Graph graph, int a, int b) except -1:
