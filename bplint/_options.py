@@ -1,8 +1,10 @@
 """Checks of the options that every solver takes, and of what ``fun`` returns."""
 
+import cmath
 import math
 import operator
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,13 @@ from ._warnings import warn
 Tolerance = float | NDArray[np.float64]
 
 MIN_RTOL = 100 * 2.0**-52
+_FLOAT = np.dtype(float)
 
 
 def real_number(name: str, value: Any) -> float:
     """Return `value` as a float, refusing NaN and anything that is not a real number."""
+    if type(value) is float and value == value:
+        return value
     try:
         number = math.nan if isinstance(value, str | complex) else float(value)
     except (TypeError, ValueError):
@@ -47,16 +52,43 @@ def check_span(t0: float, t_bound: float) -> tuple[float, float]:
     return start, end
 
 
+def check_state(y0: ArrayLike) -> NDArray[Any]:
+    """Return `y0` as a new vector of finite floats or complex numbers, with SciPy's messages."""
+    y = np.array(y0)
+    if y.dtype is not _FLOAT:
+        y = y.astype(complex if y.dtype.kind == "c" else float)
+    if y.ndim != 1:
+        raise ValueError(f"`y0` must be 1-dimensional. Its shape is {y.shape}.")
+    if not is_finite(y):
+        raise ValueError(
+            f"All components of the initial state `y0` must be finite. It holds "
+            f"{y[~np.isfinite(y)][0]}."
+        )
+    return y
+
+
+def is_finite(y: NDArray[Any]) -> bool:
+    """Whether all of a vector is. For a short one, a sum in Python is the quickest way to tell."""
+    return (len(y) < 32 and cmath.isfinite(sum(y.tolist()))) or bool(np.isfinite(y).all())
+
+
 def _tolerance(name: str, value: ArrayLike, n: int) -> Tolerance:
     if type(value) is float and 0 <= value < math.inf:
         return value
     array = np.asarray(value)
+    if array.dtype.kind == "O" and value is not None:
+        # Fractions, decimals, and the numbers of mpmath and SymPy.
+        with suppress(TypeError, ValueError):
+            array = array.astype(float)
+    if array.shape == (1,):
+        array = array[0]
     if array.dtype.kind not in "biuf" or array.shape not in ((), (n,)):
         raise ValueError(
             f"`{name}` must be a real number or an array of shape ({n},), not {value!r}."
         )
     # An infinite atol is the usual way to leave a component out of the error control.
-    if not (array >= 0).all() or (name == "rtol" and np.isinf(array).any()):
+    # SciPy raises a negative rtol to the least that it allows.
+    if not (np.isfinite(array) if name == "rtol" else array >= 0).all():
         raise ValueError(f"`{name}` must be zero or a positive number, not {value!r}.")
     return array.astype(float) if array.ndim else float(array)
 
@@ -75,7 +107,7 @@ def check_tolerances(rtol: ArrayLike, atol: ArrayLike, n: int) -> tuple[Toleranc
 
 def check_step_limits(
     first_step: float | None,
-    min_step: float,
+    min_step: float | None,
     max_step: float,
     max_steps: int | None,
     span: float,
@@ -84,7 +116,7 @@ def check_step_limits(
     max_step = real_number("max_step", max_step)
     if max_step <= 0:
         raise ValueError(f"`max_step` must be positive, not {max_step!r}.")
-    min_step = real_number("min_step", min_step)
+    min_step = 0.0 if min_step is None else real_number("min_step", min_step)
     if not 0 <= min_step <= max_step or math.isinf(min_step):
         raise ValueError(
             f"`min_step` must be finite and from 0 to `max_step` ({max_step!r}), not {min_step!r}."
@@ -96,6 +128,7 @@ def check_step_limits(
                 "`first_step` must be positive and at most the length of the interval "
                 f"({span!r}), not {first_step!r}."
             )
+        first_step = max(first_step, min(min_step, span))
     if max_steps is not None:
         max_steps = whole_number("max_steps", max_steps, 1)
     return first_step, min_step, max_step, max_steps
@@ -104,6 +137,11 @@ def check_step_limits(
 def warn_unused(options: Mapping[str, Any]) -> None:
     """Warn, in scipy's words, of options that the solver does not know."""
     if options:
+        if "jumps" in options:
+            raise ValueError(
+                "`solve_ivp` cannot store a state that jumps. Pass `jumps` to `bplint.solve`, "
+                "which takes the same arguments."
+            )
         names = ", ".join(f"`{name}`" for name in options)
         warn(f"The following arguments have no effect for a chosen solver: {names}.", UserWarning)
 

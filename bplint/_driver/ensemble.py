@@ -17,6 +17,7 @@ from .._engine.problem import Problem
 from .._options import whole_number
 from .._solvers.borel_pade_laplace import BorelPadeLaplace
 from .._warnings import warn
+from .course import Course
 from .job import Job, Result, check_args
 from .members import Args, Member, solve_chunk, varying_positions
 from .progress import reporting
@@ -37,12 +38,13 @@ def solve_ensemble(
     method: str | type[OdeSolver] = BorelPadeLaplace,
     events: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
     vectorized: bool = False,
+    jumps: Sequence[tuple[Any, Callable[..., Any]]] | None = None,
     progress: bool | Callable[[float], Any] = False,
     **options: Any,
 ) -> OptimizeResult:
     """Solve one equation for many initial states or parameters.
 
-    Each of the m members takes its own steps, as in `solve`. Numbers and arrays in `args` are
+    Each of the m members takes its own steps, as in `solve`. Floats and their arrays in `args` are
     inputs of the trace, so `fun` is not traced for each member. The results do not depend on
     `workers` or `executor`.
 
@@ -55,7 +57,7 @@ def solve_ensemble(
     y0 : array_like, shape (m, n) or (n,)
         An initial state for each member, or one for all.
     args : sequence of m tuples, optional
-        Further arguments for `fun`, `jac` and the events, for each member.
+        Further arguments for `fun`, `jac`, the events and the jumps, for each member.
     t_eval : array_like, optional
         The times at which to store the solutions. By default only the end state is stored.
     workers : int, optional
@@ -65,7 +67,7 @@ def solve_ensemble(
     executor : concurrent.futures.Executor, optional
         Runs the members in chunks, for example a process pool or Dask's
         ``client.get_executor()``. It must be able to send `fun` and `args` to its workers.
-    method, events, vectorized, **options
+    method, events, vectorized, jumps, **options
         As for `solve`.
     progress : bool or callable, optional
         True shows a bar, and needs tqdm. A function is called with the number of members done.
@@ -91,6 +93,8 @@ def solve_ensemble(
             here. If every member raises one, the first is raised.
         t_events, y_events : list or None
             For each member, as in `solve`.
+        t_jumps : list
+            With `jumps` only: for each member, as in `solve`.
 
     Examples
     --------
@@ -102,7 +106,7 @@ def solve_ensemble(
     """
     if options.pop("dense_output", False):
         raise ValueError("An ensemble has no `dense_output`. Pass `t_eval`, or call `solve`.")
-    job = Job(fun, t_span, method, t_eval, False, events, vectorized, options)
+    job = Job(fun, t_span, method, t_eval, False, events, vectorized, jumps, options)
     if job.t_eval is None:
         job.t_eval = np.array([job.t_bound])
     states, given = _check_members(y0, args)
@@ -111,10 +115,9 @@ def solve_ensemble(
 
     count = len(states)
     size = max(-(-count // (CHUNKS_PER_WORKER * workers)), 1)
-    varying = varying_positions(given)
-    shared: dict[Any, Any] = {}
+    common: tuple[Any, ...] = varying_positions(given), {}, np.geterr()
     chunks = {
-        start: (job, states[start : start + size], given[start : start + size], varying, shared)
+        start: (job, states[start : start + size], given[start : start + size], *common)
         for start in range(0, count, size)
     }
     done: dict[int, Any] = {}
@@ -130,7 +133,7 @@ def solve_ensemble(
 
     members = [member for start in chunks for member in done[start][0]]
     if members and all(member.raised for member in members):
-        job.run(states[0], given[0], None)
+        Course(job, states[0], given[0]).go()
     first_warnings = {}
     for start in reversed(chunks):
         first_warnings.update(done[start][1])
@@ -167,9 +170,9 @@ def _check_workers(workers: Any, executor: Any) -> int:
 def _check_options(job: Job, n: int, dtype: np.dtype[Any]) -> None:
     """Raise for a bad option now, instead of failing every member."""
     probe = copy.copy(job)
-    probe.fun, probe.events = lambda t, y: 0 * y, None
+    probe.fun, probe.events, probe.jumps = lambda t, y: 0 * y, None, None
     probe.options = {k: v for k, v in job.options.items() if k not in ("recurrence", "jac")}
-    probe.solver(np.zeros(n, dtype), Problem(probe.recordings(), ()))
+    probe.solver(Problem(probe.recordings(), ()), job.t0, np.zeros(n, dtype), job.t_bound)
 
 
 def _as_done(chunks: dict[int, Any], workers: int, executor: Executor | None) -> Any:
@@ -204,7 +207,7 @@ def _gathered(job: Job, members: list[Member], states: NDArray[Any], at_end: boo
         values = member.y_end[:, None] if at_end and member.status == 1 else member.y
         row[:, : values.shape[1]] = values
     status = np.array([member.status for member in members], dtype=int)
-    return Result(
+    result = Result(
         t=job.t_eval,
         y=y,
         t_end=np.array([member.t_end for member in members], dtype=float),
@@ -215,3 +218,6 @@ def _gathered(job: Job, members: list[Member], states: NDArray[Any], at_end: boo
         t_events=None if job.events is None else [member.t_events for member in members],
         y_events=None if job.events is None else [member.y_events for member in members],
     )
+    if job.jumps is not None:
+        result["t_jumps"] = [member.t_jumps for member in members]
+    return result

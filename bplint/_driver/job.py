@@ -1,31 +1,29 @@
-"""What `solve` and the members of an ensemble have in common: the checks and the loop."""
+"""What `solve` and the members of an ensemble have in common: the arguments and their checks."""
 
+import importlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.integrate
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.integrate import OdeSolver
 from scipy.optimize import OptimizeResult
 
 from .._engine.problem import Problem, on_one_column
-from .._engine.run import Run
 from .._engine.solution import Times
 from .._engine.tapes import Recordings
-from .._options import check_span
-from .._solvers.series import engine_of, steps_by_engine
-from .._warnings import warn
-from .events import Events
-from .plain_run import PlainRun
-from .progress import Report
+from .._kernel.stepping.march import is_ordered
+from .._options import check_span, real_number, whole_number
+from .._solvers.borel_pade_laplace import BorelPadeLaplace
+from .._solvers.series import steps_by_engine
+from .._solvers.taylor import Taylor
+from .events import check_events
+from .jumps import Jumps
 
-NAMES = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
-MESSAGES = (
-    "The solver successfully reached the end of the integration interval.",
-    "A termination event occurred.",
-)
-CROWDED = 64  # pieces into which sampling may split a step before the next is shortened
+SERIES = {"BorelPadeLaplace": BorelPadeLaplace, "Taylor": Taylor}
+CLASSICAL = ("RKF45", "GAU", "BDF4", "ETDRK4")
+SCIPY = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 
 
 class Result(OptimizeResult):
@@ -41,12 +39,33 @@ def check_args(args: Any, name: str = "args") -> tuple[Any, ...]:
         ) from None
 
 
+def _check_method(method: Any) -> type[OdeSolver]:
+    if isinstance(method, type) and issubclass(method, OdeSolver):
+        return method
+    names = (*SERIES, *CLASSICAL, *SCIPY)
+    if not isinstance(method, str) or method not in names:
+        raise ValueError(f"`method` must be one of {names} or an OdeSolver class, not {method!r}.")
+    if method in CLASSICAL:
+        return getattr(importlib.import_module(f"bplint._classical.{method.lower()}"), method)
+    return SERIES.get(method) or getattr(scipy.integrate, method)
+
+
+def _check_t_span(t_span: Any) -> tuple[float, float]:
+    try:
+        t0, t_bound = map(float, t_span)
+    except (TypeError, ValueError):
+        raise ValueError(f"`t_span` must be a pair of numbers (t0, tf), not {t_span!r}.") from None
+    return check_span(t0, t_bound)
+
+
 def _check_t_eval(t_eval: ArrayLike | None, t0: float, t_bound: float) -> Times | None:
     if t_eval is None:
         return None
     times = np.array(t_eval, dtype=float)
     if times.ndim != 1:
         raise ValueError(f"`t_eval` must be 1-dimensional, not of shape {times.shape}.")
+    if is_ordered(times, t0, t_bound, True):
+        return times
     inside = (times >= min(t0, t_bound)) & (times <= max(t0, t_bound))
     if not inside.all():
         raise ValueError(
@@ -74,92 +93,39 @@ class Job:
         dense_output: bool,
         events: Any,
         vectorized: bool,
+        jumps: Any,
         options: dict[str, Any],
     ) -> None:
-        if isinstance(method, str) and method in NAMES:
-            method = getattr(scipy.integrate, method)
-        if not (isinstance(method, type) and issubclass(method, OdeSolver)):
-            raise ValueError(
-                f"`method` must be one of {NAMES} or an OdeSolver class, not {method!r}."
-            )
-        if len(t_span) != 2:
-            raise ValueError(f"`t_span` must be a pair (t0, tf), not {t_span!r}.")
-        self.t0, self.t_bound = check_span(*t_span)
+        self.fun, self.method, self.dense_output = fun, _check_method(method), bool(dense_output)
+        self.t0, self.t_bound = _check_t_span(t_span)
         self.t_eval = _check_t_eval(t_eval, self.t0, self.t_bound)
-        self.fun, self.method, self.dense_output = fun, method, bool(dense_output)
-        self.events = events if events is None else [e.function for e in Events(events, (), 0).each]
+        self.events = None if events is None else check_events(events)
+        self.jumps = None if jumps is None else Jumps(jumps, self.t0, self.t_bound)
         self.vectorized, self.options = vectorized, options
-        self.in_kernel = steps_by_engine(method)
+        self.in_kernel = steps_by_engine(self.method)
+        # The limit on the steps of all the solvers that jumps make, one after the other.
+        self.max_steps = None
+        if jumps is not None and not self.in_kernel and options.get("max_steps") is not None:
+            self.max_steps = whole_number("max_steps", options.pop("max_steps"), 1)
+
+    def watched(self) -> list[Callable[..., Any]]:
+        """The events, and then the conditions of the jumps."""
+        return [*(self.events or ()), *(self.jumps.conditions.values() if self.jumps else ())]
+
+    def traced_functions(self) -> list[Callable[..., Any]]:
+        return [self.fun, *self.watched()] if self.in_kernel else []
 
     def recordings(self, varying: Sequence[int] = ()) -> Recordings:
         fun = on_one_column(self.fun) if self.vectorized else self.fun
-        return Recordings(fun, self.events or [], varying)
+        return Recordings(fun, self.watched(), varying)
 
-    def solver(self, y0: ArrayLike, problem: Problem) -> OdeSolver:
+    def solver(self, problem: Problem, t: float, y: NDArray[Any], bound: float) -> OdeSolver:
+        """A solver from t to `bound`, which is the end or the time of the next jump."""
         options, args, jac = self.options, problem.args, self.options.get("jac")
         if args and callable(jac):
             options = {**options, "jac": lambda t, y: jac(t, y, *args)}
+        if (t != self.t0 or bound != self.t_bound) and options.get("first_step") is not None:
+            first_step = min(real_number("first_step", options["first_step"]), abs(bound - t))
+            options = {**options, "first_step": first_step}
         fun = problem if self.in_kernel else lambda t, y: self.fun(t, y, *args)
-        return self.method(fun, self.t0, y0, self.t_bound, vectorized=self.vectorized, **options)
-
-    def run(
-        self,
-        y0: ArrayLike,
-        args: tuple[Any, ...],
-        report: Report | None,
-        recordings: Recordings | None = None,
-        warn: Callable[[str, type[Warning]], None] = warn,
-    ) -> tuple[Result, float, Any]:
-        """Solve, and return the result with the time and the state at which it ended."""
-        solver = self.solver(y0, Problem(recordings or self.recordings(), args, warn))
-        events = None if self.events is None else Events(self.events, args, self.t0)
-        run: Run | PlainRun
-        if self.in_kernel and solver.n and self.t0 != self.t_bound:
-            run = Run(
-                engine_of(solver), self.t_eval, self.dense_output, events.each if events else ()
-            )
-        else:
-            run = PlainRun(solver, self.t_eval, self.dense_output)
-
-        root = message = None
-        max_step = getattr(solver, "max_step", None)
-        while run.status == "running" and root is None:
-            message = run.advance()
-            t_old, t = run.last_step
-            if events and run.near and run.status != "failed":
-                root = events.search(run.last_sum(), t_old, t, run.turns)
-                if max_step is not None:
-                    crowded = events.pieces > CROWDED
-                    run.limit_steps(abs(t - t_old) if crowded else max_step)
-            if report is not None:
-                report(t if root is None else root)
-
-        times, states = run.points()
-        end, last = (
-            (run.last_step[1], run.state()) if root is None else (root, run.last_sum()(root))
-        )
-        if root is not None and self.t_eval is not None:
-            count = np.count_nonzero(solver.direction * (times - root) <= 0)
-            times, states = times[:count], states[:count]
-        elif root is not None:
-            times[-1], states[-1] = root, last
-            if len(times) > 2 and times[-2] == root:
-                times, states = times[:-1], states[:-1]
-        status = 1 if root is not None else -1 if run.status == "failed" else 0
-        t_events, y_events = events.results() if events else (None, None)
-        nfev, njev, nlu = run.work()
-        result = Result(
-            t=times,
-            y=states.T,
-            sol=run.solution(end) if self.dense_output else None,
-            t_events=t_events,
-            y_events=y_events,
-            nfev=nfev,
-            njev=njev,
-            nlu=nlu,
-            status=status,
-            message=message if status < 0 else MESSAGES[status],
-            success=status >= 0,
-            stats=Result(run.statistics()),
-        )
-        return result, end, last
+        return self.method(fun, t, y, bound, vectorized=self.vectorized, **options)

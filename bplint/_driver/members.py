@@ -1,6 +1,6 @@
 """Solves a chunk of an ensemble's members, in whatever thread or process it is sent to."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -8,10 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.tapes import Recordings
+from .course import Course
 from .job import Job
+from .progress import Report
 
 Args = tuple[Any, ...]
 MAX_GROUPS = 64
+_REAL = (float, np.float64)
+_INPUTS = (*_REAL, complex, np.complex128)
+_DTYPES = (np.dtype(float), np.dtype(complex))
+_SCALARS = (float, int, complex, str, bytes, np.number, np.bool_)
 
 
 class Member(NamedTuple):
@@ -24,6 +30,7 @@ class Member(NamedTuple):
     message: str
     t_events: Any = None
     y_events: Any = None
+    t_jumps: Any = None
     raised: bool = False
 
 
@@ -32,35 +39,42 @@ class Abandoned(BaseException):
 
 
 def _form(value: Any) -> Any:
-    """The shape and kind of a numeric argument, or else None."""
-    if type(value) is float or type(value) is int:
-        return (), False
-    if type(value) not in (np.ndarray, list, tuple, complex) and not isinstance(value, np.number):
+    """What members must have in common for this argument to be an input of one tape, or None.
+
+    A tape computes in double precision, so other kinds of number stay out of it. Integers and
+    flags would not behave like themselves there.
+    """
+    kind = type(value)
+    if kind in _INPUTS:
+        return kind
+    if kind is np.ndarray:
+        return (value.shape, value.dtype.kind) if value.size and value.dtype in _DTYPES else None
+    if kind is not list and kind is not tuple:
         return None
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        return None
-    # An array of integers is more often an index than a quantity.
-    is_numeric = array.size and array.dtype.kind in ("fc" if array.ndim else "iufc")
-    return (array.shape, array.dtype.kind == "c") if is_numeric else None
+    if all(type(x) in _REAL or type(x) in (int, bool) for x in value):
+        fixed = [None if type(x) in _REAL else _identity(x) for x in value]
+        fits = None in fixed and all(type(x) in _REAL or abs(x) < 2**53 for x in value)
+        return (kind, *fixed) if fits else None
+    rows = {_form(row) if type(row) is list else None for row in value}
+    row = rows.pop()
+    return (kind, len(value), row) if row and not rows and not any(row[1:]) else None
 
 
 def _identity(value: Any) -> Any:
-    return (type(value), value) if np.isscalar(value) else id(value)
+    # Zeros of two signs compare equal.
+    return (type(value), value or repr(value)) if isinstance(value, _SCALARS) else id(value)
 
 
 def varying_positions(args: Sequence[Args]) -> list[int]:
-    """The arguments that are numbers of one shape throughout, but not the same numbers."""
-    if len({len(member) for member in args}) != 1:
-        return []
-    return [
-        position
-        for position, column in enumerate(zip(*args, strict=True))
-        if len(set(map(_identity, column))) > 1
-        and len(forms := set(map(_form, column))) == 1
-        and None not in forms
-    ]
+    """The arguments that are not the same for all the members."""
+    columns = enumerate(zip(*args, strict=False))
+    return [position for position, column in columns if len(set(map(_identity, column))) > 1]
+
+
+def group_of(args: Args, varying: Sequence[int]) -> tuple[Args, list[int]]:
+    """A key that members with the same tapes share, and the arguments that are inputs of those."""
+    forms = {position: form for position in varying if (form := _form(args[position]))}
+    return tuple([forms.get(i) or _identity(x) for i, x in enumerate(args)]), list(forms)
 
 
 def solve_chunk(
@@ -68,13 +82,15 @@ def solve_chunk(
     states: NDArray[Any],
     args: Sequence[Args],
     varying: Sequence[int],
-    shared: dict[tuple[Any, ...], Recordings],
+    shared: dict[Args, Recordings],
+    error_state: dict[str, Any],
     abandoned: Event | None = None,
 ) -> tuple[list[Member], dict[type[Warning], str]]:
     """The members' results, and the first warning of each kind.
 
     Members share tapes if they differ only in the arguments that are inputs of a tape. `shared`
-    holds these for all the chunks that run in one process.
+    holds these for all the chunks that run in one process. `error_state` is the caller's
+    `np.errstate`, which other threads and processes do not inherit.
     """
     warnings: dict[type[Warning], str] = {}
     members = []
@@ -82,26 +98,48 @@ def solve_chunk(
     def warn(message: str, category: type[Warning]) -> None:
         warnings.setdefault(category, message)
 
-    for y0, given in zip(states, args, strict=True):
-        reached = [job.t0]
+    def report(t: float) -> None:
+        if abandoned is not None and abandoned.is_set():
+            raise Abandoned
 
-        def report(t: float, reached: list[float] = reached) -> None:
-            reached[0] = t
-            if abandoned is not None and abandoned.is_set():
-                raise Abandoned
-
-        key = tuple([_identity(x) for i, x in enumerate(given) if i not in varying])
-        if len(shared) > MAX_GROUPS:
-            shared.clear()
-        recordings = shared.get(key) or shared.setdefault(key, job.recordings(varying))
-        try:
-            result, t_end, y_end = job.run(y0, given, report, recordings, warn)
-        except Exception as error:
-            message = f"{error!r} was raised after t={reached[0]!r}."
-            members.append(Member(y0[:, None][:, :0], job.t0, y0, -1, message, raised=True))
-        else:
-            events = result["t_events"], result["y_events"]
-            members.append(
-                Member(result["y"], t_end, y_end, result["status"], result["message"], *events)
-            )
+    with np.errstate(**error_state):
+        for y0, given in zip(states, args, strict=True):
+            key, inputs = group_of(given, varying)
+            if len(shared) > MAX_GROUPS:
+                shared.clear()
+            recordings = shared.get(key) or shared.setdefault(key, job.recordings(inputs))
+            members.append(solve_member(job, y0, given, recordings, warn, report))
     return members, warnings
+
+
+def solve_member(
+    job: Job,
+    y0: NDArray[Any],
+    args: Args,
+    recordings: Recordings,
+    warn: Callable[[str, type[Warning]], None],
+    report: Report,
+) -> Member:
+    course, raised = None, False
+    try:
+        course = Course(job, y0, args, recordings, warn)
+        result = course.go(report)
+    except Exception as error:
+        message = f"{error!r} was raised after t={course.run.t if course else job.t0!r}."
+        if course is None:
+            return _not_started(job, y0, message)
+        result, raised = course.result(), True
+        result["message"] = message
+    return Member(
+        result["y"], course.run.t, course.run.state(), result["status"], result["message"],
+        result["t_events"], result["y_events"], result.get("t_jumps"), raised,
+    )  # fmt: skip
+
+
+def _not_started(job: Job, y0: NDArray[Any], message: str) -> Member:
+    assert job.t_eval is not None
+    jumps_first = job.jumps is not None and job.t0 in job.jumps.timetable
+    y = y0[:, None][:, : int(job.t0 in job.t_eval[:1] and not jumps_first)]
+    no_roots = [np.empty(0) for _ in job.events or ()]
+    no_jumps = job.jumps and [np.empty(0) for _ in job.jumps.actions]
+    return Member(y, job.t0, y0, -1, message, no_roots, no_roots.copy(), no_jumps, raised=True)

@@ -8,6 +8,7 @@ from scipy.integrate import OdeSolver
 from scipy.optimize import OptimizeResult
 
 from .._solvers.borel_pade_laplace import BorelPadeLaplace
+from .course import Course
 from .job import Job, check_args
 from .progress import reporting
 
@@ -23,15 +24,16 @@ def solve(
     vectorized: bool = False,
     args: Sequence[Any] | None = None,
     *,
+    jumps: Sequence[tuple[Any, Callable[..., Any]]] | None = None,
     progress: bool | Callable[[float], Any] = False,
     **options: Any,
 ) -> OptimizeResult:
     """Solve an initial value problem, as `scipy.integrate.solve_ivp` does.
 
-    It differs in three ways. The steps of a traced function run in compiled code, without the GIL,
-    and `fun` itself is called only every few milliseconds to check them. Every root of an event is
-    found, not only those with a change of sign between the ends of a step. And it reports progress
-    and statistics.
+    It differs in four ways. The steps of a traced function run in compiled code, without the GIL,
+    and `fun` itself is called only now and then to check them. Every root of an event is found,
+    not only those with a change of sign between the ends of a step. The state may jump. And it
+    reports progress and statistics.
 
     Parameters
     ----------
@@ -42,7 +44,8 @@ def solve(
     y0 : array_like, shape (n,)
         The initial state, real or complex.
     method : `OdeSolver` subclass or str, optional
-        `BorelPadeLaplace` by default. Any other solver works, as do the names of SciPy's.
+        `BorelPadeLaplace` by default. Any other solver works, as do the names of this package's
+        and of SciPy's.
     t_eval : array_like, optional
         The times at which to store the solution, in order. By default, the ends of the steps.
     dense_output : bool, optional
@@ -54,7 +57,14 @@ def solve(
     vectorized : bool, optional
         Whether `fun` takes `y` of shape (n, k).
     args : tuple, optional
-        Further arguments for `fun`, `jac` and the events.
+        Further arguments for `fun`, `jac`, the events and the jumps.
+    jumps : sequence of (when, action), optional
+        Changes of the state, such as doses, bounces and resets. `when` is a time, a sequence of
+        times, or a condition ``g(t, y, *args)`` that acts at its roots and may have a
+        ``direction``. ``action(t, y, *args)`` gets a copy of the state and returns the new one. It
+        may change what `fun` and the conditions read. A time equal to t0 acts, and one equal to tf
+        does not. Jumps at one instant act in the order of the list. At that instant `t_eval` and
+        `sol` give the state after them; without `t_eval`, both sides are stored.
     progress : bool or callable, optional
         True shows a bar, and needs tqdm. A function is called as ``progress(t)`` with the time
         reached, at least every few milliseconds or every step.
@@ -80,6 +90,9 @@ def solve(
 
         For other methods than `BorelPadeLaplace` and `Taylor`, all but ``steps`` are None.
 
+        With `jumps` there is also ``t_jumps``: for each entry, an array of the times at which it
+        acted. Jumps that pile up at a finite time end the solve there, with status -1.
+
     Warns
     -----
     TracingWarning
@@ -97,9 +110,16 @@ def solve(
     >>> sol = bplint.solve(lambda t, y: [1], (0, 10), [0], events=lambda t, y: (y[0] - 7)**2 - 1e-8)
     >>> sol.t_events[0].round(9)
     array([6.9999, 7.0001])
+
+    A dose of 100 every twelve hours, with a half-life as long:
+
+    >>> sol = bplint.solve(lambda t, y: -0.05776 * y, (0, 36), [0], t_eval=[0, 12, 24],
+    ...                    jumps=[([0, 12, 24], lambda t, y: y + 100)])
+    >>> sol.y.round()
+    array([[100., 150., 175.]])
     """
-    job = Job(fun, t_span, method, t_eval, dense_output, events, vectorized, options)
+    job = Job(fun, t_span, method, t_eval, dense_output, events, vectorized, jumps, options)
     if progress is False:
-        return job.run(y0, check_args(args), None)[0]
+        return Course(job, y0, check_args(args)).go()
     with reporting(progress, job.t0, job.t_bound, "t =") as report:
-        return job.run(y0, check_args(args), report)[0]
+        return Course(job, y0, check_args(args)).go(report)

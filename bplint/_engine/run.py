@@ -1,40 +1,49 @@
 """Moves an engine on in batches of steps without the interpreter, and keeps the results."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import OdeSolution
 
+from .._kernel.stepping.crossing import Crossing
 from .._kernel.stepping.march import Trajectory
-from .._kernel.stepping.stepper import Outcome
 from .._warnings import TracingWarning
-from .engine import Engine
-from .solution import PackedSolution, Times, until
+from .engine import STEPPED, Engine
+from .solution import PackedSolution, Times
 
 BATCH_TIME = 4e6  # nanoseconds between two returns to Python, for Ctrl-C and the real function
 
 
 class Run:
-    """`events` are the real functions of those on the tapes. A batch ends `near` a root of one."""
+    """`events` are the real functions of those on the tapes. A batch ends `near` a root of one.
+
+    The solve ends at `t_bound`, though the engine may be aimed at a time before that.
+    """
 
     def __init__(
         self,
         engine: Engine,
+        t_bound: float,
         t_eval: Times | None,
-        dense: bool,
-        events: Sequence[Callable[[float, NDArray[Any]], float]],
+        dense: bool = False,
+        events: Sequence[Crossing] = (),
     ) -> None:
         self.engine, self.source, self.stepper = engine, engine.source, engine.stepper
-        self.events, self.status = events, "running"
-        self.trajectory = Trajectory(self.stepper, t_eval, dense)
         # A tape that another member of an ensemble has tried needs no careful start.
-        self.batch = 2**20 if self.source.tapes and not self.source.tapes.fresh else 1
-        self.events_traced, self.near = bool(events), False
-        self.state, self.last_sum = engine.state, engine.last_sum
-        self.work, self.statistics = engine.work, engine.statistics
+        proven = self.source.tapes is not None and not self.source.tapes.fresh
+        span = abs(t_bound - self.stepper.t)
+        self.trajectory = Trajectory(self.stepper, t_eval, dense, span, proven, events)
+        self.has_events = self.events_traced = bool(events)
+        self.near = False
+        self.at, self.cut = self.trajectory.at, self.trajectory.cut
+        self.state = self.stepper.current
+
+    @property
+    def t(self) -> float:
+        return self.stepper.t
 
     @property
     def last_step(self) -> tuple[float, float]:
@@ -43,31 +52,27 @@ class Run:
     def limit_steps(self, max_step: float) -> None:
         self.stepper.max_step = max_step
 
-    def advance(self) -> str | None:
-        source, program = self.source, self.source.program
+    def advance(self, most: float = math.inf) -> str | None:
+        """Take from one to `most` steps, or say why there is none."""
+        source, program, trajectory = self.source, self.source.program, self.trajectory
         if self.events_traced and source.tapes and source.tapes.recordings.obstacle:
             self.sample_events(source.tapes.recordings.obstacle)
-        watched = not self.events or (
+        watched = not self.has_events or (
             self.events_traced and program is not None and program.has_series
         )
+        message = None
         if program is None or not watched or self.stepper.monitor.stiff or source.normals:
             message = self.finish_step(None)
         else:
-            count = min(self.batch, int(BATCH_TIME / (2 * program.cost + 500)) + 1)
-            outcome = self.trajectory.run(count)
-            self.batch = 1 if outcome == Outcome.MISMATCH else 4 * count
-            if outcome == Outcome.STEPPED and self.events and not self.events_agree():
-                self.trajectory.undo()
+            if getattr(source, "remembers", False):
+                trajectory.careful = True
+            outcome = trajectory.run(int(min(BATCH_TIME / (2 * program.cost + 500) + 1, most)))
+            if self.events_traced and not trajectory.events:
                 self.sample_events("a result that depends on more than t and y")
-                outcome, count = Outcome.MISMATCH, 2
-            if outcome == Outcome.MISMATCH and count > 1:
                 return self.advance()
-            message = None if outcome == Outcome.STEPPED else self.finish_step(outcome)
-        if message is not None:
-            self.status = "failed"
-        elif self.stepper.t == self.stepper.t_bound:
-            self.status = "finished"
-        if self.events:
+            if outcome != STEPPED:
+                message = self.finish_step(outcome)
+        if self.has_events:
             unsure = not watched or source.program is not program or self.stepper.step.blind
             self.near = unsure or self.stepper.event_near
         return message
@@ -79,21 +84,15 @@ class Run:
             self.trajectory.keep()
         return message
 
-    def events_agree(self) -> bool:
-        """Whether the real event functions confirm the tape at the end of a batch."""
-        assert self.source.program is not None
-        if self.stepper.switched or self.stepper.step.blind:
-            return True
-        t, y = self.stepper.t, self.stepper.current()
-        on_tape = self.source.program.outputs(t, y.view(float))[-len(self.events) :]
-        for event, expected in zip(self.events, on_tape, strict=True):
-            value = event(t, y.copy())
-            # Near a root both are rounding noise, and the real function decides anyway.
-            if abs(value - expected) > 1e-6 * abs(value) + 1e-12 * abs(y).max() and not (
-                self.stepper.event_near or t == self.stepper.t_bound
-            ):
-                return False
-        return True
+    def restart(self, y: NDArray[Any], bound: float, changed: bool) -> None:
+        """Go on from another state towards `bound`. If `changed`, the tapes are out of date."""
+        source, stepper = self.source, self.stepper
+        self.trajectory.restart(y)
+        self.engine.aim(stepper.t, y, bound, stepper.max_step)
+        if source.tapes and (changed or source.normals):
+            if changed:
+                source.tapes.forget()
+            source.load(stepper.t, stepper.current())
 
     def sample_events(self, reason: object) -> None:
         self.events_traced = False
@@ -113,14 +112,22 @@ class Run:
         margin = math.copysign(1e-10 * abs(end - start) + 8 * math.ulp(end), end - start)
         return [start + margin, *turns, end - margin]
 
-    def points(self) -> tuple[Times, NDArray[Any]]:
-        times, states = self.trajectory.points()
-        return times, states.view(complex if self.engine.form[1] else float)
+    def last_sum(self) -> Any:
+        return self.engine.last_sum()
 
-    def solution(self, end: float) -> OdeSolution | None:
+    def points(self) -> tuple[Times, NDArray[Any]]:
+        return self.trajectory.points()
+
+    def solution(self) -> OdeSolution | None:
         records, offsets = self.trajectory.sums()
         if not len(records):
             return None
         starts = offsets.astype(np.intp)
-        ends = until(np.append(records[starts[:-1]], self.stepper.t), end)
-        return PackedSolution(ends, records, starts[: len(ends)], self.engine.form)
+        ends = np.append(records[starts[:-1]], self.stepper.t)
+        return PackedSolution(ends, records, starts, self.engine.form)
+
+    def work(self) -> tuple[int, int, int]:
+        return self.engine.work()
+
+    def statistics(self) -> dict[str, Any]:
+        return self.engine.statistics()

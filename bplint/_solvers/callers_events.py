@@ -2,31 +2,56 @@
 
 solve_ivp finds an event only by a change of sign between the ends of a step, and does not show its
 events to the solver. Our steps are many times as long as RK45's, so it would miss pairs of roots
-that it finds with that. Hence this look at its arguments. It only ever shortens steps.
+that it finds with that. And they end just past a switch, so it would report a flag that has turned
+to zero there at every later step. Hence this look at its variables.
 """
 
+import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
-_DEPTH = 6  # frames: enough for a few subclasses
+_DEPTH = 7  # frames: enough for a few subclasses
 
 
 def callers_events(method: type) -> list[Callable[..., Any]]:
     """The event functions with their `args` bound. There are none if the caller is another."""
-    frame: Any = sys._getframe(2)
-    for _ in range(_DEPTH):
-        if frame is None or frame.f_code.co_name == "solve_ivp":
-            break
-        frame = frame.f_back
-    given = frame.f_locals if frame and frame.f_code.co_name == "solve_ivp" else {}
-    if given.get("method") is not method:
-        return []
+    given = _variables()
     events, args = given.get("events"), given.get("args")
-    if not (callable(events) or isinstance(events, list | tuple)):
+    if events is None or given.get("method") is not method:
+        return []
+    if not (callable(events) or isinstance(events, Collection)):
         return []
     events = [events] if callable(events) else list(events)
     return events if args is None else [_bound(event, args) for event in events]
+
+
+class Zeros:
+    """Keeps solve_ivp from reporting a root again while its event stays at exactly zero."""
+
+    def __init__(self, method: type) -> None:
+        self.method = method
+        self.reported: list[int] = []
+
+    def hide(self) -> None:
+        """Before a step: replace the value that it has kept of such an event by NaN."""
+        given = _variables()
+        values, active = given.get("g"), given.get("active_events")
+        if given.get("method") is self.method and type(values) is list and active is not None:
+            self.reported = [i for i in (*self.reported, *active.tolist()) if values[i] == 0]
+            for i in self.reported:
+                values[i] = math.nan
+
+
+def _variables() -> Any:
+    frame: Any = sys._getframe(2)
+    for _ in range(_DEPTH):
+        if frame is None:
+            break
+        if frame.f_code.co_name == "solve_ivp":
+            return frame.f_locals
+        frame = frame.f_back
+    return {}
 
 
 def _bound(event: Callable[..., Any], args: Any) -> Callable[..., Any]:

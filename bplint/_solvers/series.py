@@ -13,7 +13,7 @@ from .._engine.problem import Problem, on_one_column
 from .._engine.settings import Settings, check_settings
 from .._engine.tapes import Recordings
 from .._options import check_derivative, check_span, warn_unused
-from .callers_events import callers_events
+from .callers_events import Zeros, callers_events
 
 
 class SeriesSolver(OdeSolver):
@@ -27,6 +27,7 @@ class SeriesSolver(OdeSolver):
     nlu: int
     _engine: Engine
     _inherited: LaplaceSum | None = None  # a copy's last step, until it takes its own
+    _zeros: Zeros | None = None
 
     def __init__(
         self,
@@ -50,7 +51,9 @@ class SeriesSolver(OdeSolver):
             self._problem = fun
         else:
             fun = on_one_column(fun) if vectorized else fun
-            self._problem = Problem(Recordings(fun, callers_events(type(self))), ())
+            events = callers_events(type(self))
+            self._problem = Problem(Recordings(fun, events), ())
+            self._zeros = Zeros(type(self)) if events else None
         self._start(check_settings(self.y, abs(t_bound - t0), **options))
 
     def fun(self, t: float, y: NDArray[Any]) -> NDArray[Any]:
@@ -78,6 +81,8 @@ class SeriesSolver(OdeSolver):
 
     def _step_impl(self) -> tuple[bool, str | None]:
         engine = self._engine
+        if self._zeros is not None:
+            self._zeros.hide()
         engine.aim(self.t, self.y, self.t_bound, self.max_step)
         message = engine.advance()
         self._count_work()
@@ -92,7 +97,7 @@ class SeriesSolver(OdeSolver):
     def __copy__(self) -> Self:
         """A solver that starts afresh where this one stands, as the kernel cannot be copied."""
         twin = object.__new__(type(self))
-        twin.__dict__ = {**vars(self), "y": self.y.copy()}
+        twin.__dict__ = {**vars(self), "y": self.y.copy(), "_zeros": None}
         recordings = self._problem.recordings
         limits = self._settings.limits._replace(max_step=self.max_step)
         twin._problem = Problem(Recordings(recordings.fun, recordings.events), ())

@@ -55,7 +55,7 @@ def test_the_steps_are_those_of_the_solver_class():
 
 def test_fun_is_called_only_now_and_then():
     sol = bplint.solve(lambda t, y: [y[1], -y[0]], (0, 1e4), [0, 1], rtol=1e-9)
-    assert sol.nfev < 20 < 2000 < sol.stats.steps
+    assert sol.nfev < 70 < 2000 < sol.stats.steps
 
 
 def test_a_mismatch_rolls_back():
@@ -81,10 +81,10 @@ def test_statistics():
 
 def test_progress(capsys):
     times = []
-    bplint.solve(lambda t, y: np.cos(t), (0, 1e3), [0], progress=times.append)
+    bplint.solve(lambda t, y: np.cos(t), (0, 1e5), [0], progress=times.append)
     assert len(times) > 2
     assert times == sorted(times)
-    assert times[-1] == 1e3
+    assert times[-1] == 1e5
     bplint.solve(lambda t, y: np.cos(t), (0, -5), [0], progress=True)
     assert "100%" in capsys.readouterr().err
 

@@ -1,0 +1,155 @@
+"""The loop of one solve: steps, then roots, then jumps."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._engine.problem import Problem
+from .._engine.run import Run
+from .._engine.tapes import Recordings
+from .._options import check_derivative, check_state
+from .._solvers.series import engine_of
+from .._warnings import warn
+from .conditions import Condition, PileUp
+from .events import Event, Events
+from .job import Job, Result
+from .jumps import Actions
+from .plain_run import PlainRun
+from .progress import Report
+
+MESSAGES = (
+    "The solver successfully reached the end of the integration interval.",
+    "A termination event occurred.",
+)
+CROWDED = 64  # pieces into which sampling may split a step before the next is shortened
+
+
+class Course:
+    """A job from one initial state. After an exception, `result` holds what was reached."""
+
+    def __init__(
+        self,
+        job: Job,
+        y0: ArrayLike,
+        args: tuple[Any, ...],
+        recordings: Recordings | None = None,
+        warn: Callable[[str, type[Warning]], None] = warn,
+    ) -> None:
+        self.job, self.status, self.message = job, -1, ""
+        self.events = [Event(function, args) for function in job.events or ()]
+        self.conditions: list[Condition] = []
+        self.actions: Actions | None = None
+        self.first_state: NDArray[Any] | None = None  # before the jumps at the start, if any
+        self.stops = [job.t_bound]
+        y = check_state(y0)
+        if job.jumps is not None:
+            self.stops = job.jumps.stops.copy()
+            self.actions = Actions(job.jumps, args, job.traced_functions())
+            if job.t0 in job.jumps.timetable:
+                self.first_state = y
+                y = self.actions.act(job.jumps.timetable[job.t0], job.t0, y)[0]
+            if job.jumps.have_written:
+                recordings = None
+        problem = Problem(recordings or job.recordings(), args, warn)
+        if job.jumps is not None:
+            rates = partial(_rates, problem)
+            self.conditions = [
+                Condition(function, args, entry, rates)
+                for entry, function in job.jumps.conditions.items()
+            ]
+
+        each = [*self.events, *self.conditions]
+        solver = job.solver(problem, job.t0, y, self.stops[-1])
+        self.max_step = getattr(solver, "max_step", None)
+        self.run: Run | PlainRun
+        if job.in_kernel and solver.n and job.t0 != job.t_bound:
+            self.run = Run(engine_of(solver), job.t_bound, job.t_eval, job.dense_output, each)
+        else:
+            anew = partial(job.solver, problem)
+            self.run = PlainRun(solver, anew, job.t_eval, job.dense_output, job.max_steps)
+        self.roots = Events(each, job.t0, y) if each else None
+
+    def go(self, report: Report | None = None) -> Result:
+        try:
+            while not self.message:
+                self.advance()
+                if report is not None:
+                    report(self.run.t)
+        except PileUp as pile:
+            if pile.t != self.run.t:
+                self.run.cut(pile.t)
+            self.message = str(pile)
+        return self.result()
+
+    def advance(self) -> None:
+        """Take some steps, up to the next root that matters or the next jump."""
+        run, roots, stops = self.run, self.roots, self.stops
+        failure = run.advance()
+        if failure is not None:
+            self.message = failure
+            return
+        t, fired = run.t, False
+        if roots is not None and run.near:
+            root = roots.search(run, t == stops[-1] and len(stops) > 1)
+            if roots.pieces and self.max_step is not None:
+                crowded = roots.pieces > CROWDED
+                run.limit_steps(abs(t - run.last_step[0]) if crowded else self.max_step)
+            if root is not None:
+                t, fired = root, True
+                if any(event.left <= 0 for event in self.events):
+                    run.cut(t)
+                    self.status, self.message = 1, MESSAGES[1]
+                    return
+        if t == stops[0]:
+            self.status, self.message = 0, MESSAGES[0]
+        elif fired or t == stops[-1]:
+            self.jump(t, fired)
+
+    def jump(self, t: float, at_root: bool) -> None:
+        """Let all the entries act that are due at t, within the last step, and restart there."""
+        run, roots, blur, entries = self.run, self.roots, None, []
+        assert self.actions is not None
+        if at_root and roots is not None:
+            entries = [event.entry for event in self.conditions if event in roots.fired]
+            blur = roots.blur(run, t)
+            run.cut(t)
+        if t == self.stops[-1]:
+            entries = sorted(entries + self.actions.jumps.timetable[self.stops.pop()])
+        y, changed = self.actions.act(entries, t, run.state())
+        run.restart(y, self.stops[-1], changed)
+        if roots is not None:
+            roots.restart(t, y, blur)
+
+    def result(self) -> Result:
+        job, run = self.job, self.run
+        times, states = run.points()
+        if self.first_state is not None and job.t_eval is None:
+            times, states = np.append(job.t0, times), np.vstack([self.first_state, states])
+        nfev, njev, nlu = run.work()
+        result = Result(
+            t=times,
+            y=states.T,
+            sol=run.solution() if job.dense_output else None,
+            t_events=None,
+            y_events=None,
+            nfev=nfev,
+            njev=njev,
+            nlu=nlu,
+            status=self.status,
+            message=self.message,
+            success=self.status >= 0,
+            stats=Result(run.statistics()),
+        )
+        if job.events is not None:
+            result["t_events"] = [np.array(event.times) for event in self.events]
+            result["y_events"] = [np.array(event.states) for event in self.events]
+        if self.actions is not None:
+            result["t_jumps"] = [np.array(times) for times in self.actions.times]
+        return result
+
+
+def _rates(problem: Problem, t: float, y: NDArray[Any]) -> NDArray[Any]:
+    return check_derivative(problem(t, y), y)
