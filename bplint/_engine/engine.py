@@ -58,7 +58,7 @@ class Engine:
         stepper.calm_degree = CALM_DEGREE if summation.automatic else summation.degree
         tapes = None if recurrence else Tapes(problem.recordings, summation.order, problem.args)
         self.source = Source(stepper, tapes, problem.warn)
-        self.stiffness = Stiffness(self.source, settings, y)
+        self.stiffness = Stiffness(self.source, settings, y.dtype)
         if t == t_bound:
             return
 
@@ -72,7 +72,6 @@ class Engine:
             if summation.automatic and one_root and tapes and tapes.recordings.obstacle:
                 # Nothing keeps two roots of an opaque event apart but the length of the steps.
                 stepper.limit_order(default_order(limits, MAX_SIZE))
-        self.stiffness.watch()
 
     def aim(self, t: float, y: NDArray[Any], t_bound: float, max_step: float) -> None:
         """Go on towards `t_bound`. If (t, y) is not where the engine stands, restart there."""
@@ -89,11 +88,8 @@ class Engine:
 
     def recover(self, outcome: int) -> str | None:
         """Take the step that the kernel could not take by itself, or say why there is none."""
-        traced = self.source.program is not None
         outcome = self.source.retry(outcome)
-        if traced and self.source.program is None:
-            self.stiffness.watch()
-        if outcome == STEPPED or self.stiffness.rescue(outcome):
+        if outcome == STEPPED:
             return None
         return explain(outcome, self.source, self.settings.limits, self.problem)
 
@@ -111,7 +107,7 @@ class Engine:
 
     def work(self) -> tuple[int, int, int]:
         """Calls of `fun`, Jacobians and factorisations."""
-        return self.stepper.step.nfev, self.stiffness.work.njev, self.stiffness.work.nlu
+        return self.stepper.step.nfev, *self.stiffness.work()
 
     def statistics(self) -> dict[str, Any]:
         steps, rejections, switches = self.stepper.counts
@@ -121,5 +117,5 @@ class Engine:
             "order": self.stepper.order,
             "series": self.source.kind,
             "switches": switches,
-            "stiff_time": self.stiffness.time_spent,
+            "stiff_time": self.stepper.stiff_time,
         }

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from bplint import BorelPadeLaplace, StiffnessWarning, Taylor, TracingWarning
+from bplint import BorelPadeLaplace, Taylor, TracingWarning
 
 # The function, the span, the start, and the time at which the solution ends.
 ENDINGS = {
@@ -130,8 +130,7 @@ def test_an_endless_solve_ends(integrate, y0):
 
 
 def test_an_endless_decay_ends(integrate):
-    with pytest.warns(StiffnessWarning):
-        sol = integrate(lambda t, y: -y, (0, np.inf), [1], rtol=1e-3, atol=1e-6)
+    sol = integrate(lambda t, y: -y, (0, np.inf), [1], rtol=1e-3, atol=1e-6)
     assert sol.status == -1
     assert sol.t[-1] >= 1e300
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.integrate import Radau, solve_ivp
 
 import bplint
-from bplint import BDF4, GAU, BorelPadeLaplace, StiffnessWarning, Taylor
+from bplint import BDF4, GAU, BorelPadeLaplace, StiffnessWarning, Taylor, TracingWarning
 
 
 def robertson(t, y):
@@ -40,9 +40,12 @@ def heat_mode(n, t):
 @pytest.fixture
 def stiff(integrate):
     def run(*args, **options):
-        with pytest.warns(StiffnessWarning) as seen:
+        with warnings.catch_warnings(record=True, action="always") as seen:
             sol = integrate(*args, **{"rtol": 1e-7, "atol": 1e-10, "max_steps": 30000} | options)
-        assert [w.category for w in seen].count(StiffnessWarning) == 1
+        is_chosen = options.get("stiff_method", "auto") != "auto"
+        assert [w.category for w in seen if w.category is not TracingWarning] == (
+            [StiffnessWarning] * is_chosen
+        )
         assert sol.success, sol.message
         return sol
 
@@ -123,8 +126,7 @@ def test_it_comes_back_when_the_stiffness_passes():
     def fun(t, y):
         return tracking(1e7 * np.exp(-t))(t, y)
 
-    with pytest.warns(StiffnessWarning, match="GAU takes over"):
-        sol = bplint.solve(fun, (0, 200), [0], rtol=1e-7, atol=1e-10)
+    sol = bplint.solve(fun, (0, 200), [0], rtol=1e-7, atol=1e-10)
     assert 3 < sol.stats.stiff_time < 20
     assert sol.y[0, -1] == pytest.approx(math.sin(200), abs=1e-5)
 
@@ -132,10 +134,9 @@ def test_it_comes_back_when_the_stiffness_passes():
 def test_a_parameter_changed_during_implicit_steps():
     target = [1.0]
     solver = BorelPadeLaplace(lambda t, y: -1e7 * (y - target[0]), 0, [0], 10, max_step=0.1)
-    with pytest.warns(StiffnessWarning):
-        while solver.status == "running":
-            solver.step()
-            target[0] = 1.0 if solver.t < 5 else 2.0
+    while solver.status == "running":
+        solver.step()
+        target[0] = 1.0 if solver.t < 5 else 2.0
     assert solver.y[0] == pytest.approx(2, rel=1e-3)
 
 
@@ -171,8 +172,9 @@ def test_the_papers_rule_hands_over_only_if_asked(options, hands_over):
     assert (sol.stats.stiff_time > 0) == hands_over
 
 
-def test_mild_stiffness_stays_explicit():
-    assert bplint.solve(tracking(1e3), (0, 10), [0]).stats.stiff_time == 0
+def test_moderate_stiffness_is_handed_over_and_none_is_not():
+    assert bplint.solve(tracking(1e3), (0, 10), [0]).stats.stiff_time > 9
+    assert bplint.solve(tracking(1), (0, 10), [0]).stats.stiff_time == 0
 
 
 @pytest.mark.parametrize(

@@ -55,8 +55,7 @@ cdef class Collocation:
         memcpy(self.u + self.size, self.slopes, self.stages * self.size * sizeof(double))
         self.integrate(self.u + self.size, self.size, step.h)
         self.origin, self.unit = step.start.t, step.h
-        step.series.u, step.series.stride = self.u, self.size
-        step.series.order, step.series.degree, step.series.numerators = self.stages, 0, NULL
+        step.use_polynomial(self.u, self.stages)
         return True
 
     cdef void predict(self, Step step) noexcept nogil:

@@ -41,7 +41,8 @@ cdef bint agrees(Step step, const Point* point, double length, double amplificat
     for i in range(step.base):
         if real[i] != point.f[i]:
             allowed = min(step.leniency * step.tolerance(i, point.y), 1e300) + 1e-14 * (
-                amplification * fabs(point.y[i]) + length * fabs(point.f[i]))
+                (amplification + step.stiffness) * fabs(point.y[i])
+                + length * fabs(point.f[i]))
             if not length * fabs(real[i] - point.f[i]) <= allowed:
                 return False
     return True

@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 
 from ..tape cimport operations as ops
 from ..tape.graph cimport ON_STATE, Node
+from ..tape.values cimport value_of
 
 
 cdef Bounds guard_bounds(Program program, int guard) noexcept nogil:
@@ -81,3 +82,19 @@ cdef int broken_guard(Program program, bint time_only) noexcept nogil:
                 time_only and on_state(program, guard)):
             return guard
     return -1
+
+
+cdef bint decided_otherwise(Program program, double t_old, const double* y_old, double t,
+                            const double* y) except -1 nogil:
+    """Whether any switch has another value at (t, y) than at (t_old, y_old)."""
+    cdef int guard, index
+    if not program.plan.n_guards:
+        return False
+    program.evaluate(t_old, y_old, program.rates, False)
+    program.evaluate(t, y, program.rates, True)
+    for guard in range(program.plan.n_guards):
+        index = program.plan.watches[guard].node
+        if value_of(&program.graph.nodes[index], program.values, NULL,
+                    program.graph.tables) != program.values[index]:
+            return True
+    return False

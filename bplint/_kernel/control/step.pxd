@@ -5,6 +5,10 @@ from ..summation.laplace cimport Sum
 from ..series.program cimport Program
 
 
+cdef enum:
+    CALL_COST = 4000  # nanoseconds, for a small function in Python
+
+
 cdef struct Point:
     double t
     double s        # the scaled time
@@ -25,6 +29,8 @@ cdef class Step:
     cdef object fun, quiet_fun, convert
     cdef readonly object error  # what `fun` last raised at a trial point
     cdef public long long nfev
+    cdef readonly double work   # so far, in nanoseconds on a typical processor
+    cdef double stiffness       # h |λ| of an implicit step, by which f magnifies rounding
 
     cdef int size           # in real numbers
     cdef readonly int base  # how many of them are y itself; the rest are its derivatives
@@ -41,6 +47,8 @@ cdef class Step:
     cdef Sum series
     cdef double* weights    # 1 / tolerance at the start; 0 where the tolerance is zero
     cdef double* slope
+    cdef char* was_negative # whether each component has ever been negative
+    cdef double peak        # the largest that any has been
     cdef bint event_near
     cdef int kink_stops         # steps that the base of a root has lately cut short
     cdef public bint one_root   # whether a step may hold only one root of each event
@@ -50,6 +58,9 @@ cdef class Step:
     cdef int call_on_base(self, double t, const double* y, double* f) except -1
     cdef bint watches(self) noexcept nogil
     cdef int rates(self, Point* point) except -1 nogil
+    cdef void set_unit(self, double length) noexcept nogil
+    cdef double end_of_unit(self) noexcept nogil
+    cdef void use_polynomial(self, const double* u, int degree) noexcept nogil
     cdef void place(self, Point* point, double s, double* slope) noexcept nogil
     cdef double residual(self, Point* point, double s, const Point* end) except -1 nogil
     cdef double measure(self, const Point* point, const Point* end) noexcept nogil

@@ -3,7 +3,7 @@
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, nextafter, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, nextafter, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
@@ -30,7 +30,7 @@ cdef class Step:
         self.fun, self.convert, self.leniency = fun, convert, 1e-4
         self.size, self.paired, self.residual_tol = size, paired, residual_tol
         self.base = size
-        cdef double* free_space = <double*>zeroed(12 * <Py_ssize_t>size, sizeof(double))
+        cdef double* free_space = <double*>zeroed(13 * <Py_ssize_t>size, sizeof(double))
         cdef double** vectors[12]
         vectors[:] = [&self.rtol, &self.atol, &self.weights, &self.slope,
                       &self.start.y, &self.start.f, &self.end.y, &self.end.f,
@@ -39,6 +39,7 @@ cdef class Step:
         cdef Py_ssize_t i
         for i in range(12):
             vectors[i][0] = free_space + i * size
+        self.was_negative = <char*>(free_space + 12 * <Py_ssize_t>size)
         spread(self, rtol, self.rtol)
         spread(self, atol, self.atol)
         self.series.size, self.series.paired = size, paired
@@ -54,6 +55,11 @@ cdef class Step:
         if base < 1 or self.size % base or self.paired and base % 2 or not callable(varied):
             raise ValueError(f"A state of {self.size} numbers has no blocks of {base}.")
         self.base, self.varied, self.quiet_fun = base, varied, None
+
+    def set_tolerances(self, rtol, atol):
+        """Each is a float, or has a number for each component."""
+        spread(self, rtol, self.rtol)
+        spread(self, atol, self.atol)
 
     def first_call(self, double t, y):
         """The user's function at a point of the solution, so that its exceptions pass."""
@@ -80,6 +86,7 @@ cdef class Step:
         cdef cnp.ndarray state = self.to_array(y)
         cdef int i
         self.nfev += 1
+        self.work += CALL_COST + 10 * self.size
         fun = self.fun
         if self.varied is not None:
             fun, state = self.varied, state.view(float)
@@ -111,6 +118,7 @@ cdef class Step:
         point.switched = False
         if use_tape:
             self.program.evaluate(point.t, point.y, point.f, True)
+            self.work += 10 + self.program.graph.size
             # A dormant term may have moved an event by more than its series shows.
             self.event_near |= self.program.an_event_changed_sign()
             if self.program.plan.n_guards:
@@ -123,6 +131,23 @@ cdef class Step:
             with gil:
                 self.call(point.t, point.y, point.f, True)
         return 0
+
+    cdef void set_unit(self, double length) noexcept nogil:
+        """Make h a step of about this length that ends on a representable time."""
+        cdef double left = self.t_bound - self.start.t
+        self.h = self.start.t + copysign(length, left) - self.start.t
+        if length >= fabs(left):
+            self.h = left
+
+    cdef double end_of_unit(self) noexcept nogil:
+        if fabs(self.h) >= fabs(self.t_bound - self.start.t):
+            return self.t_bound
+        return self.start.t + self.h
+
+    cdef void use_polynomial(self, const double* u, int degree) noexcept nogil:
+        """Make the sum a polynomial in the scaled time, with a row for each power."""
+        self.series.u, self.series.stride = u, self.size
+        self.series.order, self.series.degree, self.series.numerators = degree, 0, NULL
 
     cdef void place(self, Point* point, double s, double* slope) noexcept nogil:
         """Sum the series at the representable time nearest to s, never beyond the bound."""

@@ -305,6 +305,29 @@ cdef int end_at_switch(Step step, double s) except -1 nogil:
     return first
 
 
+cdef int end_at_first_watch(Step step) except -2 nogil:
+    """Put a finished step on a polynomial under the watches. Return the guard that ends it, or -1.
+
+    Its start must be the origin of the tape's series. After a switch, step.inner is before that.
+    """
+    cdef int guard = -1
+    step.program.follow(step.h, step.series.u, step.series.order)
+    step.work += step.program.cost * 0.4
+    cdef double limit = watch_limit(step, 1)
+    if limit < 1:
+        step.place(&step.end, limit, NULL)
+        step.rates(&step.end)
+    cdef Point* point = &step.end
+    while point.switched and (guard < 0 or point.s > 1e-15):
+        guard = end_at_switch(step, point.s)
+        point = &step.inner
+        step.place(point, 0.618 * step.end.s, NULL)
+        step.rates(point)
+        if point.s == step.end.s:
+            break
+    return guard
+
+
 cdef double bracket(Step step, int guard, double* after) except -1 nogil:
     """Close in on a crossing by the secant rule. Return the last time before it."""
     cdef double gap = max(step.resolution() / fabs(step.h), 2e-16 * after[0], 1e-17)

@@ -3,5 +3,5 @@ from numpy.typing import ArrayLike
 from .stepper import Stepper
 
 def adopt(
-    stepper: Stepper, t_new: float, y_new: ArrayLike, polynomial: ArrayLike, stiffness: float
+    stepper: Stepper, t_new: float, y_new: ArrayLike, polynomial: ArrayLike, implicit: bool
 ) -> tuple[int, float]: ...

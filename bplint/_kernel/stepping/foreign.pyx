@@ -1,4 +1,4 @@
-"""Steps that an implicit solver took, put under the watches and checks of our own."""
+"""Steps that another solver took, put under the watches and checks of our own."""
 
 cimport numpy as cnp
 from libc.math cimport copysign, fabs
@@ -8,70 +8,85 @@ from ..control.confirmation cimport confirmed
 from ..memory cimport as_doubles, as_sized, doubles
 from ..series.program cimport MIN_WATCH_ORDER
 from ..control.step cimport Point, Step
-from .stepper cimport MISMATCH, NOT_FINITE, OFF_BRANCH, STEPPED, TOO_FAR, TOO_MANY_STEPS, Stepper
-from ..control.watches cimport end_at_switch, watch_limit
+from .stepper cimport (
+    CROSSED,
+    MISMATCH,
+    NOT_FINITE,
+    OFF_BRANCH,
+    STEPPED,
+    TOO_FAR,
+    TOO_MANY_STEPS,
+    Stepper,
+)
+from ..control.watches cimport end_at_first_watch
 
 cnp.import_array()
 
 cdef double SLACK = 10  # tolerances: an implicit solver bounds an estimate, not the residual
 cdef int FEW = 8
+cdef double GROWTH = 2  # the largest h λ of a growing mode that an implicit step still follows
 
 
-def adopt(Stepper stepper not None, double t_new, y_new, polynomial, double stiffness):
+def adopt(Stepper stepper not None, double t_new, y_new, polynomial, bint implicit):
     """Make a polynomial in (t - t_old) / (t_new - t_old) the stepper's next step.
 
     Return the Outcome and where the step ends, which is short of t_new at a switch. With TOO_FAR,
     it has passed something that the solver may not have seen, and should end there instead.
-    `stiffness` is the spectral radius, by which rounding in f grows, or 0 to take the residual
-    on trust.
+    The residual of a step that is not `implicit` is taken on trust.
     """
     cdef Step step = stepper.step
     cdef cnp.ndarray u = as_doubles(polynomial).copy()
     cdef cnp.ndarray end = as_sized(y_new, step.size, cnp.NPY_DOUBLE)
     cdef Py_ssize_t degree = cnp.PyArray_SIZE(u) // step.size - 1
-    cdef double limit = 1
     if not (1 <= degree < MIN_WATCH_ORDER and fabs(t_new - stepper.t) > 0):
         raise ValueError(f"Cannot adopt a step of degree {degree} to t={t_new!r}.")
     if stepper.pace.steps >= stepper.max_steps:
         return TOO_MANY_STEPS, t_new
-    stepper.restart(stepper.t, stepper.y)
-    stepper.adopted, step.h = u, t_new - stepper.t
-    step.series.u, step.series.stride, step.series.numerators = doubles(u), step.size, NULL
-    step.series.order, step.series.degree = degree, 0
-    step.blind = step.event_near = False
-    if step.traced:
-        step.program.evaluate(step.start.t, step.start.y, step.start.f, False)
-        if not step.program.on_branch():
-            return OFF_BRANCH, t_new
-        if step.program.plan.n_watches:
-            step.program.keep_values()
-            step.program.follow(step.h, doubles(u), degree)
-            limit = watch_limit(step, 1)
-
-    step.place(&step.end, limit, NULL)
-    if limit == 1:
-        step.end.t, step.end.s = t_new, 1
-        memcpy(step.end.y, doubles(end), step.size * sizeof(double))
-    step.end.switched = False
+    stepper.complete = False
+    if stepper.move_on():
+        return CROSSED, t_new
+    if stepper.begin() == OFF_BRANCH:
+        return OFF_BRANCH, t_new
+    stepper.adopted, step.h, step.blind = u, t_new - stepper.t, False
+    step.use_polynomial(doubles(u), degree)
+    step.end.t, step.end.s, step.end.switched = t_new, 1, False
+    memcpy(step.end.y, doubles(end), step.size * sizeof(double))
     if not step.weighted_norm(step.end.y) >= 0:
         return NOT_FINITE, t_new
-    if stiffness and not (is_near_solution(step, step.end.s)
-                          and is_near_solution(step, 0.618 * step.end.s)):
-        return TOO_FAR, stepper.t + 0.4 * step.end.s * step.h
+    if implicit and not (is_near_solution(step, 1) and is_near_solution(step, 0.618)
+                         and not passes_instability(stepper)):
+        return TOO_FAR, stepper.t + 0.4 * step.h
     if step.traced:
+        step.program.evaluate(step.start.t, step.start.y, step.start.f, False)
+        step.program.keep_values()
         step.rates(&step.end)
-        if step.end.switched:
-            end_at_switch(step, step.end.s)
-            step.place(&step.inner, 0.5 * step.end.s, NULL)
-            step.rates(&step.inner)
-            step.event_near = step.program.graph.n_events > 0
-        elif limit < 0.9:
-            return TOO_FAR, step.end.t
-        if not confirmed(step, 1 + stiffness * fabs(step.h)):
-            return MISMATCH, t_new
-    stepper.pace.switches += step.end.switched
+        if step.program.plan.n_watches:
+            stepper.verdict.guard = end_at_first_watch(step)
+            if step.end.s < 0.9 and not step.end.switched:
+                return TOO_FAR, step.end.t
+    step.stiffness = implicit * (1 + stepper.handover.radius * fabs(step.h))
+    if not confirmed(step, 1):
+        return MISMATCH, t_new
+    stepper.pace.unit = stepper.pace.limit = fabs(step.h)
+    stepper.note_end()
     stepper.commit()
     return STEPPED, step.end.t
+
+
+cdef bint passes_instability(Stepper stepper) except -1:
+    """Whether the fastest mode begins to grow within the step, too fast for it to follow."""
+    cdef Step step = stepper.step
+    return fabs(step.h) > 100 * step.resolution() and repels(stepper, &step.end) and not repels(
+        stepper, &step.start)
+
+
+cdef bint repels(Stepper stepper, Point* point) except -1:
+    stepper.step.rates(point)
+    if stepper.step.traced:
+        stepper.step.program.keep_values()
+    stepper.handover.power_method(point)
+    return stepper.handover.growth > max(0.9 * stepper.handover.radius,
+                                         GROWTH / fabs(stepper.step.h))
 
 
 cdef bint is_near_solution(Step step, double s) except -1:

@@ -1,15 +1,15 @@
 cimport cython
 
 from ..control.step cimport Point, Step
+from .handover cimport Handover
 
 
 @cython.final
 cdef class Monitor:
     cdef Step step
-    cdef double* direction     # the iterate of the power method
-    cdef double* earlier       # the state at the start of the window
+    cdef Handover handover
     cdef double* last_rates    # f just before the last switch
-    cdef double origin, window_start, epoch_start
+    cdef double origin, epoch_start
     cdef int in_window, in_epoch
 
     cdef bint just_switched, chattering, stalled
@@ -18,14 +18,7 @@ cdef class Monitor:
     cdef int rough_windows
     cdef double crowded_since, crowded_step
 
-    cdef public double patience   # pinned steps, taken or foreseen, that are worth reporting
-    cdef public double cost_ratio  # of an implicit step to an explicit one
-    cdef readonly double pinned   # steps in a row that stability has held
-    cdef readonly double radius   # the last estimate of the Jacobian's spectral radius
-    cdef readonly double growth   # its Rayleigh quotient, negative for a mode that decays
-    cdef readonly double mean_step
-    cdef bint held             # whether stability held the steps of the last window
-    cdef public bint stiff
+    cdef public bint stiff  # whether another solver takes the steps, or a warning is due
 
     cdef void reset(self) noexcept nogil
     cdef int note_start(self, double unit) except -1 nogil
@@ -33,5 +26,3 @@ cdef class Monitor:
     cdef int close_window(self) except -1 nogil
     cdef bint jumps_ahead(self) except -1 nogil
     cdef double sampling_cost(self) noexcept nogil
-    cdef int power_method(self, const Point* point) except -1 nogil
-    cdef double apply_jacobian(self, const Point* point, double scale) except -1 nogil

@@ -1,56 +1,37 @@
-"""Notices runs of steps that get nowhere: stiffness, chattering and stalling."""
+"""Notices runs of steps that get nowhere: chattering, crowded kinks and stalling."""
 
 cimport cython
-cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, isnan
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from ..control.guards cimport on_state
-from ..memory cimport as_sized, doubles, zeroed
-
-cnp.import_array()
+from ..memory cimport zeroed
 
 cdef enum:
-    WINDOW = 32      # steps between two looks at the Jacobian
+    WINDOW = 32      # steps between two looks at a sampled function
     EPOCH = 20000    # steps between two looks at the progress
     ROUGH_WINDOWS = 20  # in a row, after which a sampled function counts as chattering
 
 
 @cython.final
 cdef class Monitor:
-    def __cinit__(self, Step step not None):
-        self.step = step
-        self.direction = <double*>zeroed(3 * <Py_ssize_t>step.size, sizeof(double))
-        self.earlier = self.direction + step.size
-        self.last_rates = self.earlier + step.size
-        self.origin, self.patience, self.cost_ratio = NAN, INFINITY, 1
+    def __cinit__(self, Step step not None, Handover handover not None):
+        self.step, self.handover = step, handover
+        self.last_rates = <double*>zeroed(step.size, sizeof(double))
+        self.origin = NAN
         self.kink_limit = 4
 
     def __dealloc__(self):
-        free(self.direction)
-
-    def measure_radius(self, double t, y):
-        """The spectral radius of the Jacobian at (t, y), with y as real numbers."""
-        cdef cnp.ndarray state = as_sized(y, self.step.size, cnp.NPY_DOUBLE)
-        cdef Point* point = &self.step.inner
-        point.t, self.step.blind = t, False
-        memcpy(point.y, doubles(state), self.step.size * sizeof(double))
-        self.step.rates(point)
-        if self.step.traced:
-            self.step.program.keep_values()
-        self.power_method(point)
-        return self.radius
+        free(self.last_rates)
 
     cdef void reset(self) noexcept nogil:
-        self.window_start = self.epoch_start = self.step.start.t
+        self.epoch_start = self.step.start.t
         if isnan(self.origin):
             self.origin = self.step.start.t
-        memcpy(self.earlier, self.step.start.y, self.step.size * sizeof(double))
         self.in_window = self.in_epoch = self.jumps = self.kinks = self.blind_steps = 0
         self.rough_windows = 0
-        self.just_switched = self.chattering = self.stalled = self.stiff = False
-        self.pinned = 0
+        self.just_switched = self.chattering = self.stalled = False
 
     cdef int note_start(self, double unit) except -1 nogil:
         """Sort the switch just crossed: f jumps there, or it only has a kink.
@@ -127,44 +108,20 @@ cdef class Monitor:
         return min(max(1e5 / self.step.program.cost, 1), 10)
 
     cdef int close_window(self) except -1 nogil:
-        """Decide whether stability holds the step, and whether an implicit method would pay."""
-        cdef Point end = self.step.start
-        cdef double motion = 0, size = 0, rtol = self.step.rtol[0], tolerance, gain
-        cdef Py_ssize_t i
-        self.mean_step = fabs(end.t - self.window_start) / WINDOW
-        for i in range(self.step.size):
-            tolerance = self.step.tolerance(i, end.y)
-            motion += ((end.y[i] - self.earlier[i]) / tolerance) ** 2
-            size += (end.y[i] / tolerance) ** 2
-            rtol = min(rtol, self.step.rtol[i])
-        # An implicit step of order 5 changes the solution by about rtol^(1/4) of its size.
-        gain = 2 * rtol ** 0.25 * WINDOW * sqrt(max(size, rtol ** -2) / motion)
-        self.window_start = end.t
-        memcpy(self.earlier, end.y, self.step.size * sizeof(double))
-        self.power_method(&end)
-        # Accuracy alone keeps h |λ| below 2.5 at the default orders, and below 1 in sampling.
-        self.held = self.mean_step * self.radius > (
-            1 if self.step.sampled else 0.2 * self.step.series.order + 0.8)
-        if not self.step.traced and not self.held and self.jumps_ahead() and (
-                fabs(self.step.t_bound - end.t) > 1e5 * self.mean_step):
+        """A sampled function shows no switches, only short steps that stiffness does not explain."""
+        cdef double span = fabs(self.step.t_bound - self.step.start.t)
+        if not self.step.traced and not self.handover.held and self.jumps_ahead() and (
+                span > 1e5 * self.handover.mean_step):
             self.rough_windows += 1
         else:
             self.rough_windows = max(self.rough_windows - 2, 0)
-        # A mode that grows is a singularity ahead, where no implicit method helps.
-        if self.held and gain > self.cost_ratio and fabs(self.growth - self.radius) > (
-                0.1 * self.radius):
-            self.pinned += WINDOW
-            self.stiff = self.pinned >= max(0.02 * self.patience, 2 * WINDOW) and (
-                fabs(self.step.t_bound - end.t) > self.patience * self.mean_step)
-            return 0
-        self.pinned = max(self.pinned - 2 * WINDOW, 0)
         return 0
 
     cdef bint jumps_ahead(self) except -1 nogil:
         """Whether f changes within a few steps by far more than its Jacobian explains."""
         cdef Point start = self.step.start
         cdef Point* probe = &self.step.trial
-        cdef double h = copysign(self.mean_step, self.step.t_bound - start.t)
+        cdef double h = copysign(self.handover.mean_step, self.step.t_bound - start.t)
         cdef Py_ssize_t i
         probe.t = start.t
         for i in range(self.step.size):
@@ -172,62 +129,6 @@ cdef class Monitor:
         self.step.rates(probe)
         for i in range(self.step.size):
             probe.f[i] -= start.f[i]
-        return self.mean_step * self.radius < 1e-2 and fabs(h) * self.step.weighted_norm(
-            probe.f) > 0.02 + 1e3 * self.radius * h * h * self.step.weighted_norm(start.f)
-
-    cdef int power_method(self, const Point* point) except -1 nogil:
-        """Four rounds, in units of the tolerance. A tape must have its origin at the point."""
-        cdef double* image = self.step.trial.f
-        cdef double norm = 0, before = 0, square
-        cdef Py_ssize_t i
-        cdef int _
-        for i in range(self.step.size):
-            # Stir in every mode: the fastest may have changed since the last look.
-            self.direction[i] += 1e-3 * ((i * 0.618034) % 1 - 0.37)
-            norm = max(norm, fabs(self.direction[i]))
-        for i in range(self.step.size):
-            self.direction[i] /= norm
-        for _ in range(4):
-            before, square, self.growth = norm, 0, 0
-            norm = self.apply_jacobian(point, 1)
-            for i in range(self.step.size):
-                self.growth += self.direction[i] * image[i]
-                square += self.direction[i] * self.direction[i]
-            if norm == 0:
-                break
-            self.growth /= square if self.step.t_bound > self.step.start.t else -square
-            for i in range(self.step.size):
-                self.direction[i] = image[i] / norm
-        # A complex pair makes single rounds oscillate.
-        self.radius = sqrt(before) * sqrt(norm)
-        # Noise or a jump passes for a huge derivative, but does not grow with the nudge.
-        if not self.step.traced:
-            if self.apply_jacobian(point, 1) > 10 * self.apply_jacobian(point, 100):
-                self.radius = 0
-        return 0
-
-    cdef double apply_jacobian(self, const Point* point, double scale) except -1 nogil:
-        """The Jacobian times the direction, into step.trial.f. Return its largest entry."""
-        cdef Point* probe = &self.step.trial
-        cdef double norm = 0
-        cdef Py_ssize_t i
-        probe.t = point.t
-        for i in range(self.step.size):
-            probe.y[i] = scale * self.direction[i] * nudge(self.step, i, point.y)
-        if self.step.traced:
-            self.step.program.differentiate(probe.y, probe.f)
-        else:
-            for i in range(self.step.size):
-                probe.y[i] += point.y[i]
-            self.step.rates(probe)
-            for i in range(self.step.size):
-                probe.f[i] -= point.f[i]
-        for i in range(self.step.size):
-            probe.f[i] /= scale * nudge(self.step, i, point.y)
-            probe.f[i] = probe.f[i] if isfinite(probe.f[i]) else 0
-            norm = max(norm, fabs(probe.f[i]))
-        return norm
-
-
-cdef inline double nudge(Step step, Py_ssize_t i, const double* y) noexcept nogil:
-    return 1e-7 * fabs(y[i]) + 1e-3 * (step.atol[i] if step.atol[i] < INFINITY else 1e-4) + 1e-290
+        cdef double radius = self.handover.radius
+        return fabs(h) * radius < 1e-2 and fabs(h) * self.step.weighted_norm(
+            probe.f) > 0.02 + 1e3 * radius * h * h * self.step.weighted_norm(start.f)

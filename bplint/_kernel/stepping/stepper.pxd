@@ -4,6 +4,7 @@ cimport numpy as cnp
 from ..control.collocation cimport Collocation
 from ..control.search cimport Verdict
 from ..summation.laplace cimport WIDTH, GaussLaguerre
+from .handover cimport Handover
 from .monitor cimport Monitor
 from ..control.step cimport Step
 
@@ -18,7 +19,8 @@ cpdef enum Outcome:
     TOO_MANY_STEPS
     CHATTERING
     STALLED
-    TOO_FAR          # an implicit step passed something that is watched
+    TOO_FAR          # another solver's step passed something that is watched
+    CROSSED          # a switch lies between the last start and this one
 
 
 cdef struct Pace:
@@ -31,16 +33,18 @@ cdef struct Pace:
     long long steps
     long long rejections
     long long switches
+    double stiff_time
 
 
 @cython.final
 cdef class Stepper:
     cdef readonly Step step
     cdef readonly Monitor monitor
+    cdef readonly Handover handover
     cdef GaussLaguerre quadrature
     cdef Collocation collocation
     cdef object by_hand
-    cdef object adopted     # the polynomial of the last implicit step
+    cdef object adopted     # the polynomial of the last step that another solver took
     cdef readonly int order, degree
     cdef public int calm_degree  # the degree while accuracy, not stability, limits the step
     cdef int stages
@@ -52,7 +56,7 @@ cdef class Stepper:
     cdef double first_step, min_step
     cdef double max_steps
     cdef public double max_step
-    cdef public bint halts_at_switches  # whether one at the very start is a step of its own
+    cdef public bint halts_at_switches  # whether to return CROSSED
     cdef Pace pace
     cdef Verdict verdict
 
@@ -65,15 +69,20 @@ cdef class Stepper:
 
     cdef void restart(self, double t, const double* y) noexcept nogil
     cdef int advance(self) except -1 nogil
+    cdef bint move_on(self) except -1 nogil
+    cdef int begin(self) except -1 nogil
+    cdef int note_end(self) noexcept nogil
     cdef int attempt(self, double room) except -1 nogil
     cdef void choose_first_step(self) noexcept nogil
     cdef double expand(self, double length) except? -1 nogil
     cdef int resum(self, double reach) except -1 nogil
     cdef int summed_step(self, double room) except -1 nogil
     cdef int sampled_step(self, double room) except -1 nogil
+    cdef int implicit_step(self, double room) except -1 nogil
+    cdef int rescue(self, double room) except -1 nogil
     cdef void set_pace(self, double ideal, bint interrupted) noexcept nogil
     cdef bint forgive_zeros(self) noexcept nogil
-    cdef bint settle_on_zero(self) noexcept nogil
+    cdef bint settle_on_zero(self, double leap) noexcept nogil
     cdef void commit(self) noexcept nogil
     cdef void write_sum(self, double* record) noexcept nogil
     cdef cnp.ndarray state(self, y)

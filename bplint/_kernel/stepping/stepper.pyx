@@ -14,7 +14,9 @@ from ..summation.laplace cimport MAX_ORDER, Sum
 from ..memory cimport as_sized, doubles, new_vector, zeroed
 from ..summation.pade cimport approximate_each
 from ..series.program cimport Program
-from ..control.step cimport Point
+from ..control.guards cimport decided_otherwise
+from ..control.signs cimport keeps_signs, note_signs
+from ..control.step cimport CALL_COST, Point
 from ..control.watches cimport event_turns, watch_limit
 
 cnp.import_array()
@@ -40,7 +42,8 @@ cdef class Stepper:
         self.order, self.degree, self.separate, self.stages = order, degree, separate, stages
         self.calm_degree = degree
         self.first_step, self.min_step, self.max_steps = first_step, min_step, max_steps
-        self.monitor = Monitor(step)
+        self.handover = Handover(step)
+        self.monitor = Monitor(step, self.handover)
         self.y = <double*>zeroed(2 * size + fitting_space(size, order, degree), sizeof(double))
         self.y_old, self.work = self.y + size, self.y + 2 * size
         if separate:
@@ -88,6 +91,15 @@ cdef class Stepper:
             raise ValueError(f"Cannot step from t={t!r} to {t_bound!r} with "
                              f"`max_step`={max_step!r}, which must be positive.")
         self.step.t_bound, self.max_step = t_bound, max_step
+
+    def displace(self, y):
+        """Change the state at the start of the step that is being tried."""
+        cdef cnp.ndarray state = self.state(y)
+        memcpy(self.step.start.y, doubles(state), self.step.size * sizeof(double))
+        if self.step.start.t == self.t:
+            memcpy(self.y, self.step.start.y, self.step.size * sizeof(double))
+        if self.handover.radau is not None:
+            self.handover.radau.forget()
 
     def take(self):
         """Try a step, have the real fun confirm it, and return the Outcome."""
@@ -145,12 +157,8 @@ cdef class Stepper:
         return self.monitor.switch_node
 
     @property
-    def crossed(self):
-        """The node of the switch at which the last step ended, or -1."""
-        if not (self.complete and self.step.traced and self.step.end.switched
-                and 0 <= self.verdict.guard < self.step.program.plan.n_guards):
-            return -1
-        return self.step.program.plan.watches[self.verdict.guard].node
+    def stiff_time(self):
+        return self.pace.stiff_time
 
     @property
     def switched(self):
@@ -192,49 +200,65 @@ cdef class Stepper:
         memcpy(self.y, self.step.start.y, self.step.size * sizeof(double))
         self.pending = self.complete = False
         self.monitor.reset()
+        if self.handover.radau is not None:
+            self.handover.radau.forget()
 
     cdef int advance(self) except -1 nogil:
         """Find the end of the next step. Crossing a switch at its very start is part of it."""
-        cdef Point spare
+        cdef double leap
         cdef int outcome
         if self.pace.steps >= self.max_steps:
             return TOO_MANY_STEPS
         self.complete = False
         while True:
-            if self.pending:
-                spare = self.step.start
-                self.step.start, self.step.end = self.step.end, spare
-                self.pending = False
-            if self.step.start.t == self.t:
-                self.step.event_near = False
+            if self.move_on():
+                return CROSSED
             outcome = self.attempt(self.max_step)
+            # The base of a root that is nearer to zero than the least step gets leapt over.
+            leap = fabs(self.step.end.t - self.step.start.t)
+            if not (outcome == STEPPED and self.step.kink_stops and leap < 1e-5 * self.pace.unit):
+                leap = 0
             if (outcome == TOO_SMALL or outcome == NOT_FINITE or outcome == STEPPED and (
                     self.step.traced and not self.monitor.jumps
-                    and fabs(self.step.end.t - self.step.start.t) < 1e-12 * fabs(self.t))):
+                    and (leap or fabs(self.step.end.t - self.step.start.t) < 1e-12 * fabs(self.t)))):
                 # The shortest of steps, so that an event at zero is found where it is.
-                if self.settle_on_zero():
+                if self.settle_on_zero(leap):
                     outcome = self.attempt(20 * self.step.resolution())
+            if outcome == STEPPED:
+                outcome = self.note_end()
             if outcome != STEPPED:
                 return outcome
-            if self.step.end.switched:
-                self.pace.switches += 1
-                self.step.event_near = self.step.program.graph.n_events > 0
-            self.monitor.note_end(self.verdict.guard, self.pace.unit)
-            if self.monitor.chattering:
-                return CHATTERING
-            if self.monitor.stalled:
-                return STALLED
             if not self.step.end.switched or self.step.end.t == self.step.t_bound or (
                     fabs(self.step.end.t - self.t) > max(1e-14 * self.pace.unit,
                                                          4 * self.step.resolution())):
                 return STEPPED
-            if self.halts_at_switches:
-                return STEPPED
             self.pending = True
 
-    cdef int attempt(self, double room) except -1 nogil:
+    cdef bint move_on(self) except -1 nogil:
+        """Make the last end the start. Return whether that crosses a switch to be reported."""
+        cdef Point spare = self.step.start
+        cdef bint moves = self.pending
+        if moves:
+            self.step.start, self.step.end, self.pending = self.step.end, spare, False
+        if self.step.start.t == self.t:
+            self.step.event_near = False
+        return moves and self.halts_at_switches and self.step.traced and decided_otherwise(
+            self.step.program, self.step.end.t, self.step.end.y, self.step.start.t,
+            self.step.start.y)
+
+    cdef int note_end(self) noexcept nogil:
+        if self.step.end.switched:
+            self.pace.switches += 1
+            self.step.event_near = self.step.program.graph.n_events > 0
+        self.monitor.note_end(self.verdict.guard, self.pace.unit)
+        self.handover.note_end()
+        if self.step.stiffness:
+            self.pace.stiff_time += fabs(self.step.end.t - self.step.start.t)
+        return CHATTERING if self.monitor.chattering else STALLED if self.monitor.stalled else STEPPED
+
+    cdef int begin(self) except -1 nogil:
+        """Step 1: the rates and the switches at the start."""
         cdef Point* start = &self.step.start
-        room = min(fabs(self.step.t_bound - start.t), room)
         if self.step.traced:
             self.step.program.evaluate(start.t, start.y, start.f, False)
             if not self.step.program.on_branch():
@@ -245,27 +269,43 @@ cdef class Stepper:
                 self.step.error = None
                 self.step.call(start.t, start.y, start.f, False)
         self.step.set_weights()
+        note_signs(self.step)
+        self.handover.look(min(self.pace.unit, self.max_step))
+        self.monitor.stiff = self.handover.implicit and self.handover.outside_cost > 0
         self.monitor.note_start(self.pace.unit)
+        self.step.blind &= not self.halts_at_switches
         if self.pace.unit == 0:
             self.choose_first_step()
-        self.step.h = 1
+        self.step.h, self.step.stiffness = 1, 0
+        self.verdict = Verdict(False, 0, 0, -1)
+        return STEPPED
+
+    cdef int attempt(self, double room) except -1 nogil:
+        cdef int outcome = STEPPED
+        if self.begin() == OFF_BRANCH:
+            return OFF_BRANCH
+        room = min(fabs(self.step.t_bound - self.step.start.t), room)
         if search.too_short(self.step, room):
             return TOO_SMALL
-        self.verdict = Verdict(False, 0, 0, -1)
-        if self.pace.sampled:
-            self.pace.sampled -= 1
-        elif self.own_series != NULL or (
-                self.step.traced and self.step.program.plan.complete and not self.step.blind):
-            self.summed_step(room)
-        self.step.sampled = not self.verdict.accepted
-        if self.step.sampled:
-            self.sampled_step(room)
-        self.pace.rejections += self.verdict.rejections
+        if self.handover.implicit and not self.monitor.stiff:
+            self.implicit_step(room)
         if not self.verdict.accepted:
-            return TOO_SMALL if isfinite(self.step.trial.error) else NOT_FINITE
-        if self.pace.unit < self.min_step and self.step.end.t != self.step.t_bound:
-            return BELOW_MIN_STEP
-        return STEPPED
+            if self.pace.sampled:
+                self.pace.sampled -= 1
+            elif self.own_series != NULL or (
+                    self.step.traced and self.step.program.plan.complete and not self.step.blind):
+                self.summed_step(room)
+            self.step.sampled = not self.verdict.accepted
+            if self.step.sampled:
+                self.sampled_step(room)
+        if not self.verdict.accepted:
+            outcome = TOO_SMALL if isfinite(self.step.trial.error) else NOT_FINITE
+        elif self.pace.unit < self.min_step and self.step.end.t != self.step.t_bound:
+            outcome = BELOW_MIN_STEP
+        if outcome != STEPPED and self.handover.has_core and self.rescue(room):
+            outcome = STEPPED
+        self.pace.rejections += self.verdict.rejections
+        return outcome
 
     cdef void choose_first_step(self) noexcept nogil:
         """The rule of Hairer, Nørsett and Wanner for order 8, without its second derivative."""
@@ -282,12 +322,15 @@ cdef class Stepper:
         cdef Sum* series = &self.step.series
         self.step.h = copysign(length, self.step.t_bound - self.step.start.t)
         series.order = self.order
+        self.step.work += 400 + 30 * self.step.size
         if self.own_series == NULL:
             self.step.program.expand(self.step.h)
+            self.step.work += 0.6 * self.step.program.cost
             series.u, series.stride = self.step.program.table.rows, self.step.program.table.stride
         else:
             with gil:
                 expand_by_hand(self)
+            self.step.work += self.order * CALL_COST
             series.u, series.stride = self.own_series, series.size
         return search.series_estimate(self.step)
 
@@ -302,7 +345,7 @@ cdef class Stepper:
             series.denominators = self.approximants + <Py_ssize_t>series.size * self.order
             approximate_each(series, self.degree, reach)
         elif self.degree:
-            degree = self.degree if self.monitor.held else min(self.calm_degree, self.degree)
+            degree = self.degree if self.handover.held else min(self.calm_degree, self.degree)
             fit_denominator(series, max(degree, 1), self.step.weights, reach, self.work)
         return 0
 
@@ -339,6 +382,11 @@ cdef class Stepper:
             search.double_or_halve(self.step, min(guess, limit), limit, &self.verdict)
         else:
             search.find_end(self.step, min(guess, limit), limit, &self.verdict)
+        while self.verdict.accepted and not keeps_signs(self.step):
+            self.verdict.accepted, limit = False, 0.6 * self.step.end.s
+            self.verdict.rejections += 1
+            if not search.too_short(self.step, limit):
+                search.find_end(self.step, limit, limit, &self.verdict)
         if not self.verdict.accepted:
             return 0
 
@@ -364,10 +412,7 @@ cdef class Stepper:
             self.collocation.unit = 0
         while True:
             length = min(max(length, 10 * self.step.resolution()), room)
-            self.step.h = self.step.start.t + copysign(
-                length, self.step.t_bound - self.step.start.t) - self.step.start.t
-            if length == fabs(self.step.t_bound - self.step.start.t):
-                self.step.h = self.step.t_bound - self.step.start.t
+            self.step.set_unit(length)
             factor, limit, self.step.trial.error = 0.4, 1, 2
             if self.collocation.build(self.step):
                 error = self.step.residual(&self.step.end, 1, &self.step.end)
@@ -377,10 +422,11 @@ cdef class Stepper:
                     limit = watch_limit(self.step, 1)
                     error = self.step.residual(&self.step.end, limit, &self.step.end)
                 if error <= 1 and starts_well(self.step) and search.conclude(
-                        self.step, &self.verdict):
+                        self.step, &self.verdict) and keeps_signs(self.step):
                     factor = min(factor, 1 if self.verdict.rejections else GROWTH)
                     self.set_pace(factor * length, self.step.end.switched or limit < 1)
                     return 0
+                self.verdict.accepted = False
                 factor = max(min(factor, 0.8 if error > 1 and limit == 1 else 0.5 * limit), 0.1)
                 self.step.trial.error = error
             elif isnan(self.step.weighted_norm(self.step.trial.f)):
@@ -389,6 +435,37 @@ cdef class Stepper:
             if length <= 10 * self.step.resolution() and not self.forgive_zeros():
                 return 0
             length *= factor if self.verdict.rejections < 3 else min(factor, 0.3)
+
+    cdef int implicit_step(self, double room) except -1 nogil:
+        """A step of the stiff core. If there is none to be had, the series come back."""
+        if self.handover.has_system():
+            self.handover.radau.take(self.pace.unit, room,
+                                     max(self.min_step, 10 * self.step.resolution()), &self.verdict)
+        if not self.verdict.accepted:
+            self.handover.come_back()
+            if self.handover.radau is not None:
+                self.handover.radau.return_to_start()
+            return 0
+        self.step.stiffness = 1 + fabs(self.step.h) * self.handover.radius
+        if fabs(self.step.h) == room:
+            self.verdict.ideal = max(self.verdict.ideal, min(self.pace.unit, self.max_step))
+        self.pace.unit = max(self.verdict.ideal, self.min_step)
+        self.pace.limit, self.pace.fixed = self.pace.unit, False
+        return 0
+
+    cdef int rescue(self, double room) except -1 nogil:
+        """Go implicit where the stable explicit step is too short to be taken at all."""
+        cdef double shortest = max(self.min_step, 10 * self.step.resolution())
+        self.verdict.accepted = False
+        if self.step.traced:
+            self.step.program.evaluate(self.step.start.t, self.step.start.y, self.step.start.f, False)
+            self.step.program.keep_values()
+        self.handover.power_method(&self.step.start)
+        if self.handover.radius * shortest > 0.3 and self.handover.growth < 0.3 * self.handover.radius:
+            self.handover.begin()
+            self.pace.unit = shortest
+            self.implicit_step(room)
+        return self.verdict.accepted
 
     cdef void set_pace(self, double ideal, bint interrupted) noexcept nogil:
         """Plan the next step. One that a switch or the bound cut short tells nothing."""
@@ -416,13 +493,14 @@ cdef class Stepper:
                 self.step.atol[i], changed = floor, True
         return changed
 
-    cdef bint settle_on_zero(self) noexcept nogil:
+    cdef bint settle_on_zero(self, double leap) noexcept nogil:
         """Finish an approach to zero that the spacing of times would drag out for ever.
 
         A tank that drains like -√y would otherwise hover at y = 1e-30.
         """
         cdef Point start = self.step.start
-        cdef double instant = copysign(1000 * self.step.resolution(), self.step.t_bound - start.t)
+        cdef double instant = copysign(max(1000 * self.step.resolution(), leap),
+                                       self.step.t_bound - start.t)
         cdef bint changed = False
         cdef Py_ssize_t i
         for i in range(self.step.size):

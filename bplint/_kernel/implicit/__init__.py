@@ -1,0 +1,1 @@
+"""The stiff core: Radau IIA steps, with their Jacobian and linear algebra."""

@@ -1,0 +1,26 @@
+cimport cython
+
+from ..control.step cimport Point, Step
+from ..series.program cimport Program
+from .factors cimport Factors
+from .pattern cimport Pattern
+from .stages cimport Stages
+
+
+@cython.final
+cdef class System:
+    cdef Step step
+    cdef Program program     # None if fun is sampled
+    cdef Stages stages
+    cdef Pattern pattern
+    cdef Factors factors
+    cdef object jac          # the user's, as a function that gives the pattern's entries
+    cdef double* jacobian
+    cdef double* inputs      # an octet for the time, and one for each state
+    cdef double* scratch
+    cdef double jacobian_cost, pass_cost, stage_cost  # in nanoseconds
+
+    cdef int rates(self, double* f, int count) except -1 nogil
+    cdef int linearise(self, const Point* point) except -1 nogil
+    cdef int product(self, const Point* point, const double* v, double* result) except -1 nogil
+    cdef double increment(self, const Point* point, Py_ssize_t i, double speed) noexcept nogil
