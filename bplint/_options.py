@@ -142,6 +142,11 @@ def warn_unused(options: Mapping[str, Any]) -> None:
                 "`solve_ivp` cannot store a state that jumps. Pass `jumps` to `bplint.solve`, "
                 "which takes the same arguments."
             )
+        if "sensitivity" in options:
+            raise ValueError(
+                "`solve_ivp` cannot return derivatives. Pass `sensitivity` to `bplint.solve`, "
+                "which takes the same arguments."
+            )
         names = ", ".join(f"`{name}`" for name in options)
         warn(f"The following arguments have no effect for a chosen solver: {names}.", UserWarning)
 

@@ -47,15 +47,15 @@ class Course:
         y = check_state(y0)
         if job.jumps is not None:
             self.stops = job.jumps.stops.copy()
-            self.actions = Actions(job.jumps, args, job.traced_functions())
+            self.actions = self.make_actions(args)
             if job.t0 in job.jumps.timetable:
                 self.first_state = y
                 y = self.actions.act(job.jumps.timetable[job.t0], job.t0, y)[0]
             if job.jumps.have_written:
                 recordings = None
-        problem = Problem(recordings or job.recordings(), args, warn)
+        problem = self.make_problem(recordings, args, warn)
         if job.jumps is not None:
-            rates = partial(_rates, problem)
+            rates = self.rates(problem)
             self.conditions = [
                 Condition(function, args, entry, rates)
                 for entry, function in job.jumps.conditions.items()
@@ -71,6 +71,20 @@ class Course:
             anew = partial(job.solver, problem)
             self.run = PlainRun(solver, anew, job.t_eval, job.dense_output, job.max_steps)
         self.roots = Events(each, job.t0, y) if each else None
+
+    def make_actions(self, args: tuple[Any, ...]) -> Actions:
+        assert self.job.jumps is not None
+        return Actions(self.job.jumps, args, self.job.traced_functions())
+
+    def make_problem(self, recordings: Recordings | None, args: Any, warn: Any) -> Problem:
+        return Problem(recordings or self.job.recordings(), args, warn)
+
+    def rates(self, problem: Problem) -> Callable[[float, NDArray[Any]], NDArray[Any]]:
+        return lambda t, y: check_derivative(problem(t, y), y)
+
+    def state(self) -> NDArray[Any]:
+        """Where the solve stands."""
+        return self.run.state()
 
     def go(self, report: Report | None = None) -> Result:
         try:
@@ -149,7 +163,3 @@ class Course:
         if self.actions is not None:
             result["t_jumps"] = [np.array(times) for times in self.actions.times]
         return result
-
-
-def _rates(problem: Problem, t: float, y: NDArray[Any]) -> NDArray[Any]:
-    return check_derivative(problem(t, y), y)

@@ -17,10 +17,11 @@ from .._engine.problem import Problem
 from .._options import whole_number
 from .._solvers.borel_pade_laplace import BorelPadeLaplace
 from .._warnings import warn
-from .course import Course
 from .job import Job, Result, check_args
 from .members import Args, Member, solve_chunk, varying_positions
 from .progress import reporting
+from .sensitivities.course import kind_of_course
+from .sensitivities.ensemble import Table
 
 MAX_WORKERS = 1024
 CHUNKS_PER_WORKER = 16  # enough to even out slow members, and few enough to share tapes
@@ -39,6 +40,7 @@ def solve_ensemble(
     events: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
     vectorized: bool = False,
     jumps: Sequence[tuple[Any, Callable[..., Any]]] | None = None,
+    sensitivity: str | None = None,
     progress: bool | Callable[[float], Any] = False,
     **options: Any,
 ) -> OptimizeResult:
@@ -67,7 +69,7 @@ def solve_ensemble(
     executor : concurrent.futures.Executor, optional
         Runs the members in chunks, for example a process pool or Dask's
         ``client.get_executor()``. It must be able to send `fun` and `args` to its workers.
-    method, events, vectorized, jumps, **options
+    method, events, vectorized, jumps, sensitivity, **options
         As for `solve`.
     progress : bool or callable, optional
         True shows a bar, and needs tqdm. A function is called with the number of members done.
@@ -95,6 +97,8 @@ def solve_ensemble(
             For each member, as in `solve`.
         t_jumps : list
             With `jumps` only: for each member, as in `solve`.
+        dy_dargs, dy_dy0 : ndarray or None, shapes (m, n, k, p) and (m, n, k, n)
+            With `sensitivity` only: the derivatives of ``y``, as in `solve`.
 
     Examples
     --------
@@ -106,12 +110,13 @@ def solve_ensemble(
     """
     if options.pop("dense_output", False):
         raise ValueError("An ensemble has no `dense_output`. Pass `t_eval`, or call `solve`.")
-    job = Job(fun, t_span, method, t_eval, False, events, vectorized, jumps, options)
+    job = Job(fun, t_span, method, t_eval, False, events, vectorized, jumps, options, sensitivity)
     if job.t_eval is None:
         job.t_eval = np.array([job.t_bound])
     states, given = _check_members(y0, args)
     workers = _check_workers(workers, executor)
     _check_options(job, states.shape[1], states.dtype)
+    table = job.sensitivity and Table(job.sensitivity, states, given, len(job.t_eval))
 
     count = len(states)
     size = max(-(-count // (CHUNKS_PER_WORKER * workers)), 1)
@@ -133,13 +138,16 @@ def solve_ensemble(
 
     members = [member for start in chunks for member in done[start][0]]
     if members and all(member.raised for member in members):
-        Course(job, states[0], given[0]).go()
+        kind_of_course(job)(job, states[0], given[0]).go()
     first_warnings = {}
     for start in reversed(chunks):
         first_warnings.update(done[start][1])
     for category, message in first_warnings.items():
         warn(f"In at least one member: {message}", category)
-    return _gathered(job, members, states, t_eval is None)
+    result = _gathered(job, members, states, t_eval is None)
+    if table:
+        result.update(table.fields(result["y"], [member.slopes for member in members]))
+    return result
 
 
 def _check_members(y0: ArrayLike, args: Any) -> tuple[NDArray[Any], list[Args]]:

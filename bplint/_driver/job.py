@@ -20,6 +20,7 @@ from .._solvers.series import steps_by_engine
 from .._solvers.taylor import Taylor
 from .events import check_events
 from .jumps import Jumps
+from .sensitivities.request import Request
 
 SERIES = {"BorelPadeLaplace": BorelPadeLaplace, "Taylor": Taylor}
 CLASSICAL = ("RKF45", "GAU", "BDF4", "ETDRK4")
@@ -95,6 +96,7 @@ class Job:
         vectorized: bool,
         jumps: Any,
         options: dict[str, Any],
+        sensitivity: Any = None,
     ) -> None:
         self.fun, self.method, self.dense_output = fun, _check_method(method), bool(dense_output)
         self.t0, self.t_bound = _check_t_span(t_span)
@@ -103,6 +105,9 @@ class Job:
         self.jumps = None if jumps is None else Jumps(jumps, self.t0, self.t_bound)
         self.vectorized, self.options = vectorized, options
         self.in_kernel = steps_by_engine(self.method)
+        self.sensitivity = None
+        if sensitivity is not None:
+            self.sensitivity = Request(sensitivity, self.method, self.in_kernel, options)
         # The limit on the steps of all the solvers that jumps make, one after the other.
         self.max_steps = None
         if jumps is not None and not self.in_kernel and options.get("max_steps") is not None:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.tapes import Recordings
-from .course import Course
 from .job import Job
 from .progress import Report
+from .sensitivities.course import VariedCourse, kind_of_course
 
 Args = tuple[Any, ...]
 MAX_GROUPS = 64
@@ -32,6 +32,7 @@ class Member(NamedTuple):
     y_events: Any = None
     t_jumps: Any = None
     raised: bool = False
+    slopes: Any = None  # with `sensitivity`: at those times, and then at `t_end`
 
 
 class Abandoned(BaseException):
@@ -122,7 +123,7 @@ def solve_member(
 ) -> Member:
     course, raised = None, False
     try:
-        course = Course(job, y0, args, recordings, warn)
+        course = kind_of_course(job)(job, y0, args, recordings, warn)
         result = course.go(report)
     except Exception as error:
         message = f"{error!r} was raised after t={course.run.t if course else job.t0!r}."
@@ -131,8 +132,9 @@ def solve_member(
         result, raised = course.result(), True
         result["message"] = message
     return Member(
-        result["y"], course.run.t, course.run.state(), result["status"], result["message"],
+        result["y"], course.run.t, course.state(), result["status"], result["message"],
         result["t_events"], result["y_events"], result.get("t_jumps"), raised,
+        course.all_slopes() if isinstance(course, VariedCourse) else None,
     )  # fmt: skip
 
 

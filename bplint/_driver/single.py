@@ -8,9 +8,9 @@ from scipy.integrate import OdeSolver
 from scipy.optimize import OptimizeResult
 
 from .._solvers.borel_pade_laplace import BorelPadeLaplace
-from .course import Course
 from .job import Job, check_args
 from .progress import reporting
+from .sensitivities.course import kind_of_course
 
 
 def solve(
@@ -25,15 +25,16 @@ def solve(
     args: Sequence[Any] | None = None,
     *,
     jumps: Sequence[tuple[Any, Callable[..., Any]]] | None = None,
+    sensitivity: str | None = None,
     progress: bool | Callable[[float], Any] = False,
     **options: Any,
 ) -> OptimizeResult:
     """Solve an initial value problem, as `scipy.integrate.solve_ivp` does.
 
-    It differs in four ways. The steps of a traced function run in compiled code, without the GIL,
+    It differs in five ways. The steps of a traced function run in compiled code, without the GIL,
     and `fun` itself is called only now and then to check them. Every root of an event is found,
-    not only those with a change of sign between the ends of a step. The state may jump. And it
-    reports progress and statistics.
+    not only those with a change of sign between the ends of a step. The state may jump. It
+    gives derivatives by the parameters. And it reports progress and statistics.
 
     Parameters
     ----------
@@ -65,6 +66,11 @@ def solve(
         may change what `fun` and the conditions read. A time equal to t0 acts, and one equal to tf
         does not. Jumps at one instant act in the order of the list. At that instant `t_eval` and
         `sol` give the state after them; without `t_eval`, both sides are stored.
+    sensitivity : {'args', 'y0', 'all'}, optional
+        Also give the derivatives of the solution by the parameters, by `y0`, or by both. The p
+        parameters are the real numbers in `args`, in order, with arrays, tuples and lists
+        flattened. Only for `BorelPadeLaplace` and `Taylor`, and up to 2**28 derivatives in all.
+        The actions of `jumps` are then called again, on traced or nearby values.
     progress : bool or callable, optional
         True shows a bar, and needs tqdm. A function is called as ``progress(t)`` with the time
         reached, at least every few milliseconds or every step.
@@ -93,6 +99,9 @@ def solve(
         With `jumps` there is also ``t_jumps``: for each entry, an array of the times at which it
         acted. Jumps that pile up at a finite time end the solve there, with status -1.
 
+        With `sensitivity` there are also ``dy_dargs``, of shape (n, len(t), p), and ``dy_dy0``, of
+        shape (n, len(t), n). The one that was not asked for is None.
+
     Warns
     -----
     TracingWarning
@@ -118,8 +127,11 @@ def solve(
     >>> sol.y.round()
     array([[100., 150., 175.]])
     """
-    job = Job(fun, t_span, method, t_eval, dense_output, events, vectorized, jumps, options)
+    job = Job(
+        fun, t_span, method, t_eval, dense_output, events, vectorized, jumps, options, sensitivity
+    )
+    course = kind_of_course(job)
     if progress is False:
-        return Course(job, y0, check_args(args)).go()
+        return course(job, y0, check_args(args)).go()
     with reporting(progress, job.t0, job.t_bound, "t =") as report:
-        return Course(job, y0, check_args(args)).go(report)
+        return course(job, y0, check_args(args)).go(report)

@@ -18,6 +18,7 @@ from .settings import CALM_DEGREE, MAX_SIZE, Settings, collocation_stages, defau
 from .source import Source
 from .stiff import Stiffness
 from .tapes import Tapes
+from .variation.source import VariedSource
 
 STEPPED = int(Outcome.STEPPED)
 
@@ -56,8 +57,12 @@ class Engine:
         )  # fmt: skip
         step.one_root = one_root
         stepper.calm_degree = CALM_DEGREE if summation.automatic else summation.degree
-        tapes = None if recurrence else Tapes(problem.recordings, summation.order, problem.args)
-        self.source = Source(stepper, tapes, problem.warn)
+        if problem.variation is None:
+            tapes = None if recurrence else Tapes(problem.recordings, summation.order, problem.args)
+            self.source = Source(stepper, tapes, problem.warn)
+        else:
+            self.source = VariedSource(stepper, problem, problem.variation, limits, t_bound - t)
+            tapes = self.source.tapes
         self.stiffness = Stiffness(self.source, settings, y.dtype)
         if t == t_bound:
             return

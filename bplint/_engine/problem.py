@@ -7,10 +7,13 @@ from numpy.typing import NDArray
 
 from .._warnings import warn
 from .tapes import Recordings
+from .variation.directions import Variation
 
 
 class Problem:
     """`fun` with its `args` apart, which is how the drivers pass it to a solver."""
+
+    variation: Variation | None = None  # given if the state has derivatives after y
 
     def __init__(
         self,

@@ -140,14 +140,18 @@ class Source:
             jump = far.outputs(*points[1])
             near.fits(*points[0])
             jump -= near.outputs(*points[0])
-            graph = blend((near, far), points, stepper.last_switch, tapes.parameters)
-            self.program = Program(graph, stepper.order)
+            self.program = self.blended(near, far, points)
         except (CannotSlide, Untraceable, TapeTooLarge):
             return False
-        self.normals.append(jump[: graph.n_states])
+        self.normals.append(jump[: points[0].y.size])
         stepper.rewind()
         stepper.use(self.program, blended=True)
         return True
+
+    def blended(self, near: Program, far: Program, points: tuple[Point, Point]) -> Program:
+        assert self.tapes is not None
+        graph = blend((near, far), points, self.stepper.last_switch, self.tapes.parameters)
+        return Program(graph, self.stepper.order)
 
     def check_sliding(self) -> None:
         """A blend is not what the real function gives, so check the tapes on its two sides."""

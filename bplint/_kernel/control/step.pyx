@@ -5,7 +5,7 @@ cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, copysign, fabs, nextafter, sqrt
 from libc.stdlib cimport free
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .guards cimport broken_guard
 from ..summation.laplace cimport sum_at
@@ -65,7 +65,8 @@ cdef class Step:
         """The user's function at a point of the solution, so that its exceptions pass."""
         cdef cnp.ndarray state = as_sized(y, self.size // (1 + self.paired),
                                           cnp.NPY_CDOUBLE if self.paired else cnp.NPY_DOUBLE)
-        self.call(t, doubles(state), self.slope, False)
+        memset(self.slope, 0, self.size * sizeof(double))
+        self.call_on_base(t, doubles(state), self.slope)
         return self.to_array(self.slope)
 
     def trial_call(self, double t, y):

@@ -223,6 +223,8 @@ cdef class Stepper:
                     and (leap or fabs(self.step.end.t - self.step.start.t) < 1e-12 * fabs(self.t)))):
                 # The shortest of steps, so that an event at zero is found where it is.
                 if self.settle_on_zero(leap):
+                    if must_halt(self):
+                        return CROSSED
                     outcome = self.attempt(20 * self.step.resolution())
             if outcome == STEPPED:
                 outcome = self.note_end()
@@ -242,9 +244,7 @@ cdef class Stepper:
             self.step.start, self.step.end, self.pending = self.step.end, spare, False
         if self.step.start.t == self.t:
             self.step.event_near = False
-        return moves and self.halts_at_switches and self.step.traced and decided_otherwise(
-            self.step.program, self.step.end.t, self.step.end.y, self.step.start.t,
-            self.step.start.y)
+        return moves and must_halt(self)
 
     cdef int note_end(self) noexcept nogil:
         if self.step.end.switched:
@@ -503,9 +503,12 @@ cdef class Stepper:
                                        self.step.t_bound - start.t)
         cdef bint changed = False
         cdef Py_ssize_t i
-        for i in range(self.step.size):
+        for i in range(self.step.base):
             if 0 < fabs(start.y[i]) < 1e-3 * self.step.atol[i] and (
                     (start.y[i] > 0) != (start.y[i] + instant * start.f[i] > 0)):
+                if not changed:
+                    self.step.end.t = start.t
+                    memcpy(self.step.end.y, start.y, self.step.size * sizeof(double))
                 start.y[i], changed = 0, True
         return changed
 
@@ -516,6 +519,13 @@ cdef class Stepper:
         self.t_old, self.t = self.t, self.step.end.t
         self.pace.steps += 1
         self.pending = self.complete = True
+
+
+cdef bint must_halt(Stepper stepper) except -1 nogil:
+    """Whether a switch to be reported lies between the start and the last, which is in step.end."""
+    cdef Point old = stepper.step.end, new = stepper.step.start
+    return stepper.halts_at_switches and stepper.step.traced and decided_otherwise(
+        stepper.step.program, old.t, old.y, new.t, new.y)
 
 
 cdef int expand_by_hand(Stepper stepper) except -1:

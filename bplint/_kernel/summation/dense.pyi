@@ -12,3 +12,6 @@ def evaluate(
     t: ArrayLike,
     bounds: ArrayLike | None = None,
 ) -> NDArray[Any]: ...
+def leading(
+    n: int, paired: bool, records: ArrayLike, offsets: ArrayLike, kept: int
+) -> tuple[NDArray[Any], list[int]]: ...

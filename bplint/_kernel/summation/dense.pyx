@@ -115,3 +115,26 @@ cdef Py_ssize_t fill(Sum* series, double* records, Py_ssize_t length, const Py_s
         value_at(series, <Header*>(records + part[0]), times[i], y + i * series.size)
         part += stride
     return count
+
+
+def leading(int n, bint paired, records, offsets, int kept):
+    """The records and offsets of the same steps, with only the first `kept` of n components."""
+    cdef cnp.ndarray stored = as_doubles(records)
+    cdef cnp.ndarray result = new_vector(cnp.PyArray_SIZE(stored), cnp.NPY_DOUBLE)
+    cdef Py_ssize_t start = 0, end, used = 0
+    cdef double* record
+    cdef Sum series
+    if not 0 < kept <= n <= 2**29:
+        raise ValueError(f"Cannot keep {kept} of {n} components.")
+    new_offsets = [0]
+    for end in offsets[1:]:
+        record, series.paired, series.size = doubles(stored) + start, paired, n << paired
+        if not (start <= end <= cnp.PyArray_SIZE(stored)
+                and read_record(record, end - start, &series)):
+            raise ValueError("This dense output is damaged.")
+        series.size = kept << paired
+        write_record(doubles(result) + used, (<Header*>record)[0], series.u - 2 * series.stride,
+                     series.u - series.stride, &series)
+        start, used = end, used + record_size(&series)
+        new_offsets.append(used)
+    return result[:used].copy(), new_offsets

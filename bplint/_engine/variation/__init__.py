@@ -1,0 +1,1 @@
+"""Integrates the derivatives of the solution beside it."""
