@@ -1,6 +1,7 @@
 """`solve_ensemble`."""
 
 import copy
+import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
@@ -14,17 +15,21 @@ from scipy.integrate import OdeSolver
 from scipy.optimize import OptimizeResult
 
 from .._engine.problem import Problem
+from .._kernel.lanes.convoy import WIDTH
 from .._options import whole_number
 from .._solvers.borel_pade_laplace import BorelPadeLaplace
 from .._warnings import warn
+from .course import MESSAGES
+from .groups import Args, group_members
 from .job import Job, Result, check_args
-from .members import Args, Member, solve_chunk, varying_positions
+from .members import Solved, solve_chunk
 from .progress import reporting
 from .sensitivities.course import kind_of_course
 from .sensitivities.ensemble import Table
 
 MAX_WORKERS = 1024
 CHUNKS_PER_WORKER = 16  # enough to even out slow members, and few enough to share tapes
+SMALL_CHUNK = 2 * WIDTH  # members; fewer would leave lanes empty
 
 
 def solve_ensemble(
@@ -119,34 +124,36 @@ def solve_ensemble(
     table = job.sensitivity and Table(job.sensitivity, states, given, len(job.t_eval))
 
     count = len(states)
-    size = max(-(-count // (CHUNKS_PER_WORKER * workers)), 1)
-    common: tuple[Any, ...] = varying_positions(given), {}, np.geterr()
+    least = min(SMALL_CHUNK, math.ceil(count / (2 * workers)))
+    size = max(math.ceil(count / (CHUNKS_PER_WORKER * workers)), least, 1)
+    by_member = states, given, group_members(given)
+    common: tuple[Any, ...] = {}, np.geterr()
     chunks = {
-        start: (job, states[start : start + size], given[start : start + size], *common)
+        start: (job, *(each[start : start + size] for each in by_member), *common)
         for start in range(0, count, size)
     }
-    done: dict[int, Any] = {}
+    done: dict[int, Solved] = {}
     with (
         reporting(progress, 0, count, "members") as report,
         closing(_as_done(chunks, workers, executor)) as results,
     ):
         finished = 0
         for start, done[start] in results:
-            finished += len(done[start][0])
+            finished += min(size, count - start)
             if report is not None:
                 report(finished)
 
-    members = [member for start in chunks for member in done[start][0]]
-    if members and all(member.raised for member in members):
+    others = [done[start].others[i] for start in chunks for i in sorted(done[start].others)]
+    if 0 < count == sum(member.raised for member in others):
         kind_of_course(job)(job, states[0], given[0]).go()
     first_warnings = {}
     for start in reversed(chunks):
-        first_warnings.update(done[start][1])
+        first_warnings.update(done[start].warnings)
     for category, message in first_warnings.items():
         warn(f"In at least one member: {message}", category)
-    result = _gathered(job, members, states, t_eval is None)
+    result = _gathered(job, done, states, t_eval is None)
     if table:
-        result.update(table.fields(result["y"], [member.slopes for member in members]))
+        result.update(table.fields(result["y"], [member.slopes for member in others]))
     return result
 
 
@@ -158,7 +165,9 @@ def _check_members(y0: ArrayLike, args: Any) -> tuple[NDArray[Any], list[Args]]:
     if args is None:
         states = np.atleast_2d(states)
         return states, [()] * len(states)
-    given = [check_args(member, f"args[{i}]") for i, member in enumerate(check_args(args))]
+    given = list(check_args(args))
+    if set(map(type, given)) != {tuple}:
+        given = [check_args(member, f"args[{i}]") for i, member in enumerate(given)]
     if states.ndim == 2 and len(states) != len(given):
         raise ValueError(
             f"`y0` has {len(states)} members and `args` has {len(given)}. Pass one tuple of "
@@ -208,24 +217,37 @@ def _submitted(chunks: dict[int, Any], executor: Executor, *more: Any) -> Iterat
             future.cancel()
 
 
-def _gathered(job: Job, members: list[Member], states: NDArray[Any], at_end: bool) -> Result:
+def _gathered(job: Job, done: dict[int, Solved], states: NDArray[Any], at_end: bool) -> Result:
+    """Start from the result of members that all arrive, and enter those that have gone alone."""
     assert job.t_eval is not None
+    count = len(states)
     y = np.full((*states.shape, len(job.t_eval)), np.nan, states.dtype)
-    for row, member in zip(y, members, strict=True):
-        values = member.y_end[:, None] if at_end and member.status == 1 else member.y
-        row[:, : values.shape[1]] = values
-    status = np.array([member.status for member in members], dtype=int)
     result = Result(
         t=job.t_eval,
         y=y,
-        t_end=np.array([member.t_end for member in members], dtype=float),
-        y_end=np.reshape([member.y_end for member in members], states.shape),
-        status=status,
-        success=status >= 0,
-        message=[member.message for member in members],
-        t_events=None if job.events is None else [member.t_events for member in members],
-        y_events=None if job.events is None else [member.y_events for member in members],
+        t_end=np.full(count, job.t_bound),
+        y_end=np.empty_like(states),
+        status=np.zeros(count, dtype=int),
+        success=None,
+        message=[MESSAGES[0]] * count,
+        t_events=None,
+        y_events=None,
     )
+    lists = ["message"]
+    if job.events is not None:
+        lists += ["t_events", "y_events"]
+        for name in lists[1:]:
+            result[name] = [[np.empty(0) for _ in job.events] for _ in range(count)]
     if job.jumps is not None:
-        result["t_jumps"] = [member.t_jumps for member in members]
+        lists.append("t_jumps")
+        result["t_jumps"] = [None] * count
+    for start, solved in done.items():
+        for places, values, ends in solved.arrivals:
+            y[start + places], result["y_end"][start + places] = values, ends
+        for place, member in solved.others.items():
+            values = member.y_end[:, None] if at_end and member.status == 1 else member.y
+            y[start + place, :, : values.shape[1]] = values
+            for name in ("t_end", "y_end", "status", *lists):
+                result[name][start + place] = getattr(member, name)
+    result["success"] = result["status"] >= 0
     return result

@@ -7,17 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.tapes import Recordings
+from .._engine.tapes import KEPT, Recordings
+from . import lanes
+from .course import Course
+from .groups import Args, Group
 from .job import Job
 from .progress import Report
 from .sensitivities.course import VariedCourse, kind_of_course
 
-Args = tuple[Any, ...]
 MAX_GROUPS = 64
-_REAL = (float, np.float64)
-_INPUTS = (*_REAL, complex, np.complex128)
-_DTYPES = (np.dtype(float), np.dtype(complex))
-_SCALARS = (float, int, complex, str, bytes, np.number, np.bool_)
 
 
 class Member(NamedTuple):
@@ -35,82 +33,131 @@ class Member(NamedTuple):
     slopes: Any = None  # with `sensitivity`: at those times, and then at `t_end`
 
 
+class Arrivals(NamedTuple):
+    """Members that the lanes have taken all the way."""
+
+    places: NDArray[np.intp]  # in the chunk
+    y: NDArray[Any]
+    y_end: NDArray[Any]
+
+
+class Solved(NamedTuple):
+    """What comes back of a chunk."""
+
+    arrivals: list[Arrivals]
+    others: dict[int, Member]  # by their places in the chunk
+    warnings: dict[type[Warning], str]  # the first of each kind
+
+
+class Knowledge:
+    """What the members of a group that run in one process have found out about `fun`."""
+
+    def __init__(self, recordings: Recordings) -> None:
+        self.recordings = recordings
+        self.roads: list[lanes.Road] = []  # replaced, never changed, as other threads read it
+
+
 class Abandoned(BaseException):
     """The caller has been interrupted, so the other threads stop too."""
-
-
-def _form(value: Any) -> Any:
-    """What members must have in common for this argument to be an input of one tape, or None.
-
-    A tape computes in double precision, so other kinds of number stay out of it. Integers and
-    flags would not behave like themselves there.
-    """
-    kind = type(value)
-    if kind in _INPUTS:
-        return kind
-    if kind is np.ndarray:
-        return (value.shape, value.dtype.kind) if value.size and value.dtype in _DTYPES else None
-    if kind is not list and kind is not tuple:
-        return None
-    if all(type(x) in _REAL or type(x) in (int, bool) for x in value):
-        fixed = [None if type(x) in _REAL else _identity(x) for x in value]
-        fits = None in fixed and all(type(x) in _REAL or abs(x) < 2**53 for x in value)
-        return (kind, *fixed) if fits else None
-    rows = {_form(row) if type(row) is list else None for row in value}
-    row = rows.pop()
-    return (kind, len(value), row) if row and not rows and not any(row[1:]) else None
-
-
-def _identity(value: Any) -> Any:
-    # Zeros of two signs compare equal.
-    return (type(value), value or repr(value)) if isinstance(value, _SCALARS) else id(value)
-
-
-def varying_positions(args: Sequence[Args]) -> list[int]:
-    """The arguments that are not the same for all the members."""
-    columns = enumerate(zip(*args, strict=False))
-    return [position for position, column in columns if len(set(map(_identity, column))) > 1]
-
-
-def group_of(args: Args, varying: Sequence[int]) -> tuple[Args, list[int]]:
-    """A key that members with the same tapes share, and the arguments that are inputs of those."""
-    forms = {position: form for position in varying if (form := _form(args[position]))}
-    return tuple([forms.get(i) or _identity(x) for i, x in enumerate(args)]), list(forms)
 
 
 def solve_chunk(
     job: Job,
     states: NDArray[Any],
     args: Sequence[Args],
-    varying: Sequence[int],
-    shared: dict[Args, Recordings],
+    groups: Sequence[Group],
+    shared: dict[int, Knowledge],
     error_state: dict[str, Any],
     abandoned: Event | None = None,
-) -> tuple[list[Member], dict[type[Warning], str]]:
-    """The members' results, and the first warning of each kind.
+) -> Solved:
+    """Solve each member, in lanes where that is possible.
 
-    Members share tapes if they differ only in the arguments that are inputs of a tape. `shared`
-    holds these for all the chunks that run in one process. `error_state` is the caller's
+    `shared` serves all the chunks that run in one process. `error_state` is the caller's
     `np.errstate`, which other threads and processes do not inherit.
     """
-    warnings: dict[type[Warning], str] = {}
-    members = []
-
-    def warn(message: str, category: type[Warning]) -> None:
-        warnings.setdefault(category, message)
-
-    def report(t: float) -> None:
-        if abandoned is not None and abandoned.is_set():
-            raise Abandoned
-
+    chunk = _Chunk(job, states, args, abandoned)
+    places: dict[int, list[int]] = {}
+    if groups.count(groups[0]) == len(groups):
+        places[groups[0].number] = list(range(len(groups)))
+    else:
+        for place, group in enumerate(groups):
+            places.setdefault(group.number, []).append(place)
     with np.errstate(**error_state):
-        for y0, given in zip(states, args, strict=True):
-            key, inputs = group_of(given, varying)
+        for number, waiting in places.items():
+            group = groups[waiting[0]]
             if len(shared) > MAX_GROUPS:
                 shared.clear()
-            recordings = shared.get(key) or shared.setdefault(key, job.recordings(inputs))
-            members.append(solve_member(job, y0, given, recordings, warn, report))
-    return members, warnings
+            known = shared.get(number)
+            known = known or shared.setdefault(number, Knowledge(job.recordings(group.inputs)))
+            chunk.solve_group(waiting, known, group.in_lanes and lanes.admits(job))
+    return chunk.solved
+
+
+class _Chunk:
+    def __init__(
+        self, job: Job, states: NDArray[Any], args: Sequence[Args], abandoned: Event | None
+    ) -> None:
+        self.job, self.states, self.args, self.abandoned = job, states, args, abandoned
+        self.solved = Solved([], {}, {})
+
+    def warn(self, message: str, category: type[Warning]) -> None:
+        self.solved.warnings.setdefault(category, message)
+
+    def report(self, t: float) -> None:
+        if self.abandoned is not None and self.abandoned.is_set():
+            raise Abandoned
+
+    def solve_group(self, waiting: list[int], known: Knowledge, in_lanes: bool) -> None:
+        """Try the known roads, and let a member that starts on none of them scout for another.
+
+        A scout that finds one takes it too, so that no result depends on who was first.
+        """
+        tried = set()
+        while waiting:
+            road = next((road for road in known.roads if road.graph not in tried), None)
+            if road is None:
+                place, scout = waiting[0], lanes.Scout(known.recordings)
+                member = self.alone(self.job, self.states[place], place, known, scout.start)
+                road = scout.road() if in_lanes else None
+                if scout.is_misled:
+                    known.recordings = self.job.recordings(known.recordings.varying)
+                if road is None or road.graph in tried:
+                    self.solved.others[waiting.pop(0)] = member
+                    continue
+                if all(road.graph is not other.graph for other in known.roads):
+                    known.roads = [road, *known.roads[: KEPT - 1]]
+            tried.add(road.graph)
+            waiting = self.travel(road, np.array(waiting), known)
+
+    def travel(self, road: lanes.Road, places: NDArray[np.intp], known: Knowledge) -> list[int]:
+        """Solve the members that start on this road, and return the others."""
+        job, args = self.job, list(map(self.args.__getitem__, places.tolist()))
+        trip = lanes.travel(job, road, known.recordings, self.states[places], args, self.report)
+        arrived = trip.fates == lanes.ARRIVED
+        if arrived.all():
+            self.solved.arrivals.append(Arrivals(places, trip.y, trip.y_end))
+            return []
+        self.solved.arrivals.append(Arrivals(places[arrived], trip.y[arrived], trip.y_end[arrived]))
+        for place in places[trip.fates == lanes.REFUSED].tolist():
+            self.solved.others[place] = self.alone(job, self.states[place], place, known)
+        for i in np.flatnonzero(trip.fates == lanes.LEFT):
+            place, stored = int(places[i]), trip.stored[i]
+            rest = lanes.remainder(job, float(trip.t_end[i]), stored)
+            member = self.alone(rest, trip.y_end[i], place, known)
+            y = np.hstack([trip.y[i, :, :stored], member.y])
+            self.solved.others[place] = member._replace(y=y)
+        return places[trip.fates == lanes.ELSEWHERE].tolist()  # type: ignore[no-any-return]
+
+    def alone(
+        self,
+        job: Job,
+        y0: NDArray[Any],
+        place: int,
+        known: Knowledge,
+        started: Callable[[Course], None] | None = None,
+    ) -> Member:
+        args = self.args[place]
+        return solve_member(job, y0, args, known.recordings, self.warn, self.report, started)
 
 
 def solve_member(
@@ -120,10 +167,13 @@ def solve_member(
     recordings: Recordings,
     warn: Callable[[str, type[Warning]], None],
     report: Report,
+    started: Callable[[Course], None] | None = None,
 ) -> Member:
     course, raised = None, False
     try:
         course = kind_of_course(job)(job, y0, args, recordings, warn)
+        if started is not None:
+            started(course)
         result = course.go(report)
     except Exception as error:
         message = f"{error!r} was raised after t={course.run.t if course else job.t0!r}."

@@ -14,7 +14,7 @@ from . import by_hand
 from .failures import explain
 from .laplace_sum import LaplaceSum
 from .problem import Problem
-from .settings import CALM_DEGREE, MAX_SIZE, Settings, collocation_stages, default_order
+from .settings import MAX_SIZE, Settings, collocation_stages, default_order
 from .source import Source
 from .stiff import Stiffness
 from .tapes import Tapes
@@ -56,7 +56,7 @@ class Engine:
             recurrence and partial(by_hand.expand, recurrence, summation.order),
         )  # fmt: skip
         step.one_root = one_root
-        stepper.calm_degree = CALM_DEGREE if summation.automatic else summation.degree
+        stepper.chooses_degree = summation.automatic
         if problem.variation is None:
             tapes = None if recurrence else Tapes(problem.recordings, summation.order, problem.args)
             self.source = Source(stepper, tapes, problem.warn)

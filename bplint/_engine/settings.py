@@ -13,8 +13,6 @@ from .._options import Tolerance, check_step_limits, check_tolerances, real_numb
 from .by_hand import Recurrence
 
 STIFF_NAMES = ("Radau", "BDF", "LSODA")
-# On smooth problems this degree gives most of what resummation gains, for a cheaper fit.
-CALM_DEGREE = 4
 SMALL_SIZE = 16  # components
 MAX_SIZE = 2**26  # components
 

@@ -31,6 +31,8 @@ cdef extern from *:
     #define BPLINT_AT(x) ((bplint_part*)(x))[part]
     #define BPLINT_ZERO (bplint_part){0}
     #define BPLINT_PREFETCH(address) __builtin_prefetch(address)
+    typedef long long bplint_bits __attribute__((vector_size(32)));
+    #define BPLINT_ABS(v) ((bplint_part)((bplint_bits)(v) & 0x7FFFFFFFFFFFFFFFLL))
     #else
     typedef double bplint_part;
     #define BPLINT_PACK 1
@@ -40,6 +42,7 @@ cdef extern from *:
     #define BPLINT_AT(x) (x)[lane]
     #define BPLINT_ZERO 0
     #define BPLINT_PREFETCH(address)
+    #define BPLINT_ABS(v) fabs(v)
     #endif
 
     #define BPLINT_LOAD(x) (*(const bplint_part*)(x))
@@ -60,6 +63,7 @@ cdef extern from *:
     Vector load "BPLINT_LOAD" (const double* x) noexcept nogil
     void store "BPLINT_STORE" (double* x, Vector v) noexcept nogil
     double total_of "BPLINT_TOTAL" (Vector v) noexcept nogil
+    Vector absolute "BPLINT_ABS" (Vector v) noexcept nogil
     void prefetch "BPLINT_PREFETCH" (const void* address) noexcept nogil
     void clear "BPLINT_CLEAR" (double* totals) noexcept nogil
     void set_multiple "BPLINT_SCALE" (double* totals, double weight, const double* x) noexcept nogil

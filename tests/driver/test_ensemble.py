@@ -42,10 +42,10 @@ def test_shapes_and_values():
 
 
 def test_each_member_is_what_solve_gives():
-    sol = solve_ensemble(harvested, **SWEEP)
+    sol = solve_ensemble(harvested, **SWEEP, **TIGHT)
     for y, y0, args in zip(sol.y, SWEEP["y0"], SWEEP["args"], strict=True):
-        alone = bplint.solve(harvested, (0, 10), y0, t_eval=SWEEP["t_eval"], args=args)
-        np.testing.assert_allclose(y, alone.y, rtol=1e-7)
+        alone = bplint.solve(harvested, (0, 10), y0, t_eval=SWEEP["t_eval"], args=args, **TIGHT)
+        np.testing.assert_allclose(y, alone.y, rtol=1e-8)
 
 
 def test_fun_is_not_traced_for_each_member():

@@ -8,6 +8,13 @@ cdef struct Verdict:
     int guard        # the one that ended the step, or -1
 
 
+cdef inline double inner_share() noexcept nogil:
+    """Where a step has its second residual. No periodic term hides from an irrational share."""
+    return 0.618
+
+
+cdef double first_length(Step step) noexcept nogil
+cdef double estimate_from(double size, double before, int order) noexcept nogil
 cdef double series_estimate(Step step) noexcept nogil
 cdef double radius_estimate(Step step) noexcept nogil
 cdef int find_end(Step step, double s, double limit, Verdict* verdict) except -1 nogil

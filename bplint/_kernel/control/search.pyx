@@ -1,14 +1,42 @@
 """How far a sum can be trusted. The coefficients suggest a step; only the residual accepts it."""
 
 from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
 from .step cimport Point, euclidean_norm
 from .watches cimport end_at_switch
 
 cdef double TARGET = 0.6        # the share of the tolerance that a step aims at
-cdef double INNER = 0.618       # irrational, so that no periodic term hides from both samples
 cdef double WORTH_A_TRY = 1.12  # a smaller gain does not pay for another residual
 cdef int MAX_REJECTIONS = 40
+
+
+cdef inline double rough_power(double x, double p) noexcept nogil:
+    """x^p for |p| <= 1/2, to a part in a thousand: enough for a step, at half the wait for pow.
+
+    The bits of a number are its base-2 logarithm, but for a bow between two powers of 2.
+    """
+    cdef int64_t bits, one = <int64_t>1 << 52
+    cdef double f
+    if not 1e-300 < x < 1e300:
+        return x ** p
+    memcpy(&bits, &x, sizeof(x))
+    f = (bits & one - 1) * (1.0 / one)
+    bits = <int64_t>(p * (bits - 1023 * one) + p * one * f * (1 - f) * (0.4229 - 0.1592 * f))
+    f = (bits & one - 1) * (1.0 / one)
+    bits += 1023 * one - <int64_t>(one * f * (1 - f) * (0.3042 + 0.0781 * f))
+    memcpy(&x, &bits, sizeof(x))
+    return x
+
+
+cdef double first_length(Step step) noexcept nogil:
+    """The rule of Hairer, Nørsett and Wanner for order 8, without its second derivative."""
+    cdef double size = step.weighted_norm(step.start.y)
+    cdef double speed = step.weighted_norm(step.start.f), length = 1e-4
+    if speed > 1e-15 and isfinite(speed):
+        length = min(size / speed if min(size, speed) > 1e-5 else 1e-4, (0.01 / speed) ** 0.125)
+    return max(length, 1e3 * step.resolution())
 
 
 cdef double series_estimate(Step step) noexcept nogil:
@@ -18,11 +46,16 @@ cdef double series_estimate(Step step) noexcept nogil:
     cdef double size = step.weighted_norm(last)
     # The term before it speaks for a series of even or odd powers.
     cdef double before = step.weighted_norm(last - step.series.stride) if order > 2 else 0
+    return estimate_from(size, before, order)
+
+
+cdef double estimate_from(double size, double before, int order) noexcept nogil:
+    """The same from the norms of the last term and the one before."""
     if not isfinite(size + before):
         return NAN
     if size > 1e-3 * before:
-        return size ** (-1.0 / order)
-    return min(size ** (-1.0 / order), before ** (-1.0 / (order - 1)))
+        return rough_power(size, -1.0 / order)
+    return min(rough_power(size, -1.0 / order), rough_power(before, -1.0 / (order - 1)))
 
 
 cdef double radius_estimate(Step step) noexcept nogil:
@@ -37,7 +70,7 @@ cdef double radius_estimate(Step step) noexcept nogil:
 
 cdef double adjustment(double error, int order) noexcept nogil:
     """The factor on the step that would bring this error to its target."""
-    return 0.5 if error == INFINITY else (TARGET / error) ** (1.0 / (order + 1))
+    return 0.5 if error == INFINITY else rough_power(error * (1 / TARGET), -1.0 / (order + 1))
 
 
 cdef bint too_short(Step step, double s) noexcept nogil:
@@ -109,7 +142,7 @@ cdef bint conclude(Step step, Verdict* verdict) except -1 nogil:
         if step.end.switched and too_short(step, step.end.s):
             step.inner.error = step.inner.s = 0
             break
-        step.residual(&step.inner, INNER * step.end.s, &step.end)
+        step.residual(&step.inner, inner_share() * step.end.s, &step.end)
         if not step.inner.switched or step.inner.s == step.end.s or step.inner.s < 1e-15:
             break
         verdict.guard = end_at_switch(step, step.inner.s)

@@ -23,10 +23,11 @@ MAX_TABLE_BYTES = 2**31
 cdef class Program:
     """Runs `graph` up to coefficient `order`, with other `parameters` than it was recorded with.
 
+    One that is `for_any` parameters does not fold them into its schedule.
     Programs only read their graph, so threads may share one.
     """
 
-    def __cinit__(self, Graph graph not None, int order, parameters=None):
+    def __cinit__(self, Graph graph not None, int order, parameters=None, bint for_any=False):
         cdef cnp.ndarray given
         if graph.outputs == NULL or not 1 <= order <= MAX_ORDER:
             raise ValueError(f"A program needs a finished tape and a valid order, not {order}.")
@@ -41,7 +42,7 @@ cdef class Program:
             memcpy(self.values + FIRST_STATE + self.size, doubles(given),
                    graph.n_parameters * sizeof(double))
             graph.evaluate(self.values, self.work, False)
-        self.plan = make_schedule(graph, self.values)
+        self.plan = make_schedule(graph, self.values, for_any)
         instructions.translate(&self.code, self.plan)
         self.depth = max(order, <int>MIN_WATCH_ORDER) if self.plan.n_watches else order
         self.cost = 4.0 * graph.size + self.depth * (

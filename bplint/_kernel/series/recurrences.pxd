@@ -8,4 +8,5 @@ cdef struct Table:
 
 
 cdef int expand(Schedule plan, Table table, int order, double h) except -1 nogil
+cdef int expand_lanes(Schedule plan, Table table, int order, const double* h) except -1 nogil
 cdef int follow(Schedule plan, Table table, int order, double* rates) except -1 nogil

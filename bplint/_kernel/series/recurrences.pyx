@@ -18,7 +18,7 @@ from .schedule cimport (
     Run,
     Stage,
 )
-from ..wide cimport PACK, Number, Vector, load, splat, store, wide_by_hand
+from ..wide cimport LANES, PACK, Number, Vector, load, set_multiple, splat, store, wide_by_hand
 
 
 cdef int expand(Schedule plan, Table table, int order, double h) except -1 nogil:
@@ -31,7 +31,8 @@ cdef int follow(Schedule plan, Table table, int order, double* rates) except -1 
     return sweep(plan, table, order, 0, rates)
 
 
-cdef wide_by_hand sweep(Schedule plan, Table table, int order, double h, double* rates) except -1 nogil:
+cdef wide_by_hand sweep(Schedule plan, Table table, int order, double h,
+                        double* rates) except -1 nogil:
     cdef const Stage* end = plan.stages + plan.n_stages
     cdef const Run* runs = plan.runs
     cdef const Term* terms = plan.terms
@@ -58,6 +59,55 @@ cdef wide_by_hand sweep(Schedule plan, Table table, int order, double h, double*
     if rates != NULL:
         combine(runs + plan.first_rate_run, runs + plan.n_runs, terms, row, rates, 1)
     return 0
+
+
+cdef int expand_lanes(Schedule plan, Table table, int order, const double* h) except -1 nogil:
+    """`expand` where each slot has been widened to LANES, and each lane has its own h."""
+    return sweep_lanes(plan, table, order, h)
+
+
+cdef wide_by_hand sweep_lanes(Schedule plan, Table table, int order,
+                              const double* h) noexcept nogil:
+    cdef const Stage* end = plan.stages + plan.n_stages
+    cdef const Stage* stage
+    cdef double* row = table.rows
+    cdef double[LANES] factors
+    cdef int k, part
+    for k in range(1, order):
+        row += table.stride
+        stage = plan.stages
+        while stage < end:
+            combine_lanes(plan, stage.first_run, stage.end_run, row, row, NULL)
+            if stage.recurrence != GATHER:
+                for part in range(LANES // PACK):
+                    advance(stage, table.rows + part * PACK, table.stride, k, splat(0))
+            stage += 1
+        set_multiple(factors, 1.0 / (k + 1), h)
+        combine_lanes(plan, plan.first_rate_run, plan.n_runs, row, row + table.stride, factors)
+    return 0
+
+
+cdef inline void combine_lanes(Schedule plan, int first, int end, const double* source,
+                               double* target, const double* factors) noexcept nogil:
+    cdef const Run* run
+    cdef const Term* terms
+    cdef Vector[LANES] totals
+    cdef Py_ssize_t i, j, part, slot
+    for i in range(first, end):
+        run = &plan.runs[i]
+        terms, slot = plan.terms + run.first_term, 0
+        while slot < run.count:
+            for part in range(LANES // PACK):
+                totals[part] = splat(0)
+            for j in range(run.n_terms):
+                for part in range(LANES // PACK):
+                    totals[part] += terms[j].weight * load(
+                        source + terms[j].index + slot + part * PACK)
+            for part in range(LANES // PACK):
+                if factors != NULL:
+                    totals[part] *= load(factors + part * PACK)
+                store(target + run.target + slot + part * PACK, totals[part])
+            slot += LANES
 
 
 cdef inline void combine(const Run* run, const Run* end, const Term* terms, const double* source,

@@ -47,7 +47,7 @@ cdef struct Note:
 
 
 cdef Schedule make_schedule(Graph graph, const double* values, bint side_by_side=False):
-    """With `side_by_side`, the schedule holds for any parameters and gathers as little as it can."""
+    """With `side_by_side`, it holds for any parameters and gathers as little as it can."""
     cdef Scheduler scheduler = Scheduler.__new__(Scheduler, graph)
     scheduler.plan.values = values
     scheduler.unsteady = VARIES | JUMPS | (ON_PARAMETER if side_by_side else 0)

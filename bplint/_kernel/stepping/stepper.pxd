@@ -3,6 +3,7 @@ cimport numpy as cnp
 
 from ..control.collocation cimport Collocation
 from ..control.search cimport Verdict
+from ..summation.degrees cimport Degrees
 from ..summation.laplace cimport WIDTH, GaussLaguerre
 from .handover cimport Handover
 from .monitor cimport Monitor
@@ -34,6 +35,7 @@ cdef struct Pace:
     long long rejections
     long long switches
     double stiff_time
+    Degrees degrees
 
 
 @cython.final
@@ -46,7 +48,7 @@ cdef class Stepper:
     cdef object by_hand
     cdef object adopted     # the polynomial of the last step that another solver took
     cdef readonly int order, degree
-    cdef public int calm_degree  # the degree while accuracy, not stability, limits the step
+    cdef public bint chooses_degree  # up to `degree`, while accuracy limits the step
     cdef int stages
     cdef bint separate
     cdef double[WIDTH] q
@@ -75,7 +77,8 @@ cdef class Stepper:
     cdef int attempt(self, double room) except -1 nogil
     cdef void choose_first_step(self) noexcept nogil
     cdef double expand(self, double length) except? -1 nogil
-    cdef int resum(self, double reach) except -1 nogil
+    cdef int choose_degree(self) noexcept nogil
+    cdef int resum(self, int degree, double reach) except -1 nogil
     cdef int summed_step(self, double room) except -1 nogil
     cdef int sampled_step(self, double room) except -1 nogil
     cdef int implicit_step(self, double room) except -1 nogil

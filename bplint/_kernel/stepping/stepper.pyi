@@ -29,7 +29,7 @@ class Stepper:
     monitor: Monitor
     order: int
     degree: int
-    calm_degree: int
+    chooses_degree: bool
     max_step: float
     t: float
     t_old: float

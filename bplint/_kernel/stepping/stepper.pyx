@@ -8,6 +8,7 @@ from libc.string cimport memcmp, memcpy
 
 from ..control cimport search
 from ..control.confirmation cimport agrees, confirmed
+from ..summation.degrees cimport advantage, next_degree, note_gain
 from ..summation.denominator cimport fit_denominator, fitting_space
 from ..summation.dense cimport Header, record_size, write_record
 from ..summation.laplace cimport MAX_ORDER, Sum
@@ -40,7 +41,6 @@ cdef class Stepper:
         cdef Py_ssize_t size = step.size
         self.step, self.quadrature, self.by_hand = step, quadrature, by_hand
         self.order, self.degree, self.separate, self.stages = order, degree, separate, stages
-        self.calm_degree = degree
         self.first_step, self.min_step, self.max_steps = first_step, min_step, max_steps
         self.handover = Handover(step)
         self.monitor = Monitor(step, self.handover)
@@ -308,12 +308,7 @@ cdef class Stepper:
         return outcome
 
     cdef void choose_first_step(self) noexcept nogil:
-        """The rule of Hairer, Nørsett and Wanner for order 8, without its second derivative."""
-        cdef double size = self.step.weighted_norm(self.step.start.y)
-        cdef double speed = self.step.weighted_norm(self.step.start.f), length = 1e-4
-        if speed > 1e-15 and isfinite(speed):
-            length = min(size / speed if min(size, speed) > 1e-5 else 1e-4, (0.01 / speed) ** 0.125)
-        length = max(length, 1e3 * self.step.resolution(), self.min_step)
+        cdef double length = max(search.first_length(self.step), self.min_step)
         self.pace.fixed = self.first_step > 0
         self.pace.unit = self.pace.limit = self.first_step if self.pace.fixed else length
 
@@ -334,27 +329,34 @@ cdef class Stepper:
             series.u, series.stride = self.own_series, series.size
         return search.series_estimate(self.step)
 
-    cdef int resum(self, double reach) except -1 nogil:
+    cdef int choose_degree(self) noexcept nogil:
+        """Where stability limits the step, the highest degree is worth its cost."""
+        self.pace.degrees.chosen = 0
+        if not self.chooses_degree or self.separate or self.handover.held or self.degree < 2:
+            return self.degree
+        return next_degree(&self.pace.degrees, self.degree, self.step.size, self.step.program.cost
+                           if self.step.traced else self.order * CALL_COST)
+
+    cdef int resum(self, int degree, double reach) except -1 nogil:
         """Steps 3 and 4: Borel transform and Padé approximant, valid up to s = reach."""
         cdef Sum* series = &self.step.series
-        cdef int degree
         series.rule, series.q = &self.quadrature.rule, self.q
         series.degree, series.numerators = 0, NULL
-        if self.degree and self.separate:
+        if degree and self.separate:
             series.numerators = self.approximants
             series.denominators = self.approximants + <Py_ssize_t>series.size * self.order
-            approximate_each(series, self.degree, reach)
-        elif self.degree:
-            degree = self.degree if self.handover.held else min(self.calm_degree, self.degree)
-            fit_denominator(series, max(degree, 1), self.step.weights, reach, self.work)
+            approximate_each(series, degree, reach)
+        elif degree:
+            fit_denominator(series, degree, self.step.weights, reach, self.work,
+                            self.pace.degrees.chosen != 0)
         return 0
 
     cdef int summed_step(self, double room) except -1 nogil:
         cdef double length = min(self.pace.unit, room), estimate, guess, reach, limit
-        cdef int _
+        cdef int degree = self.choose_degree(), _
         # Coefficients that overflow, or nearly, were scaled by far too long a step.
         for _ in range(4):
-            estimate = self.expand(length)
+            estimate = self.expand(length) * advantage(&self.pace.degrees)
             if estimate > 1e-4 or search.too_short(self.step, 1e-8):
                 break
             length *= estimate if estimate > 0 else 1e-8
@@ -373,7 +375,7 @@ cdef class Stepper:
             return 0
         # The published configuration has no check for poles, and needs its approximants as they
         # are: lowering half of them makes its errors add up instead of cancel.
-        self.resum(0 if self.separate and self.step.residual_tol else reach)
+        self.resum(degree, 0 if self.separate and self.step.residual_tol else reach)
         limit = reach
         if self.step.traced and self.step.program.plan.n_watches:
             limit = watch_limit(self.step, reach)
@@ -391,6 +393,7 @@ cdef class Stepper:
             return 0
 
         if self.step.end.error > 1e-2 or self.step.end.s > guess:
+            note_gain(&self.pace.degrees, self.verdict.ideal / (self.pace.gain * estimate))
             self.pace.gain += 0.5 * (min(max(self.verdict.ideal / estimate, 0.4), 6)
                                      - self.pace.gain)
         # A series spoilt by underflow or cancellation is of low order: sampling does better.

@@ -36,13 +36,13 @@ cdef int next_degree(Degrees* degrees, int highest, int size, double cost) noexc
 
 cdef double advantage(const Degrees* degrees) noexcept nogil:
     """How much longer than with the present degree the step in the making should come out."""
-    if degrees.chosen == degrees.present:
+    if degrees.chosen == 0 or degrees.chosen == degrees.present:
         return 1
     return usual_gain(degrees.chosen) / usual_gain(degrees.present)
 
 
 cdef void note_gain(Degrees* degrees, double gain) noexcept nogil:
-    """Count a step that accuracy has limited: its length over that foreseen, `advantage` included."""
+    """Count a step limited by accuracy: its length over that foreseen with `advantage`."""
     if degrees.chosen and degrees.rival:
         degrees.gains[degrees.samples % 2] += gain
         degrees.samples += 1
@@ -52,7 +52,7 @@ cdef void note_gain(Degrees* degrees, double gain) noexcept nogil:
 
 
 cdef inline double usual_gain(int degree) noexcept nogil:
-    """The step over that of the Taylor polynomial, fitted to benchmarks/speed_trials/degrees.py."""
+    """The step over that of the Taylor polynomial, fitted to the paper page's table."""
     return 1 + 0.32 * degree / (degree + 3.6)
 
 

@@ -15,11 +15,6 @@ cdef enum:
     MAX_SAMPLE = 128  # components that take part in the fit
     FEW = 16          # components, beyond which two equations for each are enough
 
-# Each earlier coefficient counts this much less. So the last ones decide as much of q as the
-# system's independent components allow, and the earlier ones settle the rest.
-cdef double FADING = 0.1
-cdef double DEGENERATE = 1e-13
-
 
 cdef inline int rows_used(int sample, int degree) noexcept nogil:
     return degree if sample <= FEW else min(degree, 2)
@@ -38,8 +33,7 @@ cdef void fit_denominator(Sum* series, int degree, const double* weights, double
                           double* work, bint ahead=False) noexcept nogil:
     """Set q, lowering its degree until the Laplace path is clear for 0 <= s <= reach.
 
-    The ratio of Borel coefficients falls like 1 / k, which a low degree cannot follow. With
-    `ahead`, the roots of q are moved out to suit the first coefficients that it has to stand for.
+    With `ahead`, the roots of q are moved `outwards`.
     """
     fit(series, degree, weights, reach, work, ahead)
 
@@ -47,7 +41,7 @@ cdef void fit_denominator(Sum* series, int degree, const double* weights, double
 cdef wide_by_hand fit(Sum* series, int degree, const double* weights, double reach, double* work,
                       bint ahead) noexcept nogil:
     cdef double[WIDTH][WIDTH] projections
-    cdef double coefficient, shrink = 1 - 4.0 / (max(degree * degree, 4) * series.order)
+    cdef double coefficient, shrink = outwards(degree, series.order)
     cdef Py_ssize_t j, later
     if degree == 2 and ahead and series.size <= FEW and series.order > 3:
         degree = factorize_pair(series, weights, projections)
@@ -75,7 +69,7 @@ cdef wide_by_hand fit(Sum* series, int degree, const double* weights, double rea
 
 cdef inline int factorize_pair(const Sum* series, const double* weights,
                                double[WIDTH][WIDTH] projections) noexcept nogil:
-    """`factorize` for degree 2, by the normal equations: a third of the work, for half the digits."""
+    """`factorize` for degree 2 by the normal equations: a third of the work, half the digits."""
     cdef const double* u = series.u + series.order * series.stride
     cdef const double* scale = series.rule.inverse_factorials + series.order - 4
     cdef double b0, b1, b2, b3, near, far, remainder
@@ -89,14 +83,14 @@ cdef inline int factorize_pair(const Sum* series, const double* weights,
         s11, s12, s13 = s11 + b1 * b1, s12 + b1 * b2, s13 + b1 * b3
         s22, s23, s33 = s22 + b2 * b2, s23 + b2 * b3, s33 + b3 * b3
     near = 1 / s00 if s00 > 1e-300 else 0
-    far = (FADING * FADING if series.size > 1 else 1) / s11 if s11 > 1e-300 else 0
+    far = fading(series.size) * fading(series.size) / s11 if s11 > 1e-300 else 0
     s01, s02 = near * s01 + far * s12, near * s02 + far * s13
     s11, s12, s22 = near * s11 + far * s22, near * s12 + far * s23, near * s22 + far * s33
     if not s11 > 0:
         return 0
     projections[1][0], projections[1][2] = s01 / s11, s12 / s11
     remainder = s22 - projections[1][2] * s12
-    if not remainder > DEGENERATE * s22:
+    if not remainder > degenerate() * s22:
         return 1
     projections[2][0] = (s02 - projections[1][2] * s01) / remainder
     return 2
@@ -154,8 +148,7 @@ cdef inline void write_equations(const double* borel, Py_ssize_t sample, Py_ssiz
         size = importance / size if size > 1e-150 else 0
         for i in range(row * sample, (row + 1) * sample):
             scales[i] = size
-        # One component gives a square system, which weights would only make harder to solve.
-        importance *= FADING if sample > 1 else 1
+        importance *= fading(sample)
     i = 0
     while i < length:
         for j in range(degree + 1):
@@ -178,7 +171,7 @@ cdef inline int orthogonalize(double* columns, Py_ssize_t length, Py_ssize_t deg
     for j in range(1, degree + 1):
         pivot = columns + j * length
         square = dot(pivot, pivot, length)
-        if not square > DEGENERATE * DEGENERATE * sizes[j]:
+        if not square > degenerate() * degenerate() * sizes[j]:
             return j - 1
         square = 1 / square
         for later in range(j + 1, degree + 1):

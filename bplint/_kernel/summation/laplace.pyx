@@ -8,7 +8,19 @@ cimport cython
 cimport numpy as cnp
 
 from ..memory cimport as_doubles, as_sized, doubles
-from ..wide cimport AHEAD, LANES, PACK, Number, Vector, load, prefetch, splat, store, total_of, wide_by_hand
+from ..wide cimport (
+    AHEAD,
+    LANES,
+    PACK,
+    Number,
+    Vector,
+    load,
+    prefetch,
+    splat,
+    store,
+    total_of,
+    wide_by_hand,
+)
 
 cnp.import_array()
 

@@ -1,0 +1,94 @@
+"""Which members of an ensemble can share their tapes, with the numbers that differ as inputs."""
+
+from collections.abc import Sequence
+from itertools import chain, repeat
+from operator import attrgetter, is_
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._tracing.values.traced import parts
+
+Args = tuple[Any, ...]
+_REAL = (float, np.float64)
+_INPUTS = (*_REAL, complex, np.complex128)
+_DTYPES = (np.dtype(float), np.dtype(complex))
+_SCALARS = (float, int, complex, str, bytes, np.number, np.bool_)
+CROWD = 4  # members; fewer gain nothing by lanes, as one must first try the tape alone
+
+
+class Group(NamedTuple):
+    """Members whose `args` differ only at the positions `inputs`."""
+
+    number: int
+    inputs: list[int]
+    in_lanes: bool
+
+
+def group_members(args: Sequence[Args]) -> list[Group]:
+    """The group of each member."""
+    columns = enumerate(zip(*args, strict=False))
+    varying = {position: column for position, column in columns if _varies(column)}
+    if len(set(map(len, args))) <= 1 and all(map(_is_plain, varying.values())):
+        return [Group(0, list(varying), True)] * len(args)
+    found: dict[Args, tuple[int, list[int]]] = {}
+    numbers = []
+    for given in args:
+        forms = {position: form for position in varying if (form := _form(given[position]))}
+        key = tuple([forms.get(i) or _identity(x) for i, x in enumerate(given)])
+        numbers.append(found.setdefault(key, (len(found), list(forms)))[0])
+    sizes = np.bincount(numbers)
+    groups = [Group(i, inputs, sizes[i] >= min(CROWD, len(args))) for i, inputs in found.values()]
+    return [groups[number] for number in numbers]
+
+
+def parameter_rows(args: Sequence[Args], inputs: Sequence[int]) -> NDArray[np.float64]:
+    """The real numbers in the inputs, a row for each member of one group."""
+    columns = [parts(np.array([given[i] for given in args])) for i in inputs]
+    return np.hstack([np.empty((len(args), 0)), *(x.reshape(len(args), -1) for x in columns)])
+
+
+def _varies(column: Args) -> bool:
+    if all(map(is_, column, repeat(column[0]))):
+        return False
+    first = _identity(column[0])
+    return any(_identity(value) != first for value in column)
+
+
+def _is_plain(column: Args) -> bool:
+    """Whether the values plainly have one `_form`. This takes no Python for each of them."""
+    if len(set(map(type, column))) > 1 or not _form(column[0]):
+        return False
+    if type(column[0]) is np.ndarray:
+        return len(set(map(attrgetter("shape", "dtype"), column))) == 1
+    return type(column[0]) in _INPUTS or (
+        len(set(map(len, column))) == 1 and set(map(type, chain(*column))) <= set(_REAL)
+    )
+
+
+def _form(value: Any) -> Any:
+    """What members must have in common for this argument to be an input of one tape, or None.
+
+    A tape computes in double precision, so other kinds of number stay out of it. Integers and
+    flags would not behave like themselves there.
+    """
+    kind = type(value)
+    if kind in _INPUTS:
+        return kind
+    if kind is np.ndarray:
+        return (value.shape, value.dtype.kind) if value.size and value.dtype in _DTYPES else None
+    if kind is not list and kind is not tuple:
+        return None
+    if all(type(x) in _REAL or type(x) in (int, bool) for x in value):
+        fixed = [None if type(x) in _REAL else _identity(x) for x in value]
+        fits = None in fixed and all(type(x) in _REAL or abs(x) < 2**53 for x in value)
+        return (kind, *fixed) if fits else None
+    rows = {_form(row) if type(row) is list else None for row in value}
+    row = rows.pop()
+    return (kind, len(value), row) if row and not rows and not any(row[1:]) else None
+
+
+def _identity(value: Any) -> Any:
+    # Zeros of two signs compare equal.
+    return (type(value), value or repr(value)) if isinstance(value, _SCALARS) else id(value)
