@@ -152,5 +152,7 @@ class PlainRun:
         return OdeSolution(self.ends, self.interpolants, alt_segment=self.has_jumped)
 
     def statistics(self) -> dict[str, Any]:
-        unknown = dict.fromkeys(["rejections", "order", "series", "switches", "stiff_time"])
+        unknown = dict.fromkeys(
+            ["rejections", "order", "series", "sampled_steps", "switches", "stiff_time"]
+        )
         return {"steps": self.steps, **unknown}

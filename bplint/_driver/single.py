@@ -89,6 +89,8 @@ def solve(
             The order of the series.
         series : {'traced', 'recurrence', 'sampled'}
             Where the series came from at the end.
+        sampled_steps : int
+            The steps that took their rates from plain calls of `fun`, for want of a tape.
         switches : int
             The steps that ended at a switch.
         stiff_time : float

@@ -96,6 +96,8 @@ class Engine:
         outcome = self.source.retry(outcome)
         if outcome == STEPPED:
             return None
+        if self.source.noisy:
+            return self.advance()
         return explain(outcome, self.source, self.settings.limits, self.problem)
 
     @property
@@ -121,6 +123,7 @@ class Engine:
             "rejections": rejections,
             "order": self.stepper.order,
             "series": self.source.kind,
+            "sampled_steps": self.source.sampled_steps,
             "switches": switches,
             "stiff_time": self.stepper.stiff_time,
         }

@@ -5,6 +5,7 @@ against the real function work as they do for its own steps.
 """
 
 import inspect
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -39,7 +40,7 @@ class OtherSolver:
         limits: Limits,
         method: type[OdeSolver],
         system: System | None,
-        first_step: float,
+        first_step: float | None,
     ) -> None:
         self.stepper, self.program = source.stepper, source.program
         self.method, self.system, self.length = method, system, first_step
@@ -109,7 +110,7 @@ class OtherSolver:
     def attempt(self, t: float, y: NDArray[np.float64], bound: float) -> NDArray[Any] | None:
         max_step, before = self.stepper.max_step, (0, 0)
         if self.inner is None:
-            first = min(self.length, abs(bound - t), max_step)
+            first = self.length and min(self.length, abs(bound - t), max_step)
             self.inner = self.method(
                 self.rates, t, y, bound, max_step=max_step, first_step=first, **self.options
             )
@@ -122,7 +123,7 @@ class OtherSolver:
         h = inner.t - t
         if inner.status == "running":
             self.length = abs(h)
-        if inner.status == "failed" or h == 0 or self.length < self.min_step:
+        if inner.status == "failed" or h == 0 or (self.length or math.inf) < self.min_step:
             return None
         points, matrix = _interpolation(_DEGREES.get(self.method, 8))
         polynomial = np.empty((len(points) + 1, len(y)))

@@ -64,7 +64,7 @@ class Run:
         if program is None or not watched or self.stepper.monitor.stiff or source.normals:
             message = self.finish_step(None)
         else:
-            if getattr(source, "remembers", False):
+            if source.remembers:
                 trajectory.careful = True
             outcome = trajectory.run(int(min(BATCH_TIME / (2 * program.cost + 500) + 1, most)))
             if self.events_traced and not trajectory.events:

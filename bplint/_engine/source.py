@@ -1,5 +1,6 @@
 """Keeps a stepper supplied with the right tape: after a switch, a mismatch, or chattering."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -10,13 +11,22 @@ from numpy.typing import NDArray
 from .._kernel.series.program import Program
 from .._kernel.stepping.stepper import Outcome, Stepper
 from .._kernel.tape.graph import TapeTooLarge
-from .._tracing.values.tape import Place, Untraceable
+from .._tracing.memory import Outlook, Pending
+from .._tracing.record import depends_on_history
+from .._tracing.values.places import definition
+from .._tracing.values.tape import Place, Remembers, Untraceable
 from .._warnings import TracingWarning
 from .sliding import CannotSlide, Point, blend
+from .state_writes import StateWrites
 from .tapes import Tapes, described
 
 MAX_CHANGES = 1000  # of tape, within one step
 MAX_RESTARTS = 100  # of a sliding motion, within next to no time
+# Plain calls at one point, until a latch rests. One that changes the result is soon feedback.
+MAX_CALLS = {Pending.LATCH: 1000, Pending.RESULT: 3}
+INSTANT = 1e-6  # of a step: a latch that fires twice as soon as this may fire at every instant
+# Steps off the tape can miss a narrow pulse. So many in a row, or such a share of the span, matter.
+LASTING_STEPS, LASTING_SHARE = 30, 1e-3
 
 
 class Source:
@@ -29,26 +39,75 @@ class Source:
         self.kind = "traced" if tapes else "recurrence"
         self.program: Program | None = None
         self.noisy = False  # whether `fun` is not a function of t and y at all
+        self.has_latch = False  # whether calls of `fun` have changed something that it reads
+        self.latched: list[float] = []  # the last times at which they did
+        self.state_writes: StateWrites | None = None
+        self.spares_state = False  # whether `fun` leaves y alone on some branch
         self.recorded_at: float | None = None  # the start of the step that recorded the tape
         # While sliding: the directions across each surface, and where the last began.
         self.normals: list[NDArray[np.float64]] = []
         self.slides: deque[float] = deque(maxlen=MAX_RESTARTS)
         self.switch_place: Place | None = None
+        self.steps_off_tape = 0  # while there was one
+        self.sampled_after: int | None = None  # the steps taken before the tapes were given up
+        self.stretch: tuple[int, float] | None = (0, math.nan)  # the latest of those; None if told
+        self.stretch_end = math.nan
 
-    def load(self, t: float, y: NDArray[Any]) -> None:
-        assert self.tapes is not None
-        before = self.tapes.calls
+    @property
+    def sampled_steps(self) -> int:
+        after = self.sampled_after
+        return self.steps_off_tape + (0 if after is None else self.stepper.counts[0] - after)
+
+    @property
+    def remembers(self) -> bool:
+        """Whether the real function must see every step."""
+        tape = self.tapes and self.tapes.tape
+        is_steered = tape and tape.memory and tape.memory.steered
+        return bool(is_steered or self.stepper.step.on_write)
+
+    def load(self, t: float, y: NDArray[Any], creeping: bool = False) -> None:
+        """Find the tape at a point where the real function has just been called."""
+        tapes, stepper = self.tapes, self.stepper
+        assert tapes is not None
         self.normals = []
+        tapes.outlook = Outlook(stepper.t_bound, creeping)
         try:
-            self.program = self.tapes.at(t, y)
+            self.program = self.settled(tapes, t, y)
         except Untraceable as reason:
-            # If the function fails here on plain numbers too, that is what the user must see.
-            self.stepper.step.first_call(t, y)
             self.sample(reason)
         else:
-            self.stepper.use(self.program)
-            self.recorded_at = self.stepper.t if self.tapes.fresh else None
-            self.stepper.step.nfev += self.tapes.calls - before
+            stepper.use(self.program)
+            self.recorded_at = stepper.t if tapes.fresh else None
+            assert tapes.tape is not None
+            if tapes.tape.writes_state is None:
+                self.spares_state = True
+            elif self.watch_state(tapes, tapes.tape.writes_state):
+                stepper.step.first_call(t, y)
+
+    def watch_state(self, tapes: Tapes, dependence: int) -> bool:
+        """Have the plain calls report their writes into y. Say whether that is new."""
+        is_new = self.state_writes is None
+        fun, args, dtype = tapes.recordings.fun, tapes.args, self.stepper.current().dtype
+        writes = self.state_writes or StateWrites(lambda t, y: fun(t, y, *args), dtype, self.warn)
+        self.state_writes = writes
+        writes.note(self.spares_state, dependence)
+        self.stepper.step.on_write = None if writes.is_judged else writes
+        return is_new
+
+    def settled(self, tapes: Tapes, t: float, y: NDArray[Any]) -> Program:
+        """The program for (t, y), once further calls there would change nothing."""
+        program, calls = tapes.at(t, y), 0
+        while tapes.pending is not Pending.NOTHING:
+            calls += 1
+            if calls > MAX_CALLS[tapes.pending]:
+                raise Remembers("memory", definition(tapes.recordings.fun))
+            self.stepper.step.first_call(t, y)
+            for event in tapes.recordings.events:
+                event(np.float64(t), y.copy(), *tapes.args)
+            self.has_latch = True
+            tapes.forget()
+            program = tapes.at(t, y)
+        return program
 
     def retry(self, outcome: int) -> int:
         """Mend what kept the stepper from a step, for as long as that helps."""
@@ -62,6 +121,9 @@ class Source:
                 self.change_branch()
             elif outcome != Outcome.CHATTERING or not self.slide():
                 break
+            if self.noisy:
+                stepper.rewind()
+                return outcome
             outcome = stepper.take()
         else:
             self.sample(Untraceable("branches that change without end"))
@@ -72,23 +134,81 @@ class Source:
             if stepper.take() == Outcome.STEPPED:
                 outcome = Outcome.STEPPED
             stepper.resume(self.program, bool(self.normals))
+            if outcome == Outcome.STEPPED:
+                self.note_step_off_tape()
         return outcome
 
+    def note_step_off_tape(self) -> None:
+        stepper = self.stepper
+        self.steps_off_tape += 1
+        if self.stretch is None:
+            return
+        count, start = self.stretch if stepper.t_old == self.stretch_end else (0, stepper.t_old)
+        self.stretch, self.stretch_end = (count + 1, start), stepper.t
+        share = abs(stepper.t - start) / abs(stepper.t_bound - start)
+        if count >= LASTING_STEPS or (count and share > LASTING_SHARE):
+            self.stretch = None
+            self.warn(
+                f"From t={start!r}, the operations of `fun` give no finite series where `fun` "
+                "itself is finite, as when a product of huge and tiny terms overflows. It is "
+                "sampled for as long as that lasts, which is slower and can miss a narrow pulse. "
+                "Give `max_step`, or rewrite that term.",
+                TracingWarning,
+            )
+
     def change_branch(self) -> None:
-        """The real function sees the crossing too, as it may keep a state that depends on it."""
-        position = self.stepper.position()
-        self.load(*position)
-        if self.tapes and not self.stepper.confirms(*position) and not self.tapes.fresh:
+        """The real function sees the crossing first, as it may keep a state that depends on it."""
+        stepper, tapes = self.stepper, self.tapes
+        assert tapes is not None
+        t, y = stepper.position()
+        instant = INSTANT * stepper.planned_step + 100 * math.ulp(t)
+        if len(self.latched) == 2 and abs(t - self.latched[0]) <= instant:
+            # After each plain call the tape ends at once. Record the call that stores instead.
+            self.latched = []
+            tapes.forget()
+            self.load(t, y, creeping=True)
+            return
+        if tapes.tape and tapes.tape.memory and tapes.tape.memory.tracks:
+            self.call_before(t, y)
+        stepper.step.first_call(t, y)
+        if tapes.drop_stale():
+            self.has_latch, self.latched = True, [*self.latched[-1:], t]
+        self.load(t, y)
+        if self.tapes and not tapes.fresh and not stepper.confirms(t, y):
             self.mend(fresh=False)
+
+    def call_before(self, t: float, y: NDArray[Any]) -> None:
+        """Show the real function the last instant of the old branch, whose stores may now hold."""
+        program, stepper = self.program, self.stepper
+        assert program is not None
+        rates = program.outputs(t, y.view(float))[: program.graph.n_states]
+        rates = np.nan_to_num(rates).view(y.dtype)
+        gap = max(math.ulp(t), 1e-16 * stepper.planned_step)
+        while gap <= INSTANT * stepper.planned_step:
+            back = math.copysign(gap, t - stepper.t_bound)
+            if program.fits(t + back, (y + back * rates).view(float)):
+                stepper.step.first_call(t + back, y + back * rates)
+                return
+            gap *= 4
 
     def mend(self, fresh: bool) -> None:
         """The real function disagrees with the tape. If that is an old one, it has changed."""
         assert self.tapes is not None
+        tapes, step = self.tapes, self.stepper.step
+        memory = tapes.tape and tapes.tape.memory
+        if memory and (memory.rewrites or memory.steered) and memory.holds():
+            # Nothing has changed but what it writes itself. So that is to blame, if it matters.
+            if self.depends_on_own_writes(tapes):
+                self.sample(Remembers("memory", definition(tapes.recordings.fun)))
+                return
+            self.load(*self.stepper.position())
+            if not (self.tapes and fresh):
+                return
         if not fresh:
-            self.tapes.forget()
-        elif self.stepper.step.leniency < 1:
+            tapes.forget()
+        elif step.leniency < 1:
             # Its own rounding may be that large. Up to the tolerance, that does no harm.
-            self.stepper.step.leniency = 1
+            step.leniency = 1
             return
         else:
             try:
@@ -98,14 +218,50 @@ class Source:
                 return
         self.load(*self.stepper.position())
 
+    def depends_on_own_writes(self, tapes: Tapes) -> bool:
+        """Whether new tapes give other rates than the old one did in the step last tried."""
+        stepper, old = self.stepper, self.program
+        assert old is not None
+        points = [stepper.position(), stepper.trial_end()][: 2 - stepper.switched]
+        tapes.forget()
+        for t, y in points:
+            if not old.fits(t, y.view(float)):
+                continue
+            try:
+                new = tapes.at(t, y)
+            except Untraceable as reason:
+                return type(reason) is Remembers
+            before, after = (program.outputs(t, y.view(float)) for program in (old, new))
+            if not np.allclose(before, after, 1e-9, 0, equal_nan=True):
+                return True
+        return False
+
     def sample(self, reason: Untraceable) -> None:
+        stepper, tapes = self.stepper, self.tapes
+        assert tapes is not None
         self.kind, self.tapes, self.program, self.normals = "sampled", None, None, []
-        self.stepper.use(None)
-        t, y = self.stepper.t, self.stepper.current()
-        once, again = (self.stepper.step.trial_call(t, y.view(float)) for _ in range(2))
-        with np.errstate(all="ignore"):
-            self.noisy = bool(abs(once - again).max() > 1e-6 * abs(once).max())
-        if self.noisy:
+        stepper.use(None)
+        self.sampled_after = stepper.counts[0]
+        t, y = stepper.t, stepper.current()
+        self.watch_state(tapes, 0)
+        remembers = type(reason) is Remembers
+        if not remembers:
+            once, again = (stepper.step.trial_call(t, y.view(float)) for _ in range(2))
+            with np.errstate(all="ignore"):
+                self.noisy = bool(abs(once - again).max() > 1e-6 * abs(once).max())
+            fun, args = tapes.recordings.fun, tapes.args
+            remembers = not self.noisy and depends_on_history(fun, t, y, stepper.t_bound, args)
+        if remembers:
+            self.noisy = True
+            message = (
+                f"`fun`{f' ({reason.place})' if reason.place else ''}"
+                f"{' or an event' if tapes.recordings.events else ''} uses something that its "
+                "earlier calls have stored, so the result depends on when the solver calls it. "
+                f"RK45 takes over from t={t!r}, and the tolerances do not bound that error. Make "
+                "what is stored a state: add a running sum to y, with its integrand as the rate. "
+                "For a delay, solve one delay at a time and read the last `sol`."
+            )
+        elif self.noisy:
             message = (
                 f"`fun`{f' ({reason.place})' if reason.place else ''} gives different results for "
                 f"the same t and y, so it has no series, and RK45 takes over from t={t!r}. For the "

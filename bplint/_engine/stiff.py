@@ -45,13 +45,12 @@ class Stiffness:
         """Take the next step by another solver, if one is due and succeeds."""
         if self.source.noisy:
             # A residual of noise would hold the steps far shorter than RK45's estimate does.
-            stepper = self.stepper
-            first = stepper.planned_step / 10 or 1e-7 * min(abs(stepper.t_bound - stepper.t), 1)
+            first = None if self.stepper.counts[0] else self.limits.first_step
             self.source.noisy = self.step_by(RK45, None, first) == Outcome.STEPPED
             return self.source.noisy
         return self.stepper.monitor.stiff and self.implicit_step()
 
-    def step_by(self, method: Any, system: Any, first_step: float) -> int:
+    def step_by(self, method: Any, system: Any, first_step: float | None) -> int:
         other = self.other
         if other is None or other.method is not method or other.system is not system:
             if other is not None:

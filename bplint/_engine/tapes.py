@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from .._kernel.series.program import Program
 from .._kernel.tape.graph import TapeTooLarge
+from .._tracing.memory import Outlook, Pending
 from .._tracing.record import Approach, parameters, record
+from .._tracing.stand_ins.stores import same
 from .._tracing.values.places import definition
-from .._tracing.values.tape import Tape, Untraceable
+from .._tracing.values.tape import Remembers, Tape, Untraceable
 
 _APPROACHES = tuple(Approach)
 KEPT = 16  # branches
@@ -48,7 +50,23 @@ class Tapes:
         self.programs: dict[Tape, Program] = {}
         self.tape: Tape | None = None
         self.fresh = False  # whether the last tape was recorded at the point it was asked for
-        self.calls = 0
+        self.outlook = Outlook()
+        self.stores = False  # whether `fun` has been seen to write to the user's objects
+
+    def drop_stale(self) -> bool:
+        """Forget the tapes if plain calls have changed what they assume, and say whether so."""
+        shared = self.recordings
+        is_stale = any(tape.memory and not tape.memory.holds() for tape in shared.tapes)
+        if shared.varying and not is_stale and self.tape and self.tape.memory:
+            is_stale = not same(self.parameters, parameters(self.args, shared.varying))
+        if is_stale or any(tape.memory and tape.memory.steered for tape in shared.tapes):
+            self.forget()
+        return is_stale
+
+    @property
+    def pending(self) -> Pending:
+        """What a plain call must settle before the last tape can serve."""
+        return self.tape.memory.pending if self.tape and self.tape.memory else Pending.NOTHING
 
     def at(self, t: float, y: NDArray[Any]) -> Program:
         """The program for the branch through (t, y), or else Untraceable."""
@@ -64,20 +82,22 @@ class Tapes:
             program = Program(tape.graph, self.order)
         except (TapeTooLarge, MemoryError) as error:
             raise Untraceable(f"its size ({error})", definition(self.recordings.fun)) from error
+        self.fresh = True
+        if self.pending is not Pending.NOTHING:
+            return program
         # The list is replaced, never changed, as other threads may be reading it.
         kept = [old for old in known[: KEPT - 1] if old in self.programs]
         while sum(old.graph.size for old in kept) > KEPT_NODES:
             kept.pop()
         self.recordings.tapes = [tape, *kept]
         self.programs = {old: self.programs[old] for old in kept} | {tape: program}
-        self.fresh = True
         return program
 
     def record(self, t: float, y: NDArray[Any]) -> Tape:
         try:
             return self.record_somehow(t, y)
         except Untraceable as reason:
-            if not self.recordings.events:
+            if not self.recordings.events or type(reason) is Remembers:
                 raise
             self.forget()
             self.recordings.events, self.recordings.obstacle = (), described(reason)
@@ -87,34 +107,42 @@ class Tapes:
         shared = self.recordings
         reason = None
         for approach in _APPROACHES[shared.approach :]:
-            self.calls += 1
+            if approach == Approach.AS_IT_IS and self.stores:
+                break  # it would work on the user's own objects
             try:
                 tape = record(
-                    shared.fun, t, y, self.order, approach, shared.events, self.args, shared.varying
-                )
+                    shared.fun, t, y, self.order, approach, shared.events, self.args,
+                    shared.varying, self.outlook,
+                )  # fmt: skip
             except Untraceable as error:
-                if error.operation.startswith("its size"):
+                if error.operation.startswith("its size") or type(error) is Remembers:
                     raise
+                self.stores |= error.stores
                 # The thorough approach gets furthest, so it knows the real obstacle.
                 reason = error if reason is None or approach == Approach.THOROUGH else reason
             else:
                 shared.approach = approach
+                self.stores |= bool(tape.memory and tape.memory.stores)
                 return tape
-        assert reason is not None
-        raise reason
+        raise reason or self.hidden_state()
 
     def forget(self) -> None:
         """Drop the tapes, as the function has changed. Those that others share stay with them."""
         self.recordings = copy.copy(self.recordings)
         self.recordings.tapes = []
         self.programs = {}
+        if self.recordings.varying:
+            self.parameters = parameters(self.args, self.recordings.varying)
 
     def distrust(self) -> None:
         """A new tape is wrong, so record in the next way, or else raise Untraceable."""
         self.forget()
         if self.recordings.approach == Approach.AS_IT_IS:
-            raise Untraceable(
-                "a result that depends on more than t and y, such as hidden state",
-                definition(self.recordings.fun),
-            )
+            raise self.hidden_state()
         self.recordings.approach = Approach(self.recordings.approach + 1)
+
+    def hidden_state(self) -> Untraceable:
+        return Untraceable(
+            "a result that depends on more than t and y, such as hidden state",
+            definition(self.recordings.fun),
+        )

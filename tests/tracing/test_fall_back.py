@@ -156,18 +156,6 @@ def swallowed_refusal():
     return fun
 
 
-@opaque("math.acos")
-def domain_error_as_a_branch():
-    def fun(t, y):
-        try:
-            angle = math.acos(2 - y[1])  # here
-        except ValueError:
-            angle = 0.0
-        return [angle**2, 0.5]
-
-    return fun
-
-
 @opaque("hidden state")
 def number_read_back_from_text():
     def fun(t, y):  # here

@@ -97,8 +97,9 @@ def test_work_array_made_on_first_use():
         return out
 
     record(fun, 0.0, np.ones(2), 9)
-    assert type(cache["out"]) is np.ndarray
+    assert not cache
     assert_allclose(solve(fun).y[0, -1], math.exp(-1))
+    assert type(cache["out"]) is np.ndarray
 
 
 def test_threads_share_one_function():

@@ -13,20 +13,31 @@ cdef bint confirmed(Step step, double amplification) except -1:
     if not step.traced or step.blended or step.blind:
         return True
     if not step.end.switched:
-        if agrees(step, &step.end, length, amplification):
+        if not is_off_branch(step, &step.end) and agrees(step, &step.end, length, amplification):
             return True
         if not step.program.plan.n_guards:
             return False
         # The end may be exactly on a switch, and the real fun already on its other side.
         step.place(point, step.end.s * max(1 - 1e-9 - 4 * step.resolution() / length, 0), NULL)
         step.rates(point)
-    if point.switched or point.s == 0 or point.t == step.end.t:
+    if point.switched or point.s == 0 or point.t == step.end.t or is_off_branch(step, point):
         return True
     if agrees(step, point, length, amplification):
         return True
     # Within rounding of a switch, the step keeps its branch but the real fun may not.
     step.program.evaluate(point.t, point.y, point.f, False)
-    return not step.program.on_branch() or agrees(step, point, length, amplification)
+    return agrees(step, point, length, amplification)
+
+
+cdef bint is_off_branch(Step step, const Point* point) except -1:
+    """Whether the real fun would take another branch there, and perhaps set a latch too soon."""
+    if not step.program.graph.n_pins:
+        return False
+    step.program.evaluate(point.t, point.y, step.slope, False)
+    cdef bint is_off = not step.program.on_branch()
+    step.program.evaluate(step.start.t, step.start.y, step.slope, False)
+    step.program.evaluate(point.t, point.y, step.slope, True)
+    return is_off
 
 
 cdef bint agrees(Step step, const Point* point, double length, double amplification) except -1:

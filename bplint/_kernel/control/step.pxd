@@ -28,6 +28,7 @@ cdef class Step:
     cdef bint sampled       # whether the sum is a collocation polynomial
     cdef object fun, quiet_fun, convert
     cdef readonly object error  # what `fun` last raised at a trial point
+    cdef public object on_write  # is told when a plain call leaves y changed: see `report_write`
     cdef public long long nfev
     cdef readonly double work   # so far, in nanoseconds on a typical processor
     cdef double stiffness       # h |λ| of an implicit step, by which f magnifies rounding

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 
 class Step:
     nfev: int
+    on_write: Callable[..., None] | None
     leniency: float
     one_root: bool
     @property

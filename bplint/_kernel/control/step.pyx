@@ -5,7 +5,7 @@ cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, copysign, fabs, nextafter, sqrt
 from libc.stdlib cimport free
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 
 from .guards cimport broken_guard
 from ..summation.laplace cimport sum_at
@@ -92,7 +92,8 @@ cdef class Step:
         if self.varied is not None:
             fun, state = self.varied, state.view(float)
         if not trial:
-            return unpack(self, fun(float64(t), state), state, f)
+            unpack(self, fun(float64(t), state), state, f)
+            return report_write(self, t, y, state, f)
         if self.quiet_fun is None:
             self.quiet_fun = np.errstate(all="ignore")(fun)
         try:
@@ -107,7 +108,8 @@ cdef class Step:
         """Call the user's function on y itself, at a point of the solution."""
         cdef cnp.ndarray state = as_state(y, self.base, self.paired)
         self.nfev += 1
-        return unpack(self, self.fun(float64(t), state), state, f)
+        unpack(self, self.fun(float64(t), state), state, f)
+        return report_write(self, t, y, state, f)
 
     cdef bint watches(self) noexcept nogil:
         """Whether the tape has a part in this step. A blind one needs it only for time's sake."""
@@ -252,6 +254,16 @@ cdef int spread(Step step, tolerance, double* target) except -1:
         given = as_sized(tolerance, step.size // parts, cnp.NPY_DOUBLE)
         for i in range(step.size):
             target[i] = doubles(given)[i // parts]
+    return 0
+
+
+cdef int report_write(Step step, double t, const double* y, cnp.ndarray left,
+                      const double* f) except -1:
+    """Pass on t and, as real numbers, y, what `fun` left in it, its rates, and the tolerances."""
+    if step.on_write is None or not memcmp(y, doubles(left), step.base * sizeof(double)):
+        return 0
+    step.on_write(step, t, *np.transpose([
+        (y[i], doubles(left)[i], f[i], step.tolerance(i, y)) for i in range(step.base)]))
     return 0
 
 

@@ -37,7 +37,7 @@ def adopt(Stepper stepper not None, double t_new, y_new, polynomial, bint implic
     cdef Step step = stepper.step
     cdef cnp.ndarray u = as_doubles(polynomial).copy()
     cdef cnp.ndarray end = as_sized(y_new, step.size, cnp.NPY_DOUBLE)
-    cdef Py_ssize_t degree = cnp.PyArray_SIZE(u) // step.size - 1
+    cdef Py_ssize_t degree = cnp.PyArray_SIZE(u) // step.size - 1, i
     if not (1 <= degree < MIN_WATCH_ORDER and fabs(t_new - stepper.t) > 0):
         raise ValueError(f"Cannot adopt a step of degree {degree} to t={t_new!r}.")
     if stepper.pace.steps >= stepper.max_steps:
@@ -45,7 +45,12 @@ def adopt(Stepper stepper not None, double t_new, y_new, polynomial, bint implic
     stepper.complete = False
     if stepper.move_on():
         return CROSSED, t_new
-    if stepper.begin() == OFF_BRANCH:
+    if not (implicit or step.traced):
+        # Each call changes a fun that remembers, so it gets none but the solver's own.
+        for i in range(step.size):
+            step.start.f[i] = doubles(u)[step.size + i] / (t_new - stepper.t)
+        step.set_weights()
+    elif stepper.begin() == OFF_BRANCH:
         return OFF_BRANCH, t_new
     stepper.adopted, step.h, step.blind = u, t_new - stepper.t, False
     step.use_polynomial(doubles(u), degree)

@@ -5,16 +5,21 @@ threads use it. So a copy gets its own globals and closure, and whatever it reac
 is adapted in turn.
 """
 
+import io
 import sys
 from collections import deque
+from collections.abc import Iterator
+from copy import copy as shallow_copy
 from enum import Enum
 from functools import partial
 from numbers import Number
 from types import (
     BuiltinFunctionType,
     CellType,
+    CodeType,
     FunctionType,
     MethodType,
+    MethodWrapperType,
     ModuleType,
     SimpleNamespace,
 )
@@ -24,31 +29,33 @@ import numpy as np
 from scipy.sparse import issparse
 
 from ..values.array import Array
-from ..values.places import NUMERICAL, UNTOUCHED, home_of, is_users, package_of
+from ..values.places import NUMERICAL, UNTOUCHED, home_of, is_users, module_of, package_of
 from ..values.primitives import lift
 from ..values.scalar import Flag, Scalar
 from ..values.tape import Tape
 from ..values.traced import Traced, leaves
 from .functions import STAND_INS
+from .handlers import Handlers
 from .instances import Instance, Super, attributes_of, share, view_of
-from .leftovers import Leftovers
 from .proxies import (
     ArrayMaker,
     Class,
-    Display,
+    Feed,
     Helper,
     Module,
     Namespace,
+    Outlet,
     Proxy,
     Routine,
     TypeOf,
     Ufunc,
 )
 from .shadow import Integers, Shadow, owner_of
+from .stores import ABSENT, WATCHED, Cell, Frame, Items, Names, Numbers, Store, Tail
 
 _INERT = frozenset(
     {float, int, str, bool, complex, type(None), np.float64, np.int64, slice, range}
-    | {Scalar, Flag, Array}
+    | {np.bool, bytes, type(ABSENT), Scalar, Flag, Array}
 )
 _DATA = (dict, list, tuple, set, str, Number, np.ndarray, np.generic, Enum, BaseException)
 _WITH_STAND_INS = frozenset({"math", "cmath", "builtins"})
@@ -56,47 +63,51 @@ _WITH_STAND_INS = frozenset({"math", "cmath", "builtins"})
 _WRAPPING = ("scipy.integrate.", "bplint.")
 _SCANNED = 200  # a longer container is judged by its first item
 _EMPTY_CELL = CellType()
+_CONTAINERS = (list, dict, deque, set)
+_ROWS = (np.ndarray, list, tuple, dict)
+_OUTLETS = frozenset({"tqdm", "logging", "queue", "_queue", "csv", "_csv", "tempfile"})
 
 
 def _with_values(mapping: Any, values: list[Any]) -> Any:
     """A copy of a dict, or of one of the subclasses that offer their items as attributes."""
     kind = type(mapping)
     # dict.copy would turn a subclass, such as SciPy's results, into a plain dict.
-    if is_users(kind.__module__) or kind.copy is dict.copy:
-        copy = dict.__new__(kind)
+    if is_users(home_of(kind)) or kind.copy is dict.copy:
+        twin = dict.__new__(kind)
         if hasattr(mapping, "__dict__"):
             own = vars(mapping)
-            object.__setattr__(copy, "__dict__", copy if own is mapping else dict(own))
+            object.__setattr__(twin, "__dict__", twin if own is mapping else dict(own))
     else:
-        copy = mapping.copy()
-    copy.update(zip(mapping, values, strict=False))
-    return copy
+        twin = mapping.copy()
+    twin.update(zip(mapping, values, strict=False))
+    return twin
 
 
 class Adapter:
     """Adapts for one tape. A `thorough` one also shadows arrays and isolates opaque helpers."""
 
-    def __init__(self, tape: Tape, thorough: bool) -> None:
-        self.tape, self.thorough = tape, thorough
+    def __init__(self, tape: Tape, thorough: bool, handlers: Handlers) -> None:
+        self.tape, self.thorough, self.handlers = tape, thorough, handlers
         # By identity. Each entry holds its original, so that the identity stays unique.
         self.known: dict[int, tuple[Any, Any]] = {}
         self.namespaces: dict[int, Namespace] = {}
-        self.leftovers: Leftovers | None = None
+        self.stores: list[Store] = []
+        self.rehearsing = False
 
     def close(self) -> None:
         """Clear up, and break the reference cycles, which would keep a large tape alive."""
-        if self.leftovers is not None:
-            self.leftovers.clear_up(self.tape)
+        for store in self.stores:
+            store.release()
         for namespace in self.namespaces.values():
             namespace.close()
         self.known.clear()
         self.namespaces.clear()
-        self.leftovers = None
+        self.stores = []
 
     def is_copied(self, function: Any) -> bool:
         if type(function) is not FunctionType:
             return False
-        module: Any = function.__globals__.get("__name__")
+        module = module_of(function.__globals__)
         return is_users(module) or (
             module.startswith(_WRAPPING) and "<locals>" in function.__qualname__
         )
@@ -104,7 +115,7 @@ class Adapter:
     def adapt(self, value: Any) -> Any:
         """What a copied function sees in place of this value."""
         kind = type(value)
-        if kind in _INERT or not self.tape.live or (kind is np.ndarray and not self.thorough):
+        if kind in _INERT or not self.tape.live:
             return value
         key, known = id(value), self.known
         if key in known:
@@ -123,19 +134,38 @@ class Adapter:
         known[key] = value, adapted
         return adapted
 
+    def result(self, value: Any) -> Any:
+        """The same for what a library has just made, which is no part of the user's state."""
+        kind = type(value)
+        if kind is np.ndarray:
+            if not self.thorough or not self.tape.live:
+                return value
+            if value.dtype.kind in "biu":
+                return Integers.of(value, self.result)
+            if value.dtype not in (float, complex):
+                return value
+            if id(value) not in self.known:
+                owner = owner_of(value)
+                owner = None if owner is None else self.result(owner)
+                self.known[id(value)] = value, Shadow(self.tape, value, owner)
+        elif kind is list or kind is tuple:
+            return kind(map(self.result, value))
+        return self.adapt(value)
+
     def other(self, value: Any, kind: type) -> Any:
         if kind is tuple:
             return self.container(value)
         if kind is BuiltinFunctionType:
             return self.builtin(value)
+        if kind is MethodWrapperType and isinstance(value.__self__, _CONTAINERS):
+            return getattr(self.adapt(value.__self__), value.__name__)
         if kind is MethodType:
             return self.method(value)
         if kind is np.ndarray:
             return self.array(value)
         if isinstance(value, (Traced, Instance, Proxy)):
             return value
-        if isinstance(value, (list, dict, deque)):
-            self.watch(value)
+        if isinstance(value, _CONTAINERS):
             return self.container(value)
         if isinstance(value, tuple):
             members = [member for name, member in vars(kind).items() if not name.startswith("_")]
@@ -151,7 +181,7 @@ class Adapter:
         return self.instance(value, kind)
 
     def module(self, value: ModuleType) -> Any:
-        package = package_of(value.__name__)
+        package = package_of(module_of(vars(value)))
         is_adapted = package not in UNTOUCHED or package in _WITH_STAND_INS
         return Module(self, value) if is_adapted else value
 
@@ -165,17 +195,19 @@ class Adapter:
     def builtin(self, value: BuiltinFunctionType) -> Any:
         if value is np.array:
             return ArrayMaker(self, value)
+        if value is print:
+            return self.print_
         owner = value.__self__
         module = value.__module__ if isinstance(owner, ModuleType | None) else home_of(type(owner))
-        if isinstance(owner, list | dict | deque):
-            self.watch(owner)
-        elif type(owner) is np.ndarray and self.thorough:
+        if isinstance(owner, (*_CONTAINERS, io.IOBase)) or (
+            type(owner) is np.ndarray and self.thorough
+        ):
             return getattr(self.adapt(owner), value.__name__)
         return self.foreign(value, module)
 
     def method(self, value: MethodType) -> Any:
         owner = value.__self__
-        module = (owner if isinstance(owner, type) else type(owner)).__module__
+        module = home_of(owner if isinstance(owner, type) else type(owner))
         if self.is_copied(getattr(value.__func__, "__wrapped__", value.__func__)):
             return MethodType(self.adapt(value.__func__), self.adapt(owner))
         return self.foreign(value, module)
@@ -184,12 +216,20 @@ class Adapter:
         return value if package_of(module) in UNTOUCHED else Routine(self, value)
 
     def array(self, value: Any) -> Any:
-        if value.dtype.kind in "biu":
-            return Integers.of(value, self.adapt)
-        if value.dtype not in (float, complex):
-            return value
-        owner = owner_of(value)
-        return Shadow(self.tape, value, None if owner is None else self.adapt(owner))
+        working: Any
+        if not self.thorough:
+            # A store into it fails, and the thorough approach takes over.
+            working = value.view()
+            working.setflags(write=False)
+        elif value.dtype in (float, complex):
+            owner = owner_of(value)
+            working = Shadow(self.tape, value, None if owner is None else self.adapt(owner))
+        elif value.dtype.kind in "biu":
+            working = Integers.of(value.copy(), self.result)
+        else:
+            working = value.copy()
+        self.stores.append(Numbers(value, working))
+        return working
 
     def class_(self, value: type) -> Any:
         if value is super:
@@ -200,10 +240,11 @@ class Adapter:
             return Routine(self, value)
         if value is np.vectorize:
             return lambda *args, **kwargs: self.adapt(np.vectorize(*args, **kwargs))
-        package = package_of(value.__module__)
+        module = home_of(value)
+        package = package_of(module)
         if package == "scipy" and not issubclass(value, _DATA):
             return Routine(self, value)
-        is_viewed = is_users(value.__module__) and not issubclass(value, _DATA)
+        is_viewed = is_users(module) and not issubclass(value, _DATA)
         return Class(self, value) if is_viewed else value
 
     def instance(self, value: Any, kind: type) -> Any:
@@ -218,8 +259,13 @@ class Adapter:
             return Routine(self, value)
         if package == "bplint" and kind.__module__.startswith("bplint._tracing."):
             return value
-        if package == "tqdm":
-            return Display(self, value)
+        if package in _OUTLETS or isinstance(value, io.IOBase):
+            return Outlet(self, value)
+        if package == "pandas" and kind.__name__ in ("DataFrame", "Series"):
+            self.stores.append(frame := Frame(value, value.copy()))
+            return frame.working
+        if package in UNTOUCHED and isinstance(value, Iterator):
+            return Feed(self, value)
         is_data = package in UNTOUCHED or isinstance(value, _DATA) or issparse(value)
         if is_data and kind is not SimpleNamespace:
             return value
@@ -230,36 +276,59 @@ class Adapter:
 
     def made(self, instance: Any, attributes: dict[str, Any]) -> Instance:
         """The view of an object that `fun` itself made."""
-        view = view_of(self, instance)
+        view = view_of(self, instance, is_new=True)
         self.known[id(instance)] = instance, view
         attributes_of(view).update(attributes)
         share(view)
-        self.leftovers = self.leftovers or Leftovers()
-        self.leftovers.views.append(view)
         return view
 
-    def watch(self, container: Any) -> None:
-        """`fun` may log to this container. A long one is taken to change only at its end."""
-        self.leftovers = self.leftovers or Leftovers()
-        start = len(container) if len(container) > _SCANNED else 0
-        self.leftovers.containers.setdefault(id(container), (container, start))
+    def assigned(self, kind: type, name: str) -> Any:
+        """What the recording has assigned to this attribute of a class, or else ABSENT."""
+        for base in kind.__mro__:
+            view = self.known.get(id(base), (None, None))[1]
+            if type(view) is Class and name in attributes_of(view):
+                return attributes_of(view)[name]
+            if name in base.__dict__:
+                break
+        return ABSENT
 
     def container(self, value: Any) -> Any:
-        """The container itself if that will do, and otherwise a copy with adapted items."""
+        """A copy with adapted items. A long table or log of plain data is not looked into."""
+        is_tuple = isinstance(value, tuple)
         items = value.values() if isinstance(value, dict) else value
-        if len(value) > _SCANNED and self.adapt(first := next(iter(items))) is first:
-            return value
-        items = list(items)
-        if _INERT.issuperset(map(type, items)):
-            return value
-        adapted = [self.adapt(item) for item in items]
-        if all(new is old for new, old in zip(adapted, items, strict=True)):
-            return value
-        if type(value) in (list, tuple):
-            return type(value)(adapted)
-        if isinstance(value, dict):
-            return _with_values(value, adapted)
-        return value._make(adapted) if hasattr(type(value), "_make") else value
+        if len(value) > _SCANNED and (
+            isinstance(first := next(iter(items)), _ROWS) or self.adapt(first) is first
+        ):
+            if is_tuple:
+                return value
+            is_bounded = getattr(value, "maxlen", None) is not None
+            if len(value) > WATCHED and not (isinstance(value, set) or is_bounded):
+                self.stores.append(Tail(value))
+                return value
+            adapted = list(items)
+        else:
+            adapted = list(items)
+            if not _INERT.issuperset(map(type, adapted)):
+                adapted = [self.adapt(item) for item in adapted]
+            elif is_tuple:
+                return value
+        kind = type(value)
+        if is_tuple:
+            if hasattr(kind, "_make"):
+                return kind._make(adapted)
+            return tuple(adapted) if kind is tuple else value
+        if kind is list:
+            working: Any = adapted
+        elif isinstance(value, dict):
+            working = _with_values(value, adapted)
+        elif isinstance(value, set):
+            working = shallow_copy(value)
+        else:
+            working = shallow_copy(value)
+            working.clear()
+            (list if isinstance(value, list) else deque).extend(working, adapted)
+        self.stores.append(Items(value, working))
+        return working
 
     def namespace(self, source: dict[str, Any]) -> Namespace:
         if id(source) not in self.namespaces:
@@ -271,11 +340,14 @@ class Adapter:
         if type(function) is MethodType:
             return MethodType(self.copy(function.__func__), self.adapt(function.__self__))
         code, known = function.__code__, self.known
+        if code.co_exceptiontable or CodeType in map(type, code.co_consts):
+            self.tape.catches |= self.handlers.notice(code)
         closure, unfilled = [], []
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             if name != "__class__" and id(cell) not in known:
                 known[id(cell)] = cell, CellType()
                 unfilled.append(cell)
+                self.stores.append(Cell(cell, known[id(cell)][1]))
             closure.append(cell if name == "__class__" else known[id(cell)][1])
         copy = FunctionType(code, self.namespace(function.__globals__), None, None, tuple(closure))
         if self.is_copied(function):
@@ -290,6 +362,7 @@ class Adapter:
             copy.__kwdefaults__ = {k: self.adapt(x) for k, x in function.__kwdefaults__.items()}
         for name, value in function.__dict__.items():
             setattr(copy, name, value if name.startswith("__") else self.adapt(value))
+        self.stores.append(Names(function, copy.__dict__, dict(copy.__dict__)))
         return copy
 
     def holds_traced_values(self) -> bool:
@@ -319,6 +392,10 @@ class Adapter:
             return lift(results).reshape(shape)
 
         return on_each
+
+    def print_(self, *args: Any, **kwargs: Any) -> None:
+        if not self.tape.live:
+            print(*args, **kwargs)
 
     def super_(self, *args: Any) -> Any:
         if not args:

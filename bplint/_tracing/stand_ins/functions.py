@@ -6,6 +6,7 @@ Each does just what the original does unless it is given a traced value.
 import builtins
 import cmath
 import math
+import sys
 from collections.abc import Callable, Iterable
 from functools import partial, reduce, wraps
 from types import UnionType
@@ -97,6 +98,20 @@ def _sum(items: Iterable[Any], start: Any = 0) -> Any:
     return sum(items, start)
 
 
+_LARGEST_EXPONENT = math.log(sys.float_info.max)
+_RAISES: dict[Any, Callable[..., Any]] = {
+    math.sqrt: lambda x: x < 0,
+    **dict.fromkeys((math.log, math.log2, math.log10), lambda x, *_: x <= 0),
+    math.log1p: lambda x: x <= -1,
+    **dict.fromkeys((math.asin, math.acos), lambda x: x < -1 or x > 1),
+    math.acosh: lambda x: x < 1,
+    math.atanh: lambda x: x <= -1 or x >= 1,
+    **dict.fromkeys((math.exp, math.expm1), lambda x: x > _LARGEST_EXPONENT),
+    **dict.fromkeys((math.sinh, math.cosh), lambda x: abs(x) > _LARGEST_EXPONENT + math.log(2)),
+    math.pow: lambda x, p: shown(p) % 1 and x < 0,
+}
+
+
 def _or_traced(original: Any, rule: Any) -> Callable[..., Any]:
     op = ELEMENTARY.get(rule)
 
@@ -108,6 +123,9 @@ def _or_traced(original: Any, rule: Any) -> Callable[..., Any]:
         else:
             return original(*args, **kwargs)
         tape = x.tape
+        # Where the error may be caught, it is a branch like any other.
+        if tape.catches and original in _RAISES and _RAISES[original](*args):
+            original(*shown(args))
         if op is not None and type(x) is Scalar:
             result = Scalar(tape, tape.graph.apply(op, x.nodes))
         else:

@@ -11,24 +11,33 @@ from ..rules.elementwise import real
 from ..rules.forcing import call_whole, is_forcing
 from ..rules.table import BUFFERS
 from ..values.array import Array, nodes_of
-from ..values.places import is_users
+from ..values.places import is_users, module_of
 from ..values.primitives import lift
 from ..values.scalar import REALS, Scalar
 from ..values.traced import leaves, shown
 from .adapting import Adapting
-from .instances import Instance, WithAttributes, attributes_of, set_attributes, share
+from .instances import Instance, WithAttributes, attributes_of, class_as_seen, set_attributes, share
+from .stores import ABSENT, Names
 
 _BUILTINS = vars(builtins)
+_SENDING = frozenset(
+    {"write", "writelines", "writerow", "writerows", "put", "put_nowait"}
+    | {"debug", "info", "warning", "error", "critical", "log"}
+    | {"update", "refresh", "set_description", "set_postfix", "set_postfix_str"}
+)
 _BUFFERS = {id(getattr(np, name.removeprefix("numpy."))): rule for name, rule in BUFFERS.items()}
 
 
 class Namespace(dict[str, Any]):
     """The globals and built-ins of a copied function, adapted as they are looked up."""
 
-    __slots__ = ("adapter", "source")
+    __slots__ = ("adapter", "read", "source")
 
     def __init__(self, adapter: Adapting, source: dict[str, Any]) -> None:
         self.adapter, self.source = adapter, source
+        self.read: dict[str, Any] = {}
+        adapter.stores.append(Names(source, self, self.read))
+        self["__file__"] = source.get("__file__")
         # The interpreter reads these three without asking __missing__.
         self["__name__"] = source.get("__name__")
         self["__builtins__"], self["__import__"] = self, self.import_module
@@ -36,7 +45,7 @@ class Namespace(dict[str, Any]):
     def __missing__(self, name: str) -> Any:
         value = self.source[name] if name in self.source else _BUILTINS[name]
         if self.adapter.tape.live:
-            value = self[name] = self.adapter.adapt(value)
+            value = self[name] = self.read[name] = self.adapter.adapt(value)
         return value
 
     def import_module(self, name: str, _: Any = None, *args: Any, **kwargs: Any) -> Any:
@@ -59,6 +68,16 @@ class Proxy(WithAttributes):
     def __getattr__(self, name: str) -> Any:
         return self._adapter.adapt(getattr(self.__wrapped__, name))
 
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return class_as_seen(self._adapter, type(self.__wrapped__))
+
+    def __repr__(self) -> str:
+        return repr(self.__wrapped__)
+
+    def __dir__(self) -> list[str]:
+        return dir(self.__wrapped__)
+
     def __eq__(self, other: object) -> bool:
         return bool(self.__wrapped__ == getattr(other, "__wrapped__", other))
 
@@ -69,12 +88,15 @@ class Proxy(WithAttributes):
 class Module(Proxy):
     def __init__(self, adapter: Adapting, module: ModuleType) -> None:
         self._adapter, self.__wrapped__ = adapter, module
-        if is_users(module.__name__):
+        if is_users(module_of(vars(module))):
             # What is assigned to the module must reach the copies of its functions, and back.
             set_attributes(self, adapter.namespace(vars(module)))
 
     def __getattr__(self, name: str) -> Any:
-        value = attributes_of(self)[name] = self._adapter.adapt(getattr(self.__wrapped__, name))
+        own = attributes_of(self)
+        value = own[name] = self._adapter.adapt(getattr(self.__wrapped__, name))
+        if type(own) is Namespace:
+            own.read[name] = value
         return value
 
     @property
@@ -85,7 +107,7 @@ class Module(Proxy):
 
 def original_of(value: Any) -> Any:
     """What a library should get. A callable object keeps its view, which may hold traced values."""
-    if isinstance(value, Class) or (isinstance(value, Instance) and not callable(value)):
+    if type(value) is Class or (isinstance(value, Instance) and not callable(value)):
         return value.__wrapped__
     return value
 
@@ -109,7 +131,13 @@ class Routine(Proxy):
             result = function(*[lift(x) if leaves(x) else x for x in args], **kwargs)
         else:
             result = tape.rules.call(function, args, kwargs)
-        return adapter.adapt(result)
+        return adapter.result(result)
+
+    def __instancecheck__(self, value: Any) -> bool:
+        return isinstance(shown(value), self.__wrapped__)
+
+    def __subclasscheck__(self, kind: Any) -> bool:
+        return issubclass(original_of(kind), self.__wrapped__)
 
     def __or__(self, other: Any) -> Any:
         return self.__wrapped__ | getattr(other, "__wrapped__", other)
@@ -129,7 +157,7 @@ class Ufunc(Routine):
         if type(x) is Scalar and x.tape is tape and ufunc in real.ELEMENTARY:
             return Scalar(tape, tape.graph.apply(real.ELEMENTARY[ufunc], x.nodes))
         result = tape.rules.elementwise(ufunc, args)
-        return adapter.adapt(result) if adapter.thorough else result
+        return adapter.result(result) if adapter.thorough else result
 
 
 class ArrayMaker(Routine):
@@ -166,16 +194,46 @@ class Helper(Proxy):
 class Class(Routine):
     """A class of the user's. Its new instances are made and used through views."""
 
+    __slots__ = ("_read",)
+
+    def __init__(self, adapter: Adapting, kind: type) -> None:
+        self._adapter, self.__wrapped__ = adapter, kind
+        self._read: dict[str, Any] = {}
+        adapter.stores.append(Names(kind, attributes_of(self), self._read))
+
+    def __getattr__(self, name: str) -> Any:
+        adapter, kind = self._adapter, self.__wrapped__
+        if (value := adapter.assigned(kind, name)) is not ABSENT:
+            return value
+        if name == "__subclasses__":
+            return lambda: adapter.result(kind.__subclasses__())
+        self._read.setdefault(name, ABSENT)
+        value = self._read[name] = adapter.adapt(getattr(kind, name))
+        return value
+
+    def __getattribute__(self, name: str) -> Any:
+        # Every class has these, so __getattr__ would not be asked.
+        if name in ("__doc__", "__module__", "__dict__", "__slots__", "__init__", "__new__"):
+            return self._adapter.adapt(getattr(self.__wrapped__, name))
+        return object.__getattribute__(self, name)
+
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         kind, adapter = self.__wrapped__, self._adapter
-        is_ordinary = kind.__new__ is object.__new__ and type(kind.__init__) is FunctionType
-        if not (is_ordinary and adapter.tape.live):
+        is_ordinary = kind.__new__ is object.__new__ and type(kind).__call__ is type.__call__
+        if not (is_ordinary and type(kind.__init__) is FunctionType and adapter.tape.live):
             return adapter.adapt(kind(*args, **kwargs))
         view = adapter.made(object.__new__(kind), {})
         adapter.adapt(kind.__init__)(view, *args, **kwargs)
         # A frozen dataclass goes round __setattr__.
         share(view)
         return view
+
+    # A metaclass may offer these.
+    def __iter__(self) -> Any:
+        return map(self._adapter.adapt, self.__wrapped__)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._adapter.adapt(self.__wrapped__[key])
 
     def __mro_entries__(self, bases: Any) -> tuple[type]:
         return (self.__wrapped__,)
@@ -192,11 +250,29 @@ class TypeOf(Routine):
         return self._adapter.adapt(type(value))
 
 
-class Display(Proxy):
-    """A progress bar. It gets plain numbers, so that its decisions do not become switches."""
+class Outlet(Proxy):
+    """A file, a logger, a queue or a progress bar. What a recording sends to it goes nowhere."""
 
     def __getattr__(self, name: str) -> Any:
         value = getattr(self.__wrapped__, name)
         if not callable(value):
             return value
+        if name in _SENDING and self._adapter.tape.live:
+            return _nothing
         return lambda *args, **kwargs: value(*shown(args), **shown(kwargs))
+
+
+def _nothing(*args: Any, **kwargs: Any) -> None:
+    pass
+
+
+class Feed(Proxy):
+    """An iterator. What is taken from it cannot be put back, so a rehearsal may take nothing."""
+
+    def __iter__(self) -> Any:
+        return self
+
+    def __next__(self) -> Any:
+        if self._adapter.rehearsing:
+            raise self._adapter.tape.refuse("an iterator")
+        return self._adapter.adapt(next(self.__wrapped__))

@@ -1,8 +1,9 @@
 """Tells the user's code from the libraries', and finds lines in it for messages."""
 
+import os
 import sys
 from functools import lru_cache
-from types import FrameType, TracebackType
+from types import FrameType, FunctionType, TracebackType
 from typing import Any, NamedTuple
 
 NUMERICAL = frozenset({"numpy", "scipy"})
@@ -13,6 +14,7 @@ UNTOUCHED = (
     | {"IPython", "pytest", "_pytest", "astropy", "pint"}
 )
 _LIBRARIES = UNTOUCHED | NUMERICAL | {"ctypes"}
+_STANDARD_FOLDER = os.path.dirname(getattr(os, "__file__", ""))
 
 
 class Place(NamedTuple):
@@ -29,9 +31,22 @@ def package_of(module: Any) -> str:
     return module.partition(".")[0] if type(module) is str else ""
 
 
-def home_of(kind: type) -> str:
+def module_of(namespace: dict[str, Any]) -> Any:
+    """The name of the module with these globals. A user's `signal.py` or `wave.py` has none."""
+    name, file = namespace.get("__name__"), namespace.get("__file__")
+    if package_of(name) in sys.stdlib_module_names and type(file) is str:
+        return name if file.startswith(_STANDARD_FOLDER) or not file.endswith(".py") else None
+    return name
+
+
+def home_of(kind: type) -> Any:
     """The module of a class. SciPy's sparse factorisation does not name its own."""
-    return "scipy.sparse.linalg" if kind.__name__ == "SuperLU" else kind.__module__
+    name = kind.__module__
+    if name != "builtins" and package_of(name) in sys.stdlib_module_names:
+        for member in vars(kind).values():
+            if type(member) is FunctionType and member.__globals__.get("__name__") == name:
+                return module_of(member.__globals__)
+    return "scipy.sparse.linalg" if kind.__name__ == "SuperLU" else name
 
 
 @lru_cache(maxsize=1024)
@@ -44,7 +59,7 @@ def is_users(module: str | None) -> bool:
 
 def user_frame(frame: FrameType) -> FrameType:
     """The innermost frame of the user's, from this one outwards."""
-    while not is_users(frame.f_globals.get("__name__")) and frame.f_back is not None:
+    while not is_users(module_of(frame.f_globals)) and frame.f_back is not None:
         frame = frame.f_back
     return frame
 
@@ -53,7 +68,7 @@ def place_of(traceback: TracebackType | None) -> Place | None:
     """The last line of the user's that an exception passed through."""
     place = None
     while traceback is not None:
-        if is_users(traceback.tb_frame.f_globals.get("__name__")):
+        if is_users(module_of(traceback.tb_frame.f_globals)):
             place = Place(traceback.tb_frame.f_code.co_filename, traceback.tb_lineno)
         traceback = traceback.tb_next
     return place
@@ -62,7 +77,7 @@ def place_of(traceback: TracebackType | None) -> Place | None:
 def definition(function: Any) -> Place | None:
     """Where the user's function begins, looking through the wrappers around it."""
     code = getattr(function, "__code__", None)
-    if code is not None and is_users(getattr(function, "__globals__", {}).get("__name__")):
+    if code is not None and is_users(module_of(getattr(function, "__globals__", {}))):
         return Place(code.co_filename, code.co_firstlineno)
     inner = [getattr(function, name, None) for name in ("func", "py_func", "__wrapped__")]
     if code is None:

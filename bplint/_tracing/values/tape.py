@@ -26,12 +26,15 @@ class Untraceable(TypeError):
     def __init__(self, operation: str, place: Place | None = None) -> None:
         super().__init__(operation)
         self.operation, self.place = operation, place
+        self.stores = False  # whether `fun` had written to the user's objects by then
+
+
+class Remembers(Untraceable):
+    """Each call stores something that the next one uses, so no tape can stand for the function."""
 
 
 class Tape:
     """A graph while it is recorded. Once `live` is false, its values act as plain numbers."""
-
-    __slots__ = ("depth", "failure", "graph", "live", "object_limit", "rules", "switches")
 
     rules: Rules
 
@@ -40,6 +43,9 @@ class Tape:
         self.depth = depth  # how many derivatives a special function must supply
         self.object_limit = object_limit  # the largest array to hand out element by element
         self.live = True
+        self.catches = False  # whether the user's code has an `except` clause
+        self.writes_state: int | None = None  # the Dependence of what `fun` stores into y, if any
+        self.memory: Any = None  # what the tape assumes of the user's objects
         # Kept here as well as raised, because the user's code may swallow the exception.
         self.failure: Untraceable | None = None
         self.switches: list[tuple[int, str, int]] = []

@@ -42,6 +42,13 @@ def on_parts(function: Callable[[Any], Any], nodes: Any) -> Any:
     return function(nodes)
 
 
+def _is_exact_number(value: Any) -> bool:
+    """Whether this is a real number of SymPy's or mpmath's."""
+    if hasattr(value, "_mpf_"):
+        return True
+    return getattr(value, "is_number", None) is True and bool(getattr(value, "is_real", False))
+
+
 def _operator(
     ufunc: np.ufunc, on_numbers: Callable[[Any, Any], Any], reflected: bool = False
 ) -> Callable[[Any, Any], Any]:
@@ -54,7 +61,7 @@ def _operator(
             return np.dot(*map(np.atleast_2d, inputs))
         if isinstance(other, Traced) or isinstance(other, _OPERANDS):  # noqa: SIM101
             return tape.rules.elementwise(ufunc, inputs)
-        if isinstance(other, Rational):
+        if isinstance(other, Rational) or _is_exact_number(other):
             return method(self, float(other))
         if issparse(other):
             return tape.rules.with_sparse(ufunc, self, other, reflected)
@@ -158,6 +165,13 @@ class Traced:
         if caller.f_code.co_code[caller.f_lasti : caller.f_lasti + 2] in _PERCENT:
             return float(self.value)
         return float(self.concrete("a conversion to a plain float"))
+
+    def _sympy_(self) -> Any:
+        """SymPy would ask for a float. After this error it leaves the operation to us."""
+        sympy = sys.modules["sympy"]
+        if self.tape.live and self.dependence:
+            raise sympy.SympifyError("a traced value")
+        return sympy.sympify(self.value)
 
     def __complex__(self) -> complex:
         return complex(self.concrete("a conversion to a plain complex number"))
