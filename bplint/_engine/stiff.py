@@ -14,6 +14,7 @@ from .settings import Settings
 from .source import Source
 
 PYTHON_STEP = 200_000  # nanoseconds for an implicit step of SciPy's kind on a small system
+WORTH_A_WARNING = 20_000  # the same for a step of the core, with a margin
 
 
 class Stiffness:
@@ -28,7 +29,9 @@ class Stiffness:
         stepper = self.stepper = source.stepper
         handover = self.handover = stepper.handover
         handover.has_core = self.method is not None
-        if type(self.method) is not str:
+        if self.method is None:
+            handover.outside_cost = WORTH_A_WARNING
+        elif type(self.method) is not str:
             handover.outside_cost = PYTHON_STEP + 1000 * stepper.step.base
         if settings.jac is not None or settings.jac_sparsity is not None:
             handover.hints = JacobianHints(settings.jac, settings.jac_sparsity, dtype)

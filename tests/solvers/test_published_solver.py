@@ -14,12 +14,15 @@ PUBLISHED = {"method": BorelPadeLaplace, "order": 10, "denominator": "per_compon
 
 
 def one_step(method, z, **options):
-    """The factor of one step of length 1/2 on y' = 2zy, with a tolerance that refuses nothing."""
-    y0 = np.full(1, 3, np.result_type(z, float))
+    """The factor of one step of length 1/2 on y' = 2zy, with a tolerance that refuses nothing.
+
+    It starts below zero, as a positive component would be held to its sign.
+    """
+    y0 = np.full(1, -3, np.result_type(z, float))
     solver = method(lambda t, y: 2 * z * y, 0, y0, 9, first_step=0.5, atol=1e9, **options)
     solver.step()
     assert solver.t == 0.5
-    return solver.y[0] / 3
+    return solver.y[0] / -3
 
 
 def solve(model, **options):

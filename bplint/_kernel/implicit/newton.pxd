@@ -37,9 +37,11 @@ cdef class Newton:
     cdef int degree
 
     cdef int iterations
+    cdef double last_correction  # in tolerances
     cdef double contraction
     cdef bint finite
 
     cdef bint solve(self) except -1 nogil
     cdef void filter(self, int shifts) noexcept nogil
+    cdef void distrust_prediction(self) noexcept nogil
     cdef double keep_polynomial(self, double* u) noexcept nogil

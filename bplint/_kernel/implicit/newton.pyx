@@ -14,6 +14,8 @@ from .octets cimport accumulate, add, affine, copy, deduct, fill, multiply, tran
 
 cdef int MAX_ITERATIONS = 12
 cdef double NOISE = 2e-3       # of the tolerance: an iteration may stagnate this far down
+cdef double ROUNDING = 1e-11   # of the largest component: and on a tape, no further up than this
+cdef double STUCK = 1e-5       # of the tolerance: a residual that may stay as it is
 cdef double SMALL_UNIT = 1e-7  # of the tolerance: down to here, concentrations keep a digit
 
 
@@ -43,6 +45,17 @@ cdef class Newton:
             self.step.work += self.system.factors.solve_cost
             first += self.step.base
 
+    cdef void distrust_prediction(self) noexcept nogil:
+        """Continue the last step along its chord, or if that has failed too, not at all."""
+        cdef Py_ssize_t i
+        cdef int k
+        if self.degree == 1:
+            self.unit = 0
+        for i in range(self.step.size):
+            for k in range(1, self.degree):
+                self.powers[OCTET * i] += self.powers[OCTET * i + k]
+        self.degree = 1
+
     cdef double keep_polynomial(self, double* u) noexcept nogil:
         """Write it as a series. Return the error that two stages fewer would make."""
         cdef double lower
@@ -52,7 +65,7 @@ cdef class Newton:
 
 
 cdef wide iterate(Newton newton) except -1 nogil:
-    cdef double size = 0, before, ratio = 0, left
+    cdef double size = 0, before, ratio = 0, first = 0, target
     cdef int iteration
     predict(newton)
     newton.contraction = 0
@@ -60,18 +73,24 @@ cdef wide iterate(Newton newton) except -1 nogil:
         newton.iterations, before = iteration + 1, size
         find_residuals(newton)
         newton.filter(newton.stages // 2 + 1)
-        size = correct(newton, iteration == 0)
+        size = newton.last_correction = correct(newton, iteration == 0)
         newton.finite = isfinite(size)
         if not newton.finite:
             return False
         if iteration == 0:
+            first = size
             continue
+        if size <= 1e-3 * newton.accuracy and is_noise(newton) and not is_stuck(newton):
+            newton.contraction = 0
+            return True
         # Stiff components lag by a round, so two rounds say more than one.
         newton.contraction = sqrt(ratio * size / before) if iteration > 1 else size / before
         ratio = size / before
-        left = size * max(newton.contraction, ratio)
-        if size <= 1e-3 * newton.accuracy or left <= newton.accuracy * (1 - newton.contraction):
-            newton.contraction = min(newton.contraction, size / newton.accuracy) if size else 0
+        # The Jacobian holds within first / contraction of the solution. In a layer as thin as that
+        # of tanh(v / 1e-6), this is less than the tolerance, and the next step must start there.
+        target = newton.accuracy * min(first / newton.contraction, 1)
+        if size * max(newton.contraction, ratio) <= target * (1 - newton.contraction):
+            newton.contraction = min(newton.contraction, size / target)
             if not is_stuck(newton):
                 return True
         elif not newton.contraction < (2 if iteration == 1 else 0.6):
@@ -165,11 +184,15 @@ cdef inline double largest(const double* octet) noexcept nogil:
 
 
 cdef inline bint is_noise(Newton newton) noexcept nogil:
-    """Whether the last correction is harmless, or else rounding, which does not contract."""
+    """Whether the last correction is rounding, which does not contract, or a harmless noise."""
+    cdef bint is_exact = newton.step.traced and not newton.step.blind
+    cdef double noise
     cdef Py_ssize_t i
     for i in range(newton.step.size):
-        if largest(newton.x + OCTET * i) > NOISE * newton.step.tolerance(i, newton.step.end.y) + (
-                20 * DBL_EPSILON * fabs(newton.step.end.y[i])):
+        noise = NOISE * newton.step.tolerance(i, newton.step.end.y)
+        if is_exact and i < newton.step.base:
+            noise = min(noise, ROUNDING * newton.step.peak)
+        if largest(newton.x + OCTET * i) > noise + 20 * DBL_EPSILON * fabs(newton.step.end.y[i]):
             return False
     return True
 
@@ -187,7 +210,7 @@ cdef inline bint is_stuck(Newton newton) noexcept nogil:
         copy(change, newton.residuals + OCTET * i)
         size = largest(change)
         accumulate(change, -1, newton.earlier + OCTET * i)
-        if size > newton.step.tolerance(i, newton.step.end.y) + 20 * largest(change) and (
+        if size > STUCK * newton.step.tolerance(i, newton.step.end.y) + 20 * largest(change) and (
                 largest(newton.x + OCTET * i) > 10 * DBL_EPSILON * fabs(newton.step.end.y[i])):
             return True
     return False

@@ -41,5 +41,6 @@ cdef class Radau:
     cdef double filtered_size(self) noexcept nogil
     cdef double plan(self, double error, double lower, bint may_grow) noexcept nogil
     cdef double look_ahead(self, double factor) except -1 nogil
+    cdef bint has_converged(self) noexcept nogil
     cdef double drift(self) except -1 nogil
     cdef bint passes_watches(self, Verdict* verdict) except -1 nogil

@@ -8,6 +8,7 @@ Hairer and Wanner, "Stiff differential equations solved by Radau methods" (1999)
 """
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdlib cimport free
 
@@ -23,11 +24,13 @@ cdef int FEWEST = 3, MOST = 7   # stages
 cdef double GROWTH = 8
 cdef double SAFETY = 0.85
 cdef double ACCURACY = 0.02     # of the tolerance: what Newton's iteration may leave in each step
+cdef double SETTLED = 1e-3      # of the tolerance: a further correction that tells of nothing
 cdef double CONTRACTION = 0.12  # beyond this, further iterations cost more than a longer step gains
 cdef double MAX_DRIFT = 0.03    # the contraction that an old Jacobian may cost
 cdef int PATIENCE = 100         # steps, in which a growing mode gains some 20 digits or more
 cdef int MAX_FAILURES = 12      # of the iteration in excess of its successes, with the user's `jac`
 cdef int KEPT_SYSTEMS = 32
+cdef double LAST_TIME = 1e305   # on an endless span, the next steps would overflow
 
 
 @cython.final
@@ -85,8 +88,9 @@ cdef class Radau:
         """Find the end of a step. The verdict's `ideal` is the length to try next."""
         cdef double factor
         cdef int rejections = 0
-        if not self.prepare():
+        if fabs(self.step.start.t) > LAST_TIME or not self.prepare():
             return 0
+        length = min(length, LAST_TIME)
         if self.step.traced:
             self.system.stages.hold()
         while True:
@@ -129,7 +133,7 @@ cdef class Radau:
                     self.system.jac, self.has_jacobian = None, False
             # The prediction may be at fault, the more so the higher its degree.
             if verdict.rejections:
-                self.newton.unit = 0
+                self.newton.distrust_prediction()
                 self.set_stages(max(stages - 2, FEWEST))
             return 0.5
         self.failures = max(self.failures - 1, 0)
@@ -200,6 +204,7 @@ cdef class Radau:
         for i in range(self.step.size):
             transform(probes, tableau.to_probes, self.newton.z + OCTET * i, self.newton.stages)
             inner.y[i] = self.step.start.y[i] + probes[1]
+            self.step.slope[i] = probes[3]  # for has_converged
             fill(x + OCTET * i, 0)
             x[OCTET * i] = -probes[2]
             x[OCTET * i + IMAGINARY] = tableau.probe[1] * (
@@ -275,8 +280,22 @@ cdef class Radau:
             self.patience -= 1
             factor = 1
             if self.factorise(h) == UNSTABLE:
-                self.has_jacobian, factor = False, 0
+                factor = 0
+        if factor == 0 or self.is_fresh and not self.has_converged():
+            self.has_jacobian, factor = False, 0
         return factor
+
+    cdef bint has_converged(self) noexcept nogil:
+        """Whether the Jacobian of the end, too, would leave the end where it is.
+
+        Where steep friction lets go, that of the start makes a large residual look harmless.
+        """
+        cdef Py_ssize_t i
+        for i in range(self.step.size):
+            fill(self.newton.x + OCTET * i, 0)
+            self.newton.x[OCTET * i] = self.step.h * self.step.end.f[i] - self.step.slope[i]
+        return self.condition != STABLE or self.step.end.switched or self.filtered_size() < (
+            10 * self.newton.last_correction + SETTLED + 100 * DBL_EPSILON / self.step.rtol[0])
 
     cdef double drift(self) except -1 nogil:
         """How far Newton's iteration at the end would contract, along one fixed direction."""

@@ -28,7 +28,7 @@ class Tableau(NamedTuple):
     from_eigenbasis: Array
     to_modes: Array  # u(θ) - u(0) = Σ mode_k θ P_k(2θ - 1), with Legendre's P_k
     to_powers: Array  # from the modes; in one product from Z, four digits would be lost
-    to_probes: Array  # gives u'(0), and u - u(0) and u' at the probe
+    to_probes: Array  # gives u'(0), then u - u(0) and u' at the probe, and u'(1)
     probe: Array  # where the polynomial is least accurate, and the weight of the defect at 0
 
 
@@ -90,7 +90,7 @@ def tableau(stages: int) -> Tableau:
     basis = np.prod(probe - points + 0 * others, axis=1, where=others) / np.prod(
         points[:, None] - points, axis=1, where=others
     )
-    probes = np.array([slopes[0], basis[1:], basis @ slopes])
+    probes = np.array([slopes[0], basis[1:], basis @ slopes, slopes[-1]])
     return Tableau(
         _padded(c), _in_lanes(shifts), _padded(_in_lanes(forth)), _padded(_in_lanes(back).T),
         _padded(modes.T), _padded(powers), _padded(probes.T), _padded(np.array([probe, weight])),

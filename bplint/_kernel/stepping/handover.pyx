@@ -13,13 +13,14 @@ cdef int FIRST_WINDOW = 4       # steps between two looks at the Jacobian: at fi
 cdef int LONGEST_WINDOW = 64    # and once nothing has changed for a while
 cdef int IMPLICIT_WINDOW = 8
 cdef double PYTHON_STEP = 4000  # nanoseconds of solve_ivp's loop and the check against the real fun
-cdef double WORTH_STARTING = 100  # steps of another solver: any stiff stretch costs about as many
+cdef double WORTH_STARTING = 30   # steps of another solver: any stiff stretch costs about as many
 
 
 @cython.final
 cdef class Handover:
     def __cinit__(self, Step step not None):
         self.step, self.window, self.wait = step, FIRST_WINDOW, 1
+        self.explicit_cost = PYTHON_STEP
         self.direction = <double*>zeroed(step.size, sizeof(double))
 
     def __dealloc__(self):
@@ -104,9 +105,12 @@ cdef class Handover:
         return False
 
     cdef void begin(self) noexcept nogil:
-        self.implicit, self.looks, self.window = True, 0, IMPLICIT_WINDOW
-        self.stability = max(self.mean_step * self.radius,
-                             1 if self.step.sampled else 0.4 * self.step.series.order)
+        cdef double order = self.step.series.order
+        # Other solvers start slowly, and a false start may have been given up too soon.
+        self.implicit, self.looks = True, 0
+        self.window = <int>min(IMPLICIT_WINDOW + self.wait / 4 + self.outside_cost, LONGEST_WINDOW)
+        self.stability = max(min(self.mean_step * self.radius, 3 * order),
+                             1 if self.step.sampled else 0.4 * order)
         self.count, self.covered, self.work_before = 0, 0, self.step.work
         if self.radau is not None:
             self.radau.forget()
