@@ -15,6 +15,7 @@ except ImportError as _error:
     ) from _error
 
 from ._driver.ensemble import solve_ensemble
+from ._driver.odeint import odeint
 from ._driver.single import solve
 from ._solvers.borel_pade_laplace import BorelPadeLaplace
 from ._solvers.taylor import Taylor
@@ -36,6 +37,7 @@ __all__ = [
     "StiffnessWarning",
     "Taylor",
     "TracingWarning",
+    "odeint",
     "solve",
     "solve_ensemble",
 ]

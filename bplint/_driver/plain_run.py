@@ -152,7 +152,8 @@ class PlainRun:
         return OdeSolution(self.ends, self.interpolants, alt_segment=self.has_jumped)
 
     def statistics(self) -> dict[str, Any]:
-        unknown = dict.fromkeys(
-            ["rejections", "order", "series", "sampled_steps", "switches", "stiff_time"]
-        )
+        unknown = dict.fromkeys([
+            "rejections", "order", "series", "sampled_steps", "switches", "stiff_time",
+            "implicit_steps",
+        ])  # fmt: skip
         return {"steps": self.steps, **unknown}

@@ -93,8 +93,9 @@ def solve(
             The steps that took their rates from plain calls of `fun`, for want of a tape.
         switches : int
             The steps that ended at a switch.
-        stiff_time : float
-            The length of time, in the units of t, that `stiff_method` covered.
+        implicit_steps, stiff_time : int, float
+            The steps that `stiff_method` took, and the length of time, in the units of t, that
+            they covered. ``njev`` and ``nlu`` count its Jacobians and factorisations.
 
         For other methods than `BorelPadeLaplace` and `Taylor`, all but ``steps`` are None.
 

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from .._kernel.control.step import Step
 from .._kernel.stepping.stepper import Outcome, Stepper
-from .._options import check_derivative
 from .._quadrature import gauss_laguerre
 from . import by_hand
 from .failures import explain
@@ -46,7 +45,7 @@ class Engine:
         paired = y.dtype.kind == "c"
         self.form = (y.size, paired, summation.n_nodes)
         step = Step(
-            problem if problem.args else problem.recordings.fun, check_derivative,
+            problem.plain, problem.convert,
             y.size * (1 + paired), paired, limits.rtol, limits.atol, limits.residual_tol or 0,
         )  # fmt: skip
         stepper = self.stepper = Stepper(

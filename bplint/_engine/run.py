@@ -52,8 +52,11 @@ class Run:
     def limit_steps(self, max_step: float) -> None:
         self.stepper.max_step = max_step
 
-    def advance(self, most: float = math.inf) -> str | None:
-        """Take from one to `most` steps, or say why there is none."""
+    def aim(self, bound: float) -> None:
+        self.engine.aim(self.t, self.state(), bound, self.stepper.max_step)
+
+    def advance(self) -> str | None:
+        """Take one step or more, or say why there is none."""
         source, program, trajectory = self.source, self.source.program, self.trajectory
         if self.events_traced and source.tapes and source.tapes.recordings.obstacle:
             self.sample_events(source.tapes.recordings.obstacle)
@@ -66,7 +69,7 @@ class Run:
         else:
             if source.remembers:
                 trajectory.careful = True
-            outcome = trajectory.run(int(min(BATCH_TIME / (2 * program.cost + 500) + 1, most)))
+            outcome = trajectory.run(BATCH_TIME)
             if self.events_traced and not trajectory.events:
                 self.sample_events("a result that depends on more than t and y")
                 return self.advance()
@@ -88,7 +91,7 @@ class Run:
         """Go on from another state towards `bound`. If `changed`, the tapes are out of date."""
         source, stepper = self.source, self.stepper
         self.trajectory.restart(y)
-        self.engine.aim(stepper.t, y, bound, stepper.max_step)
+        self.aim(bound)
         if source.tapes and (changed or source.normals):
             if changed:
                 source.tapes.forget()
@@ -130,4 +133,4 @@ class Run:
         return self.engine.work()
 
     def statistics(self) -> dict[str, Any]:
-        return self.engine.statistics()
+        return {**self.engine.statistics(), "implicit_steps": self.trajectory.implicit_steps}

@@ -1,15 +1,24 @@
 """The options of the series solvers: their checks, and the choice of their defaults."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
 import scipy.integrate
 from numpy.typing import NDArray
 from scipy.integrate import OdeSolver
 
 from .._arguments import denominator_degree, pade_degrees
 from .._kernel.summation.laplace import NODE_LIMIT, ORDER_LIMIT
-from .._options import Tolerance, check_step_limits, check_tolerances, real_number, whole_number
+from .._options import (
+    MIN_RTOL,
+    Tolerance,
+    check_step_limits,
+    check_tolerances,
+    real_number,
+    whole_number,
+)
 from .by_hand import Recurrence
 
 STIFF_NAMES = ("Radau", "BDF", "LSODA")
@@ -86,6 +95,23 @@ def check_settings(
         raise ValueError(f"`recurrence` must be a function or None, not {recurrence!r}.")
     stiff_method = check_stiff_method(stiff_method, limits)
     return Settings(summation, limits, recurrence, stiff_method, jac, jac_sparsity)
+
+
+def usual_settings(y0: NDArray[Any], rtol: Any, atol: Any) -> Settings | None:
+    """Those of `BorelPadeLaplace` with no options but two plain tolerances, if they are such.
+
+    Short calls cannot afford `check_settings`.
+    """
+    if isinstance(rtol, float) and isinstance(atol, float) and y0.size <= MAX_SIZE:
+        return _usual_settings(min(y0.size, SMALL_SIZE + 1), y0.dtype, rtol, atol)
+    return None
+
+
+@lru_cache(maxsize=64)
+def _usual_settings(size: int, dtype: np.dtype[Any], rtol: float, atol: float) -> Settings | None:
+    if not (MIN_RTOL <= rtol < math.inf and atol >= 0):
+        return None
+    return check_settings(np.zeros(size, dtype), math.inf, rtol=rtol, atol=atol)
 
 
 def check_stiff_method(method: Any, limits: Limits) -> Any:

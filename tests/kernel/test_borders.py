@@ -59,7 +59,7 @@ def test_a_state_of_another_size_between_steps():
 
 def test_a_step_is_kept_only_while_it_is_there():
     stepper = started()._engine.stepper
-    trajectory = Trajectory(stepper, None, True)
+    trajectory = Trajectory(stepper, None, True, 1.0, False, ())
     stepper.rewind()
     with pytest.raises(RuntimeError):
         trajectory.keep()

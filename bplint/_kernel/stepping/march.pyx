@@ -39,6 +39,19 @@ cdef struct Marks:
     Py_ssize_t states
     Py_ssize_t records
     Py_ssize_t offsets
+    long long implicit_steps
+
+
+cdef struct Entry:
+    # What `odeint` reports of the step that reached an output time.
+    double length
+    double end
+    double last_change  # of the kind of step
+    double steps
+    double calls
+    double jacobians
+    double order
+    double kind         # 1 for an explicit step, 2 for an implicit one
 
 
 cdef double* extend(Buffer* buffer, Py_ssize_t count) except NULL nogil:
@@ -88,6 +101,10 @@ cdef class Trajectory:
     cdef double* output
     cdef Py_ssize_t n_wanted
     cdef double restarted_at
+    cdef readonly long long implicit_steps
+    cdef Entry* entries  # one for each time of `t_eval`, if they are followed
+    cdef Entry entry
+    cdef double allowance  # of steps between two of those times
 
     cdef public bint careful  # whether every step is confirmed, as under solve_ivp
     cdef public list events
@@ -120,13 +137,30 @@ cdef class Trajectory:
 
     def __dealloc__(self):
         free(self.y)
+        free(self.entries)
         free(self.times.data)
         free(self.states.data)
         free(self.records.data)
         free(self.offsets.data)
 
-    def run(self, Py_ssize_t count):
-        """Take up to `count` steps on the tape, and return the Outcome of the last.
+    def follow_outputs(self, double allowance):
+        """Keep the `log`. Unless it is 0, allow so many steps from one output time to the next."""
+        if self.entries == NULL:
+            self.entries = <Entry*>zeroed(self.n_wanted, sizeof(Entry))
+        self.allowance, self.entry.last_change, self.entry.kind = allowance, self.stepper.t, 1
+
+    def log(self):
+        """An Entry for each time of `t_eval`. Those not reached have that of the last step."""
+        cdef cnp.ndarray rows = new_matrix(self.n_wanted, sizeof(Entry) // sizeof(double),
+                                           cnp.NPY_DOUBLE)
+        cdef Py_ssize_t i
+        for i in range(self.n_wanted):
+            (<Entry*>doubles(rows))[i] = (
+                self.entries[i] if self.entries != NULL and i < self.times.size else self.entry)
+        return rows
+
+    def run(self, double work):
+        """Take steps on the tape for about so many nanoseconds, and return the last Outcome.
 
         The run ends early where Python has something to do. What it keeps has been confirmed.
         """
@@ -136,13 +170,13 @@ cdef class Trajectory:
         self.mark()
         try:
             with nogil:
-                outcome = self.march(self.pace.steps + count)
+                outcome = self.march(self.stepper.step.work + work)
             if outcome != STEPPED and self.is_ahead() and not (
                     outcome != MISMATCH and self.confirms_start()):
                 # Find the first step that is wrong, as solve_ivp would have.
                 self.undo()
                 self.careful = True
-                return self.run(count)
+                return self.run(work)
         except BaseException:
             if self.is_ahead():
                 self.undo()
@@ -222,14 +256,14 @@ cdef class Trajectory:
         return (contents(&self.records, 1, cnp.NPY_DOUBLE)[0],
                 contents(&self.offsets, 1, cnp.NPY_DOUBLE)[0])
 
-    cdef int march(self, long long last_step) except -1 nogil:
+    cdef int march(self, double last_work) except -1 nogil:
         cdef int outcome
         cdef bint stops = False, checks
         while not stops:
             outcome = self.stepper.advance()
             if outcome != STEPPED:
                 return outcome
-            stops = self.stepper.pace.steps + 1 >= last_step or self.needs_python()
+            stops = self.stepper.step.work >= last_work or self.needs_python()
             checks = self.is_check_due() or stops
             if checks:
                 with gil:
@@ -301,7 +335,8 @@ cdef class Trajectory:
         return 0
 
     cdef void mark(self) noexcept nogil:
-        self.marks = Marks(self.times.size, self.states.size, self.records.size, self.offsets.size)
+        self.marks = Marks(self.times.size, self.states.size, self.records.size, self.offsets.size,
+                           self.implicit_steps)
         self.pace, self.t = self.stepper.pace, self.stepper.t
         memcpy(self.y, self.stepper.y, self.stepper.step.size * sizeof(double))
 
@@ -309,6 +344,7 @@ cdef class Trajectory:
         """Go back to the last point that was confirmed."""
         self.times.size, self.states.size = self.marks.times, self.marks.states
         self.records.size, self.offsets.size = self.marks.records, self.marks.offsets
+        self.implicit_steps = self.marks.implicit_steps
         self.stepper.restart(self.t, self.y)
         self.stepper.pace = self.pace
 
@@ -325,6 +361,8 @@ cdef class Trajectory:
 
     cdef int keep_step(self) except -1 nogil:
         cdef double t, h = self.stepper.step.h
+        cdef Py_ssize_t served = self.times.size
+        self.implicit_steps += self.stepper.step.stiffness > 0
         if self.dense:
             self.stepper.write_sum(extend(&self.records, record_size(&self.stepper.step.series)))
             extend(&self.offsets, 1)[0] = self.records.size
@@ -335,7 +373,28 @@ cdef class Trajectory:
             sum_at(&self.stepper.step.series, (t - self.stepper.step.start.t) / h,
                    self.output + self.times.size * self.stepper.step.size, NULL)
             self.times.size += 1
-        return self.keep_point()
+        self.keep_point()
+        if self.entries != NULL and self.sampled:
+            self.note_outputs(served)
+        return 0
+
+    cdef void note_outputs(self, Py_ssize_t first) noexcept nogil:
+        cdef double kind = 1 + (self.stepper.step.stiffness > 0)
+        cdef Py_ssize_t i
+        self.entry = Entry(
+            self.stepper.t - self.stepper.t_old, self.stepper.t,
+            self.entry.last_change if kind == self.entry.kind else self.stepper.t_old,
+            self.stepper.pace.steps, self.stepper.step.nfev, 0, self.stepper.step.series.order,
+            kind)
+        if self.stepper.handover.radau is not None:
+            self.entry.jacobians = self.stepper.handover.radau.njev
+        for i in range(first, self.times.size):
+            self.entries[i] = self.entry
+        if self.allowance and self.times.size > first:
+            self.stepper.max_steps = self.stepper.pace.steps + self.allowance
+        elif self.allowance:
+            # LSODA steps over switches, so a limit that suits it has no room for them.
+            self.stepper.max_steps += self.stepper.step.end.switched
 
 
 cdef uint64_t fingerprint(Program program) noexcept nogil:

@@ -1,0 +1,162 @@
+"""Turns the arguments of SciPy's `odeint` into the engine's, and refuses what that refuses."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import scipy.integrate
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from .._engine.problem import Problem
+from .._engine.settings import Settings, check_settings, usual_settings
+from .._engine.tapes import Recordings
+from .._options import MIN_RTOL, real_number, whole_number
+
+TOLERANCE = 1.49012e-8
+_FLOAT = np.dtype(float)
+_NAMES = {
+    "The limit `max_steps`": "Excess work done on this call. The limit `mxstep`",
+    "`max_step`": "`hmax`",
+    "`fun`": "`func`",
+}
+
+
+class IllegalInput(Exception):
+    """LSODA answers such arguments with a warning, so a fit that strays there goes on."""
+
+
+def refusal(message: str) -> Exception:
+    """An error of the private class that SciPy's `odeint` raises for bad options."""
+    try:
+        scipy.integrate.odeint(None, 0, [0])
+    except Exception as error:
+        return type(error)(message)
+    return TypeError(message)
+
+
+def vector(values: ArrayLike, name: str) -> NDArray[np.float64]:
+    array = np.asarray(values)
+    if array.dtype is not _FLOAT:
+        if array.dtype.kind == "c":
+            raise TypeError(
+                f"{name} must be real, not {reprlib.repr(values)}. `bplint.solve` takes a "
+                "complex state."
+            )
+        array = array.astype(float)
+    if array.ndim > 1:
+        raise ValueError(f"{name} must be one-dimensional. The shape is {array.shape}.")
+    return array.ravel()
+
+
+def problem(func: Any, args: Any, tfirst: bool, jacobian: Any) -> Problem:
+    if not isinstance(args, tuple):
+        raise refusal(f"Extra arguments must be in a tuple, such as ({reprlib.repr(args)},).")
+    if not callable(func) or not (jacobian is None or callable(jacobian)):
+        raise refusal(
+            "The function and its Jacobian must be callable functions, not "
+            f"{reprlib.repr(jacobian if callable(func) else func)}."
+        )
+    # SciPy passes the time as a Python float, with which 1 / t raises at zero.
+    if tfirst:
+        return Problem(Recordings(func), args, plain=lambda t, y: func(float(t), y, *args),
+                       convert=_check_rates)  # fmt: skip
+    return Problem(Recordings(_time_first(func)), args,
+                   plain=lambda t, y: func(y, float(t), *args), convert=_check_rates)  # fmt: skip
+
+
+def _time_first(func: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda t, y, *args: func(y, t, *args)
+
+
+def _check_rates(value: Any, y: NDArray[Any]) -> NDArray[Any]:
+    if value is None:
+        raise RuntimeError("`func` returned None. It must return dy/dt; is a `return` missing?")
+    if np.ndim(value) > 1:
+        raise RuntimeError(
+            f"The array returned by func must be one-dimensional, but got ndim={np.ndim(value)}."
+        )
+    rates = vector(value, "The result of `func`")
+    if rates.size != y.size:
+        raise RuntimeError(
+            f"The size of the array returned by func ({rates.size}) does not match the size of "
+            f"y0 ({y.size})."
+        )
+    return rates
+
+
+def settings(
+    y: NDArray[Any], span: float, rtol: Any, atol: Any, h0: Any, hmax: Any, mxstep: Any
+) -> Settings:
+    rtol, atol = TOLERANCE if rtol is None else rtol, TOLERANCE if atol is None else atol
+    usual = None if h0 or hmax or mxstep else usual_settings(y, rtol, atol)
+    if usual is not None:
+        return usual
+    rtol, atol = _tolerance("rtol", rtol, len(y)), _tolerance("atol", atol, len(y))
+    if np.any(rtol + atol == 0):
+        raise IllegalInput("`rtol` and `atol` are both zero")
+    for name, value in ("hmax", hmax), ("mxstep", mxstep):
+        if real_number(name, value) < 0:
+            raise IllegalInput(f"`{name}` must not be negative, but is {value!r}")
+    return check_settings(
+        y, span, rtol=np.maximum(rtol, MIN_RTOL), atol=atol, max_step=hmax or math.inf,
+        first_step=min(abs(real_number("h0", h0)), span) or None,
+        max_steps=whole_number("mxstep", mxstep, 0) or None,
+    )  # fmt: skip
+
+
+def _tolerance(name: str, value: Any, n: int) -> NDArray[np.float64]:
+    array = None
+    with suppress(TypeError, ValueError):
+        array = np.asarray(value, float)
+    if array is None or array.shape not in ((), (1,), (n,)):
+        raise refusal(f"`{name}` must be a number or an array of shape ({n},), not {value!r}.")
+    if not (array >= 0).all() or (name == "rtol" and np.isinf(array).any()):
+        raise IllegalInput(f"`{name}` must be zero or a positive number, not {value!r}")
+    return array
+
+
+def stops(tcrit: ArrayLike, t0: float, t_bound: float) -> list[float]:
+    """The times at which steps must end, last first."""
+    try:
+        times = vector(tcrit, "`tcrit`")
+    except (TypeError, ValueError):
+        raise refusal(f"`tcrit` must be a sequence of times, not {reprlib.repr(tcrit)}.") from None
+    inside = times[(min(t0, t_bound) < times) & (times < max(t0, t_bound))]
+    return [t_bound, *sorted(set(inside.tolist()), reverse=t_bound > t0)]
+
+
+def jacobian(
+    n: int, function: Any, args: tuple[Any, ...], tfirst: bool, by_columns: Any, ml: Any, mu: Any
+) -> dict[str, Any]:
+    """The option `jac` or `jac_sparsity`."""
+    below, above = (-1 if x is None else int(x) for x in (ml, mu))
+    banded, below, above = max(below, above) >= 0, max(below, 0), max(above, 0)
+    if function is None:
+        offsets = range(-min(below, n - 1), min(above, n - 1) + 1)
+        pattern = (np.ones((len(offsets), n)), offsets)
+        return {"jac_sparsity": sparse.dia_matrix(pattern, shape=(n, n))} if banded else {}
+    shape = (below + above + 1 if banded else n, n)
+    shape = shape[::-1] if by_columns else shape
+
+    def jac(t: float, y: NDArray[np.float64]) -> Any:
+        matrix = function(t, y, *args) if tfirst else function(y, t, *args)
+        matrix = np.asarray(matrix, float)
+        if np.atleast_2d(matrix).shape != shape:
+            raise RuntimeError(f"Expected a Jacobian array with shape {shape}, not {matrix.shape}.")
+        matrix = matrix.reshape(shape).T if by_columns else matrix.reshape(shape)
+        if banded:
+            return sparse.dia_matrix((matrix, range(above, -below - 1, -1)), shape=(n, n)).tocsr()
+        return matrix
+
+    return {"jac": jac}
+
+
+def reworded(message: str) -> str:
+    """A failure, in the names that `odeint` has for things."""
+    for ours, theirs in _NAMES.items():
+        message = message.replace(ours, theirs)
+    return message
