@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import odeint, solve_ivp
 
 import bplint
 
@@ -28,6 +28,13 @@ def through(driver: Any, method: Any, problem: Problem, tolerance: float) -> Cal
         return (sol.t, sol.y) if sol.success else None
 
     return call
+
+
+def on_a_grid(solver: Any, problem: Problem, tolerance: float) -> Call:
+    """An `odeint`. The drift of a first integral needs more times than the last."""
+    t = np.linspace(*problem.span, 201 if isinstance(problem, Conservative) else 2)
+    options = {"rtol": tolerance, "atol": tolerance, "mxstep": 10**6, "tfirst": True}
+    return lambda: (t, solver(problem.fun, problem.y0, t, **options).T)
 
 
 def cyrk(in_place: bool, problem: Problem, tolerance: float) -> Call:
@@ -105,6 +112,8 @@ def contenders(problem: Problem) -> dict[str, Callable[[float], Call]]:
             name: partial(through, solve_ivp, name) for name in ("RK45", "DOP853", "LSODA", "Radau")
         },
     }
+    if not np.iscomplexobj(problem.y0):
+        found["odeint"] = partial(on_a_grid, odeint)
     if pysolve_ivp is not None:
         found["CyRK"], found["CyRK, in place"] = partial(cyrk, False), partial(cyrk, True)
     if heyoka is not None and problem.symbolic:

@@ -10,7 +10,7 @@ from .problems import PROBLEMS
 
 TOLERANCES = [1e-4, 1e-6, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12, 1e-13, 2.3e-14]
 COLOURS = {"Borel": "C3", "Taylor": "C1", "heyoka": "k", "CyRK": "C9", "RK45": "C7"}
-COLOURS |= {"DOP853": "C0", "LSODA": "C2", "Radau": "C4"}
+COLOURS |= {"DOP853": "C0", "LSODA": "C2", "Radau": "C4", "odeint": "C8"}
 
 
 def measure(report: Report) -> None:
