@@ -32,7 +32,7 @@ class Problem:
         self.plain = plain or ((lambda t, y: fun(t, y, *args)) if args else fun)
 
     def __call__(self, t: float, y: NDArray[Any]) -> Any:
-        return self.plain(t, y)
+        return self.recordings.fun(t, y, *self.args)
 
 
 def on_one_column(fun: Callable[..., Any]) -> Callable[..., Any]:
