@@ -10,12 +10,14 @@ from scipy.integrate import OdeSolver
 
 from .._options import check_span, check_step_limits, check_tolerances, warn_unused
 from .equation import MIN_FACTOR, NOT_FINITE, Array, Equation, Function, Rejection, rms
+from .ringing import RingingWatch
 from .stall import StallWatch
 
 SAFETY = 0.9
 MAX_FACTOR = 10.0
 
 INACCURATE = "the error estimate stays above the tolerance, as it does at a singularity"
+TIME_OVERFLOWS = "Time overflows after t = {t!r}. Give a finite end or a terminal event."
 
 
 def step_factor(error: float, order: int) -> float:
@@ -37,6 +39,8 @@ class AdaptiveSolver(OdeSolver):
 
     #: The error estimate is O(h^(order + 1)).
     _estimate_order: int
+    #: The error of the last step, if the method is one that amplifies oscillations.
+    _error: Array | None = None
 
     t: float
     y: Array
@@ -68,6 +72,7 @@ class AdaptiveSolver(OdeSolver):
         self._sign = float(self.direction)
         self._steps = 0
         self._watch = StallWatch(self._equation.probe, t0, t_bound)
+        self._ringing = RingingWatch(self._equation, type(self).__name__)
         # The state before the last step, and what that step left for its dense output.
         self._last: tuple[Array, Any] = self.y, None
         self._f = self._equation.zeros
@@ -116,11 +121,11 @@ class AdaptiveSolver(OdeSolver):
         t = self.t + self._sign * h_abs
         return self.t_bound if self._sign * (t - self.t_bound) > 0 else t
 
-    @np.errstate(all="ignore")
     def _step_impl(self) -> tuple[bool, str | None]:
         equation = self._equation
         equation.t, equation.y, equation.rtol, equation.atol = self.t, self.y, self.rtol, self.atol
-        message = self._obstacle() or self._take_step()
+        with np.errstate(all="ignore"):
+            message = self._obstacle() or self._take_step()
         self._collect_work()
         return message is None, message
 
@@ -148,6 +153,8 @@ class AdaptiveSolver(OdeSolver):
         # As in scipy, the first step is taken whatever max_step is.
         if self.max_step < 10 * math.ulp(self.t) and self.max_step < abs(self.t_bound - self.t):
             return f"{self.TOO_SMALL_STEP} At t = {self.t!r}, `max_step` is {self.max_step!r}."
+        if self._steps % self._ringing.window == 0 and self._error is not None:
+            self._ringing.inspect(self._error)
         if self._steps % StallWatch.WINDOW == 0:
             scale = self._equation.scale(self.y)
             self.nfev += self._watch.inspect(self.t, self.y, scale, self.max_step, self.nfev)
@@ -164,12 +171,14 @@ class AdaptiveSolver(OdeSolver):
             t_new = self._advance(h_abs)
             # The step that the clock really makes: far from t = 0 it is not h_abs.
             h = t_new - t
-            if math.isinf(h):
-                return f"Time overflows after t = {t!r}. Give a finite end or a terminal event."
             try:
+                if math.isinf(h):
+                    raise Rejection(TIME_OVERFLOWS, 0)
                 y_new, factor, data = self._attempt(t_new, h)
                 break
             except Rejection as rejection:
+                if not rejection.factor:
+                    return rejection.cause.format(t=t)
                 if min(h_abs, abs(h)) <= shortest:
                     return self._too_short(rejection.cause)
                 if rejection.cause != INACCURATE:

@@ -137,6 +137,7 @@ class BDF4(AdaptiveSolver):
         guess = np.zeros((RADAU.c.size, self.n), dtype=self.y.dtype)
         stages = self._starter.step(t_new, self._f, guess)
         factor = step_factor(stages.error, RADAU.c.size)
+        factor = min(factor, self._newton.accept(t_new, stages.y_new, stages.f_new))
         self._f = stages.f_new
         self._steps_since_growth = ORDER
         return stages.y_new, hold(min(factor, MAX_GROWTH)), stages.increments
@@ -153,8 +154,12 @@ class BDF4(AdaptiveSolver):
         slope = np.dot(weights, self._differences)
         shift = h / alpha
 
+        iterate = f = predicted
+
         def residual(d: Array) -> Array:
-            return shift * self._equation.evaluate(t_new, predicted + d) - slope - d
+            nonlocal iterate, f
+            iterate, f = d, self._equation.evaluate(t_new, predicted + d)
+            return shift * f - slope - d
 
         def correction(r: Array) -> Array:
             return self._newton.factors((shift,), SLACK)[0](r)
@@ -175,7 +180,10 @@ class BDF4(AdaptiveSolver):
         if not error <= 1:
             # Of the five distances in d only the first shrinks with h, so d falls like h².
             raise Rejection(INACCURATE, max(MIN_FACTOR, SAFETY**2 / math.sqrt(error)))
-        factor = hold(min(step_factor(min(settled, 1), ORDER), MAX_GROWTH))
+        # The last iterate is as good as the root here, and its slope is known.
+        limit = self._newton.accept(t_new, predicted + iterate, f)
+        factor = hold(min(step_factor(min(settled, 1), ORDER), MAX_GROWTH, limit))
+        self._error = d / (ORDER + 1)
         self._steps_since_growth += 1
         if factor > 1:
             if self._steps_since_growth < ORDER:

@@ -28,7 +28,7 @@ NOT_FINITE = (
 
 
 class Rejection(Exception):
-    """A trial step failed for `cause`; try again with one `factor` times as long."""
+    """A trial step failed for `cause`; try again with one `factor` times as long, unless 0."""
 
     def __init__(self, cause: str, factor: float = 0.5) -> None:
         self.cause = cause
@@ -77,6 +77,16 @@ class Equation:
         try:
             return self.evaluate(t, y.copy())
         except Rejection:
+            return np.full_like(y, np.nan)
+
+    def derivative(self, t: float, y: Array, f: Array, v: Array, step: float) -> Array:
+        """Return the Jacobian times `v`, by a difference from ``f = fun(t, y)``, or NaN."""
+        try:
+            nearby = y + step * v
+            self.require_finite(nearby)
+            return (self.evaluate(t, nearby) - f) / step
+        except (Rejection, ValueError, ArithmeticError):
+            # No step leads to this point, so it is no fault if `fun` is undefined there.
             return np.full_like(y, np.nan)
 
     def require_finite(self, x: Array) -> None:

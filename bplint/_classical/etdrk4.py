@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import DenseOutput
 
-from .adaptive import AdaptiveSolver, hold, step_factor
+from .adaptive import TIME_OVERFLOWS, AdaptiveSolver, hold, step_factor
 from .equation import EPS, TINY, Array, Function, Rejection, rms
+from .instability import InstabilityWatch
 from .jacobian import Jacobian
 from .linear_flow import (
     HALF,
@@ -90,7 +91,8 @@ class ETDRK4(AdaptiveSolver):
     Notes
     -----
     A step calls `fun` five times: the scheme's four, and one that tests the dense output
-    inside the step. A dense L is limited to 2000 states.
+    inside the step. Where the Jacobian serves as L, a stiff step adds one that looks for a mode
+    turning unstable. A dense L is limited to 2000 states.
     """
 
     _estimate_order = 3
@@ -125,6 +127,7 @@ class ETDRK4(AdaptiveSolver):
         self._jacobian: Jacobian | None = None
         self._flow: Flow | None = None
         self._age = 0
+        self._instability = InstabilityWatch(self._equation)
         with np.errstate(all="ignore"):
             self._allowed = self._equation.scale(self.y)
         if linear is not None:
@@ -147,6 +150,8 @@ class ETDRK4(AdaptiveSolver):
             self._age = 0
         assert flow is not None
         if not abs(h) * flow.radius < 1e300:
+            if abs(self.t) * flow.radius > 1e300:
+                raise Rejection(TIME_OVERFLOWS, 0)
             raise Rejection("the step times the linear part overflows")
         if h != flow.h:
             self.nlu += flow.prepare(h)
@@ -195,6 +200,11 @@ class ETDRK4(AdaptiveSolver):
         factor = step_factor(rms(errors / scale), self._estimate_order)
         if self._resolve_oscillations:
             factor = min(factor, resolving_factor(path, scale))
+        if self._jacobian is not None:
+            old = None
+            if abs(h) * flow.radius > STIFF:
+                old = flow.times, lambda v: flow.term(1, WHOLE, h * v, scale)
+            factor = min(factor, self._instability.check(t_new, y_new, f_new, old))
         self._f, self._allowed = f_new, scale
         self._age += 1
         return y_new, hold(factor), (flow, data)

@@ -123,6 +123,7 @@ class GAU(AdaptiveSolver):
             damped = self._damp(t_new, stages)
             if not fixed:
                 y_new, f_new = damped
+        factor = min(factor, self._newton.accept(t_new, y_new, f_new))
         self._f, self._h_old = f_new, h
         return y_new, hold(factor), stages.increments
 

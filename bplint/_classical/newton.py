@@ -10,6 +10,7 @@ from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import splu
 
 from .equation import EPS, Array, Equation, Rejection, rms
+from .instability import InstabilityWatch
 from .jacobian import Jacobian, Matrix, row_sum_norm
 
 Solve = Callable[[Array], Array]
@@ -62,6 +63,9 @@ class Newton:
         self._h_at_update = math.inf
         self._shifts: Sequence[complex] = ()
         self._solves: list[Solve] = []
+        self._instability = InstabilityWatch(equation)
+        # The Jacobian, the real shift and its solver of the last accepted step, if that was stiff.
+        self._accepted: tuple[Matrix, complex, Solve] | None = None
 
     def expire(self) -> None:
         """Have the next step evaluate the Jacobian anew."""
@@ -105,6 +109,23 @@ class Newton:
                 self._outdated = True
                 raise Rejection(DIVERGED)
             fresh = True
+
+    def accept(self, t: float, y: Array, f: Array) -> float:
+        """Reject the step to (t, y), where the slope is `f`, if it passes an instability.
+
+        Returns the factor by which the next step may grow.
+        """
+        old = None
+        if self._accepted is not None:
+            matrix, shift, solve = self._accepted
+            old = matrix.dot, lambda v: solve(shift * v)
+        factor = self._instability.check(t, y, f, old)
+        if factor < math.inf:
+            # The Jacobian in use may still show that mode decaying.
+            self.expire()
+        stiff = abs(self._shifts[0]) * self.radius > 1
+        self._accepted = (self._matrix, self._shifts[0], self._solves[0]) if stiff else None
+        return factor
 
     def _update(self, t: float, y: Array, h: float) -> None:
         self._matrix = self._jacobian(t, y, self._equation.scale(y))

@@ -133,9 +133,9 @@ class RKF45(AdaptiveSolver):
         y_new = y + weights[6].dot(rows)
         scale = self._equation.scale(y_new)
         rows[6] = f_new = evaluate(t_new, y_new.copy())
-        error = estimate_error(weights[7:].dot(rows) / scale)
-        factor = step_factor(error, self._estimate_order)
-        self._f = f_new
+        measures = weights[7:].dot(rows)
+        factor = step_factor(estimate_error(measures / scale), self._estimate_order)
+        self._f, self._error = f_new, measures[0]
         return y_new, factor, rows
 
     def _dense_output_impl(self) -> PolynomialInterpolant:

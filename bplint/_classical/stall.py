@@ -1,4 +1,4 @@
-"""Recognise a solve that creeps along a jump of ``fun`` or the edge of its domain.
+"""Recognise a solve that creeps along a jump of ``fun``, the edge of its domain, or at rest.
 
 Steps there are accepted but never grow, so no limit on the step size would end the run.
 """
@@ -10,10 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .equation import rms
+
 # A solve is given up only if it needs more than this many further calls of fun: on a jump, where
 # it seldom recovers, and amid breakdowns, where it might.
 HOPELESS_ON_A_JUMP = 1e6
 HOPELESS = 3e7
+# At rest it would end with the right answer, so there it takes hours to go ...
+HOPELESS_AT_REST = 1e9
+# ... and a rest of this many calls, for an event on the time may be what the user waits for.
+PATIENCE = 1e5
+# At the limit of stability, a state at rest jitters by up to this many tolerances.
+JITTER = 30
 
 
 class StallWatch:
@@ -33,6 +41,8 @@ class StallWatch:
         self._mean_step = 0.0
         self._sliding = False
         self._calls = 0
+        # Of an endless solve: the time, the state and the count of calls at recent inspections.
+        self._trail: list[tuple[float, NDArray[Any], int]] = []
 
     def note(self, h_abs: float, cause: str) -> None:
         """Record that a trial step of `h_abs` failed for a reason other than accuracy."""
@@ -53,6 +63,13 @@ class StallWatch:
         self._t, self._mean_step, self._calls = t, h, 0
         was_sliding = self._sliding
         self._sliding = slow and self._slides(t, y, 30 * h, scale)
+        endless = calls_to_go > HOPELESS_AT_REST or math.isinf(self._t_bound)
+        if endless and abs(h) < max_step / 2 and self._rests(t, y, h, scale, nfev):
+            self.verdict = (
+                f"Stalled at t = {t!r} with steps of {abs(h):.1e}: the solution is at rest, but "
+                "longer steps would be unstable. Give a nearer end or a terminal event that "
+                "occurs, or use GAU."
+            )
         if recovering or not slow:
             return self._calls
         if was_sliding and self._sliding:
@@ -66,6 +83,23 @@ class StallWatch:
             return self._calls
         self.verdict = f"Stalled at t = {t!r} with steps of {abs(h):.1e}: {cause}."
         return self._calls
+
+    def _rests(self, t: float, y: NDArray[Any], h: float, scale: NDArray[Any], nfev: int) -> bool:
+        """Tell if the state has long stood still, and no input within reach will move it."""
+        self._trail.append((t, y, nfev))
+        since, start, calls = self._trail[0]
+        if nfev - calls < PATIENCE:
+            return False
+        moves = np.abs(np.diff([state for _, state, _ in self._trail], axis=0))
+        self._trail = []
+        drifts = np.abs(y - start) > scale + moves.sum(axis=0) / 2
+        if drifts.any() or not rms(moves / scale) < JITTER:
+            return False
+        waits = (t - since) * np.geomspace(0.1, HOPELESS / PATIENCE, 100)
+        ahead = [time for time in t + waits if (self._t_bound - time) * h > 0]
+        self._calls += 1 + len(ahead)
+        f = self._fun(t, y)
+        return all(rms(h * (self._fun(time, y) - f) / scale) < 1 for time in ahead)
 
     def _slides(self, t: float, y: NDArray[Any], reach: float, scale: NDArray[Any]) -> bool:
         """Tell if the flow meets a jump of ``fun`` within `reach` and is sent back across it."""
