@@ -45,6 +45,8 @@ class Approximant:
         k = np.arange(series.size - 1)
         # The kernel divides by k! itself.
         terms = series[1:] * (gamma(1 + k) / gamma(1 + order * k))
+        top: NDArray[Any]
+        bottom: NDArray[Any]
         top, bottom = borel_approximant(terms, degree, 0)
         if np.isrealobj(series):
             top, bottom = top.real, bottom.real
