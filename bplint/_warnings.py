@@ -15,9 +15,10 @@ class TracingWarning(UserWarning):
 
 
 class StiffnessWarning(UserWarning):
-    """Stability, not accuracy, holds the step.
+    """Stability, not accuracy, holds the step, and the solver's own implicit steps are not taken.
 
-    The message says from what time on, and whether an implicit method took over.
+    That is so if `stiff_method` is None or names another solver, or if the Jacobian is too large
+    to factorise. The message says from what time on.
     """
 
     __module__ = "bplint"

@@ -16,7 +16,8 @@ class BorelPadeLaplace(SeriesSolver):
 
     Each step expands the solution to order K, takes the Borel transform of that series, replaces
     it by a Padé approximant and returns through a Laplace integral [1]_. The step is accepted on
-    its residual ``y' - fun(t, y)``, and the dense output is the same sum.
+    its residual ``y' - fun(t, y)``, and the dense output is the same sum. Where the problem is
+    stiff, implicit Radau steps take over for as long as they are the cheaper.
 
     `fun` is ordinary NumPy code. It is traced once for each of its branches, and then called once
     a step to check the trace. Steps end exactly where a branch changes. A function that cannot be
@@ -69,13 +70,13 @@ class BorelPadeLaplace(SeriesSolver):
         ``denominator='per_component'``, or one complex equation, this is the published method.
         That has no check for poles, so its dense output can have narrow spikes inside a step.
     stiff_method : 'auto', str, `OdeSolver` subclass or None, optional
-        The implicit solver that takes over while stability holds the step, with one
-        `StiffnessWarning`. 'auto' is `GAU` from ``rtol=1e-5`` down and Radau otherwise, or None
-        under `residual_tol`. None only warns.
+        What takes the steps while stability would hold the series. 'auto' is the kernel's own
+        Radau IIA method of order 5, 9 or 13, or None under `residual_tol`. Another implicit solver
+        takes over with one `StiffnessWarning`, and None only warns.
     jac : callable, array_like or sparse matrix, optional
-        The Jacobian for `stiff_method`. By default it is exact, from the trace.
+        The Jacobian for implicit steps when `fun` is not traced. A trace gives the exact one.
     jac_sparsity : array_like or sparse matrix, optional
-        The Jacobian's pattern, for `stiff_method` when `fun` is not traced.
+        The Jacobian's pattern, for implicit steps when `fun` is not traced.
 
     Attributes
     ----------
@@ -88,7 +89,7 @@ class BorelPadeLaplace(SeriesSolver):
     nfev : int
         The number of calls of `fun` itself. Evaluations of its trace do not count.
     njev, nlu : int
-        The Jacobians and factorisations of `stiff_method`.
+        The Jacobians and factorisations of the implicit steps.
 
     See Also
     --------

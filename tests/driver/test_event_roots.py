@@ -133,11 +133,10 @@ def test_an_event_with_hidden_state_is_sampled():
 
 
 def test_roots_across_a_hand_over():
-    with pytest.warns(bplint.StiffnessWarning):
-        sol = bplint.solve(
-            lambda t, y: [-1e7 * (y[0] - t) + 1], (0, 100), [0],
-            events=lambda t, y: (y[0] - 70) ** 2 - 1e-6,
-        )  # fmt: skip
+    sol = bplint.solve(
+        lambda t, y: [-1e7 * (y[0] - t) + 1], (0, 100), [0],
+        events=lambda t, y: (y[0] - 70) ** 2 - 1e-6,
+    )  # fmt: skip
     np.testing.assert_allclose(sol.t_events[0], [69.999, 70.001])
 
 

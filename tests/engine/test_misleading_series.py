@@ -229,7 +229,6 @@ def test_end_value_at_the_default_tolerance(integrate, name):
     np.testing.assert_allclose(sol.y[:, -1], expected, rtol=0.05, atol=atol)
 
 
-@pytest.mark.filterwarnings("ignore::bplint.StiffnessWarning")
 @pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-6, 1e-9])
 @pytest.mark.parametrize("half", [1e-2, 1e-4, 1e-6, 1e-9])
 def test_saturated_uptake_does_not_pass_its_weak_pole(integrate, half, rtol):

@@ -207,7 +207,6 @@ def test_a_tank_drains_to_exactly_empty(integrate, outflow, rtol):
         assert ended == pytest.approx([start + 2 * level**0.5 / k], abs=10 * rtol**0.5)
 
 
-@pytest.mark.filterwarnings("ignore::bplint.StiffnessWarning")
 @pytest.mark.parametrize(("size", "power"), [(40, 1.5), (200, 2.5)])
 def test_a_front_into_a_dry_porous_medium_is_not_chattering(integrate, size, power):
     x = np.linspace(0, 1, size)

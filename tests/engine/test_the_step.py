@@ -73,9 +73,12 @@ def test_fitted_order(order, options):
     assert slope == pytest.approx(order, abs=0.45)
 
 
+@pytest.mark.filterwarnings("ignore::bplint.StiffnessWarning")
 def test_resummation_doubles_the_stable_step():
+    options = {"order": 10, "stiff_method": None}
+
     def steps(method):
-        sol = solve_ivp(lambda t, y: -1000 * (y - 0.5), (0, 2), [1], method, order=10)
+        sol = solve_ivp(lambda t, y: -1000 * (y - 0.5), (0, 2), [1], method, **options)
         assert sol.y[0, -1] == pytest.approx(0.5, abs=1e-3)
         return len(sol.t)
 

@@ -34,6 +34,7 @@ cdef class Radau:
                   Verdict* verdict) except -1 nogil
     cdef double attempt(self, bint is_shortest, Verdict* verdict) except -1 nogil
     cdef int linearise(self, const Point* point) except -1 nogil
+    cdef int doubt_jac(self) except -1 nogil
     cdef int return_to_start(self) except -1 nogil
     cdef Condition factorise(self, double h) noexcept nogil
     cdef void set_stages(self, int stages) noexcept nogil

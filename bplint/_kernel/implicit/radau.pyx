@@ -28,7 +28,7 @@ cdef double SETTLED = 1e-3      # of the tolerance: a further correction that te
 cdef double CONTRACTION = 0.12  # beyond this, further iterations cost more than a longer step gains
 cdef double MAX_DRIFT = 0.03    # the contraction that an old Jacobian may cost
 cdef int PATIENCE = 100         # steps, in which a growing mode gains some 20 digits or more
-cdef int MAX_FAILURES = 12      # of the iteration in excess of its successes, with the user's `jac`
+cdef int MAX_FAILURES = 12      # in excess of the steps that succeed, with the user's `jac`
 cdef int KEPT_SYSTEMS = 32
 cdef double LAST_TIME = 1e305   # on an endless span, the next steps would overflow
 
@@ -127,14 +127,12 @@ cdef class Radau:
             self.has_jacobian, self.last_length = self.is_fresh, 0
             if not self.is_fresh:
                 return 1
-            self.failures += 2
-            if self.failures > MAX_FAILURES and self.system.jac is not None:
-                with gil:
-                    self.system.jac, self.has_jacobian = None, False
+            self.doubt_jac()
             # The prediction may be at fault, the more so the higher its degree.
             if verdict.rejections:
-                self.newton.distrust_prediction()
                 self.set_stages(max(stages - 2, FEWEST))
+                if fabs(self.step.h) < 0.3 * fabs(self.newton.unit):
+                    self.newton.distrust_prediction()
             return 0.5
         self.failures = max(self.failures - 1, 0)
         for i in range(self.step.size):
@@ -168,6 +166,14 @@ cdef class Radau:
         self.step.work += self.system.jacobian_cost * self.step.traced + 300
         self.has_jacobian = self.is_fresh = True
         self.factored = 0
+        return 0
+
+    cdef int doubt_jac(self) except -1 nogil:
+        """After too many setbacks, differences replace the user's Jacobian."""
+        self.failures += 2
+        if self.failures > MAX_FAILURES and self.system.jac is not None:
+            with gil:
+                self.system.jac, self.has_jacobian = None, False
         return 0
 
     cdef int return_to_start(self) except -1 nogil:
@@ -278,6 +284,7 @@ cdef class Radau:
             self.patience = PATIENCE
         elif self.patience > 0:
             self.patience -= 1
+            self.doubt_jac()
             factor = 1
             if self.factorise(h) == UNSTABLE:
                 factor = 0

@@ -59,7 +59,7 @@ def adopt(Stepper stepper not None, double t_new, y_new, polynomial, bint implic
     if not step.weighted_norm(step.end.y) >= 0:
         return NOT_FINITE, t_new
     if implicit and not (is_near_solution(step, 1) and is_near_solution(step, 0.382)
-                         and not passes_instability(stepper)):
+                         and is_near_solution(step, 0.854) and not passes_instability(stepper)):
         return TOO_FAR, stepper.t + 0.4 * step.h
     if step.traced:
         step.program.evaluate(step.start.t, step.start.y, step.start.f, False)

@@ -12,6 +12,8 @@ from ..memory cimport zeroed
 cdef int FIRST_WINDOW = 4       # steps between two looks at the Jacobian: at first,
 cdef int LONGEST_WINDOW = 64    # and once nothing has changed for a while
 cdef int IMPLICIT_WINDOW = 8
+cdef int PATIENCE = 10          # implicit steps that may be wasted after a gain
+cdef double OUTSIDE_RATIO = 30  # the least that a step of another solver costs, in series steps
 cdef double PYTHON_STEP = 4000  # nanoseconds of solve_ivp's loop and the check against the real fun
 cdef double WORTH_STARTING = 30   # steps of another solver: any stiff stretch costs about as many
 
@@ -59,15 +61,18 @@ cdef class Handover:
         cdef bint decays = fabs(self.growth - self.radius) > 0.1 * self.radius
         if self.implicit:
             self.looks += 1
-            if max(self.mean_step, planned) * self.radius * self.explicit_cost < (
-                    self.stability * cost):
+            # What the steps have saved tides them over a few short ones.
+            self.pinned = min(PATIENCE * cost, self.pinned + self.count * (
+                max(self.mean_step, planned) * self.radius / self.stability * self.explicit_cost
+                - cost))
+            if self.pinned < 0:
                 self.come_back()
         else:
             # Accuracy alone keeps h |λ| below 2.5 at the default orders, and below 1 in sampling.
             self.held = self.mean_step * self.radius > (
                 1 if self.step.sampled else 0.2 * self.step.series.order + 0.8)
             self.explicit_cost = cost
-            self.pinned += self.count * cost * (1 if self.held and decays else -2)
+            self.pinned += self.count * cost * (1 if self.held and decays else -0.5)
             self.pinned = max(self.pinned, 0)
             if self.held and decays and self.is_worth_a_try():
                 self.begin()
@@ -83,6 +88,7 @@ cdef class Handover:
         if cost:
             if not self.pinned + left * self.explicit_cost > WORTH_STARTING * cost:
                 return False
+            cost = max(cost, OUTSIDE_RATIO * self.explicit_cost)
         elif self.pinned < self.wait * self.explicit_cost or not self.has_system():
             return self.outside_cost > 0
         else:
@@ -107,7 +113,7 @@ cdef class Handover:
     cdef void begin(self) noexcept nogil:
         cdef double order = self.step.series.order
         # Other solvers start slowly, and a false start may have been given up too soon.
-        self.implicit, self.looks = True, 0
+        self.implicit, self.looks, self.pinned = True, 0, 0
         self.window = <int>min(IMPLICIT_WINDOW + self.wait / 4 + self.outside_cost, LONGEST_WINDOW)
         self.stability = max(min(self.mean_step * self.radius, 3 * order),
                              1 if self.step.sampled else 0.4 * order)

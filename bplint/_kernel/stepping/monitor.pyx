@@ -131,4 +131,4 @@ cdef class Monitor:
             probe.f[i] -= start.f[i]
         cdef double radius = self.handover.radius
         return fabs(h) * radius < 1e-2 and fabs(h) * self.step.weighted_norm(
-            probe.f) > 0.02 + 1e3 * radius * h * h * self.step.weighted_norm(start.f)
+            probe.f) > 0.002 + 1e3 * radius * h * h * self.step.weighted_norm(start.f)
