@@ -42,6 +42,7 @@ class Source:
         self.has_latch = False  # whether calls of `fun` have changed something that it reads
         self.latched: list[float] = []  # the last times at which they did
         self.state_writes: StateWrites | None = None
+        self.warned_of_event = False
         self.spares_state = False  # whether `fun` leaves y alone on some branch
         self.recorded_at: float | None = None  # the start of the step that recorded the tape
         # While sliding: the directions across each surface, and where the last began.
@@ -79,10 +80,22 @@ class Source:
             stepper.use(self.program)
             self.recorded_at = stepper.t if tapes.fresh else None
             assert tapes.tape is not None
+            if tapes.tape.event_writes_state:
+                self.warn_of_event()
             if tapes.tape.writes_state is None:
                 self.spares_state = True
             elif self.watch_state(tapes, tapes.tape.writes_state):
                 stepper.step.first_call(t, y)
+
+    def warn_of_event(self) -> None:
+        """solve_ivp hands an event the state itself, so there the write is kept."""
+        if not (self.stepper.step.one_root or self.warned_of_event):
+            self.warned_of_event = True
+            self.warn(
+                f"An event writes into its argument y, from about t={self.stepper.t!r}. It gets a "
+                "copy here, so that does not change the state. To reset the state, pass `jumps`.",
+                TracingWarning,
+            )
 
     def watch_state(self, tapes: Tapes, dependence: int) -> bool:
         """Have the plain calls report their writes into y. Say whether that is new."""

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .._kernel.tape.graph import Dependence
 from .._kernel.tape.rehearsal import Rehearsal
 from .stand_ins.adapter import Adapter
-from .stand_ins.stores import END, Readings, Writes, same, writes_to
+from .stand_ins.stores import END, Readings, Writes, same
 from .values.places import Place
 from .values.tape import Remembers
 from .values.traced import VARIES, leaves, parts
@@ -66,7 +66,7 @@ def examine(
 ) -> Memory | None:
     """Judge the call just recorded. `call` makes another, from the nodes of its t and y."""
     graph = adapter.tape.graph
-    writes = writes_to(adapter.stores, adapter.adapt)
+    writes = adapter.writes()
     if not writes and not graph.n_pins:
         return None
     memory = Memory()
@@ -172,7 +172,7 @@ class _NextCalls:
 
     def has_rested(self) -> bool:
         """Whether the last call left alone a value that the recorded one had changed."""
-        now = writes_to(self.adapter.stores, self.adapter.adapt)
+        now = self.adapter.writes()
         for slot, write in self.changes.items():
             if slot in now and not same(write.old, write.new):
                 new = now[slot].new

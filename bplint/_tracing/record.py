@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum
+from functools import partial
 from textwrap import shorten
 from types import FunctionType
 from typing import Any
@@ -14,10 +15,9 @@ from .memory import Outlook, examine
 from .rules.dispatch import Dispatcher
 from .stand_ins.adapter import Adapter
 from .stand_ins.handlers import Handlers
-from .stand_ins.stores import Argument, writes_to
-from .values.array import Array, nodes_of, wrap
+from .stand_ins.stores import Argument
+from .values.array import FLOAT, nodes_of, wrap
 from .values.places import definition, place_of
-from .values.scalar import Scalar
 from .values.tape import Remembers, Tape, Untraceable
 from .values.traced import parts, shown
 
@@ -33,10 +33,13 @@ class Approach(IntEnum):
 # Plain NumPy can work on an array of traced scalars, but at a microsecond for each operation.
 _OBJECT_LIMITS = (40, 2000, 2000)
 _LEAST_DEPTH = 9  # a program with switches expands this far, whatever the order of the method
+_THOROUGH, _AS_IT_IS = Approach.THOROUGH, Approach.AS_IT_IS
 _NO_OUTLOOK = Outlook()
 _SETTLED = 1e-6  # a share of the rates that an inner solver's first guess does not move
 
 
+# The plain calls of `fun` give the user's own floating-point warnings.
+@np.errstate(all="ignore")
 def record(
     fun: Callable[..., Any],
     t: float,
@@ -56,23 +59,27 @@ def record(
     handlers, functions = Handlers(), [fun, *events]
     failure: Untraceable | None = None
     try:
-        graph = Graph(t, parts(y), parameters(args, varying))
+        paired = y.dtype.kind == "c"
+        graph = Graph(t, parts(y) if paired else y, parameters(args, varying) if varying else ())
         tape = Tape(graph, max(depth, _LEAST_DEPTH), _OBJECT_LIMITS[approach])
-        if approach == Approach.AS_IT_IS:
+        if approach == _AS_IT_IS:
             handlers.start()
+            tape.rules, copies = Dispatcher(tape), functions
         else:
-            adapter = Adapter(tape, approach == Approach.THOROUGH, handlers)
-        tape.rules = Dispatcher(tape, adapter.copy if adapter else None)
-        # The plain calls of `fun` give the user's own floating-point warnings.
-        with np.errstate(all="ignore"):
-            call = _Call(tape, adapter, functions, y, args, varying)
-            outputs = call(np.arange(1.0, 2 + graph.n_states))
-            failure, caught = tape.failure or handlers.failure, handlers.caught
-            tape.writes_state = call.writes_state
-            if failure is None and adapter is not None:
-                tape.memory = examine(adapter, call, outputs, outlook, lambda: definition(fun))
+            adapter = Adapter(tape, approach == _THOROUGH, handlers)
+            tape.rules = Dispatcher(tape, adapter.copy)
+            copies = [_adapted(adapter, fun), *[_adapted(adapter, event) for event in events]]
+        if varying:
+            given = _with_parameters(tape, adapter, args, varying)
+        else:
+            given = adapter.adapt(tuple(args)) if adapter else tuple(args)
+        outputs = _call(tape, copies, given, paired)
+        failure, caught = tape.failure or handlers.failure, handlers.caught
+        if failure is None and adapter and (graph.n_pins or adapter.may_have_written()):
+            call = partial(_call, tape, copies, given, paired)
+            tape.memory = examine(adapter, call, outputs, outlook, partial(definition, fun))
             handlers.caught = caught
-            graph.finish(outputs)
+        graph.finish(outputs)
     except Remembers:
         raise
     except (TapeTooLarge, MemoryError) as error:
@@ -88,7 +95,7 @@ def record(
         handlers.stop()
         if adapter is not None:
             if failure is not None:
-                failure.stores = bool(writes_to(adapter.stores, adapter.adapt))
+                failure.stores = bool(adapter.writes())
             adapter.close()
         if tape is not None:
             tape.live = False
@@ -134,7 +141,7 @@ def depends_on_history(
                 for time, state in points:
                     result = function(np.float64(time), adapter.result(state.copy()), *given)
                 results.append(np.array(shown(result), dtype=y.dtype))
-                if not any(w.read for w in writes_to(adapter.stores, adapter.adapt).values()):
+                if not any(w.read for w in adapter.writes().values()):
                     return False
         except Exception:
             return False
@@ -153,64 +160,54 @@ def parameters(args: Sequence[Any], varying: Sequence[int]) -> Any:
 
 def _adapted(adapter: Adapter, function: Callable[..., Any]) -> Any:
     # A library's decorator is copied too, to reach the function inside it.
-    return (adapter.copy if type(function) is FunctionType else adapter.adapt)(function)
+    return adapter.copy(function) if type(function) is FunctionType else adapter.adapt(function)
 
 
-class _Call:
-    """The function and the events with their arguments, ready for traced values."""
-
-    writes_state: int | None = None
-
-    def __init__(
-        self,
-        tape: Tape,
-        adapter: Adapter | None,
-        functions: list[Callable[..., Any]],
-        y: NDArray[Any],
-        args: Sequence[Any],
-        varying: Sequence[int],
-    ) -> None:
-        self.tape, self.dtype = tape, y.dtype
-        self.functions = [_adapted(adapter, f) for f in functions] if adapter else functions
-        given = self.given = [
-            adapter.adapt(x) if adapter and i not in varying else x for i, x in enumerate(args)
-        ]
-        first = 2 + tape.graph.n_states
-        for i in varying:
-            count = parts(args[i]).size
-            nodes = np.arange(float(first), first + count)
-            nodes = nodes.view(complex) if np.iscomplexobj(args[i]) else nodes
-            given[i], first = wrap(tape, nodes.reshape(np.shape(args[i]))), first + count
-            if isinstance(args[i], list | tuple):
-                # Whole numbers may be counts, indices or flags.
-                pairs = zip(args[i], given[i].tolist(), strict=True)
-                given[i] = type(args[i])([x if isinstance(x, int) else new for x, new in pairs])
-            if adapter and isinstance(args[i], list | np.ndarray) and np.ndim(args[i]):
-                adapter.stores.append(Argument(args[i], given[i]))
-
-    def __call__(self, inputs: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The nodes of the rates and the events, from those of t and y."""
-        tape, state = self.tape, inputs[1:].view(self.dtype)
-        outputs: list[NDArray[np.float64]] = []
-        for function in self.functions:
-            y = Array(tape, nodes := state.copy())
-            result = nodes_of(tape, function(Scalar(tape, int(inputs[0])), y, *self.given))
-            if not outputs and nodes.tobytes() != state.tobytes():
-                self.writes_state = tape.graph.dependence(parts(nodes))
-            outputs.append(_event(result) if outputs else _rates(result, state))
-        return np.concatenate(outputs) if len(outputs) > 1 else outputs[0].copy()
+def _with_parameters(
+    tape: Tape, adapter: Adapter | None, args: Sequence[Any], varying: Sequence[int]
+) -> tuple[Any, ...]:
+    """The arguments, with the inputs of the tape for those that vary."""
+    given = [adapter.adapt(x) if adapter and i not in varying else x for i, x in enumerate(args)]
+    first = 2 + tape.graph.n_states
+    for i in varying:
+        count = parts(args[i]).size
+        nodes = np.arange(float(first), first + count)
+        nodes = nodes.view(complex) if np.iscomplexobj(args[i]) else nodes
+        given[i], first = wrap(tape, nodes.reshape(np.shape(args[i]))), first + count
+        if isinstance(args[i], list | tuple):
+            # Whole numbers may be counts, indices or flags.
+            pairs = zip(args[i], given[i].tolist(), strict=True)
+            given[i] = type(args[i])([x if isinstance(x, int) else new for x, new in pairs])
+        if adapter and isinstance(args[i], list | np.ndarray) and np.ndim(args[i]):
+            adapter.stores.append(Argument(args[i], given[i]))
+    return tuple(given)
 
 
-def _rates(nodes: Any, state: NDArray[Any]) -> NDArray[np.float64]:
-    nodes = np.asarray(nodes)
-    if nodes.shape == state.shape and nodes.dtype == state.dtype:
-        return parts(nodes)
-    if nodes.dtype.kind == "c" and state.dtype.kind != "c":
-        # The check against the real function raises if an imaginary part appears.
-        nodes = nodes.real
-    if nodes.shape != state.shape:
-        nodes = np.broadcast_to(nodes.ravel(), state.shape)
-    return parts(nodes.astype(state.dtype, copy=False))
+def _call(
+    tape: Tape,
+    functions: list[Callable[..., Any]],
+    args: tuple[Any, ...],
+    paired: bool,
+    inputs: NDArray[np.float64] | None = None,
+) -> NDArray[np.float64]:
+    """The nodes of the rates and the events. A rehearsal gives other `inputs` for t and y."""
+    result, size = tape.run(functions[0], args, paired, inputs), tape.graph.n_states
+    if tape.left_in_state is not None and inputs is None:
+        tape.writes_state = tape.graph.dependence(tape.left_in_state)
+    outputs = nodes_of(tape, result)
+    if paired or type(outputs) is not np.ndarray or outputs.dtype != FLOAT or outputs.size != size:
+        outputs = _rates(np.asarray(outputs), size, paired)
+    outputs = outputs.flatten()
+    for event in functions[1:]:
+        outputs = np.append(outputs, _event(nodes_of(tape, tape.run(event, args, paired, inputs))))
+        tape.event_writes_state |= tape.left_in_state is not None and inputs is None
+    return outputs
+
+
+def _rates(nodes: NDArray[Any], size: int, paired: bool) -> NDArray[np.float64]:
+    # The check against the real function raises if an imaginary part appears.
+    nodes = nodes.astype(complex) if paired else nodes.real
+    return parts(np.broadcast_to(nodes.ravel(), size // 2 if paired else size))
 
 
 def _event(nodes: Any) -> NDArray[np.float64]:

@@ -8,7 +8,7 @@ import pytest
 import bplint
 
 PACKAGE = Path(bplint.__file__).parent
-LAYERS = ["tape", "summation", "series", "control", "implicit", "stepping", "lanes"]
+LAYERS = ["tape", "recording", "summation", "series", "control", "implicit", "stepping", "lanes"]
 SOURCES = sorted(PACKAGE.glob("_kernel/*/*.p[xy][dx]"))
 
 

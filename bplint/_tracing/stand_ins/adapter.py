@@ -6,6 +6,7 @@ is adapted in turn.
 """
 
 import io
+import math
 import sys
 from collections import deque
 from collections.abc import Iterator
@@ -23,11 +24,12 @@ from types import (
     ModuleType,
     SimpleNamespace,
 )
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.sparse import issparse
 
+from ..._kernel.recording.copies import Copier, Namespace
 from ..values.array import Array
 from ..values.places import NUMERICAL, UNTOUCHED, home_of, is_users, module_of, package_of
 from ..values.primitives import lift
@@ -38,12 +40,14 @@ from .functions import STAND_INS
 from .handlers import Handlers
 from .instances import Instance, Super, attributes_of, share, view_of
 from .proxies import (
+    BUFFER_RULES,
     ArrayMaker,
+    Buffer,
     Class,
     Feed,
     Helper,
+    Library,
     Module,
-    Namespace,
     Outlet,
     Proxy,
     Routine,
@@ -51,7 +55,7 @@ from .proxies import (
     Ufunc,
 )
 from .shadow import Integers, Shadow, owner_of
-from .stores import ABSENT, WATCHED, Cell, Frame, Items, Names, Numbers, Store, Tail
+from .stores import ABSENT, WATCHED, Cell, Frame, Items, Names, Numbers, Tail, Writes
 
 _INERT = frozenset(
     {float, int, str, bool, complex, type(None), np.float64, np.int64, slice, range}
@@ -83,26 +87,35 @@ def _with_values(mapping: Any, values: list[Any]) -> Any:
     return twin
 
 
-class Adapter:
+class Adapter(Copier):
     """Adapts for one tape. A `thorough` one also shadows arrays and isolates opaque helpers."""
 
-    def __init__(self, tape: Tape, thorough: bool, handlers: Handlers) -> None:
-        self.tape, self.thorough, self.handlers = tape, thorough, handlers
-        # By identity. Each entry holds its original, so that the identity stays unique.
-        self.known: dict[int, tuple[Any, Any]] = {}
-        self.namespaces: dict[int, Namespace] = {}
-        self.stores: list[Store] = []
-        self.rehearsing = False
+    inert, stand_ins = _INERT, STAND_INS
+    views: ClassVar[dict[Any, Any]] = {
+        np.ufunc: Ufunc,
+        id(np): Library,
+        id(math): Library,
+        id(np.array): ArrayMaker,
+        **dict.fromkeys(BUFFER_RULES, Buffer),
+    }
+    tape: Tape
+    handlers: Handlers
+    rehearsing = False
 
-    def close(self) -> None:
-        """Clear up, and break the reference cycles, which would keep a large tape alive."""
-        for store in self.stores:
-            store.release()
-        for namespace in self.namespaces.values():
-            namespace.close()
-        self.known.clear()
-        self.namespaces.clear()
-        self.stores = []
+    def writes(self) -> Writes:
+        """What the copies have stored outside their own locals."""
+        while self.variables:
+            owner, own, given = self.variables.pop()
+            is_cell = type(own) is CellType
+            self.stores.append(Cell(owner, own) if is_cell else Names(owner, own, given))
+        return {
+            (store, write.key): write
+            for store in list(self.stores)
+            for write in store.writes(self.adapt)
+        }
+
+    def notice(self, code: CodeType) -> None:
+        self.tape.catches |= self.handlers.notice(code)
 
     def is_copied(self, function: Any) -> bool:
         if type(function) is not FunctionType:
@@ -112,27 +125,15 @@ class Adapter:
             module.startswith(_WRAPPING) and "<locals>" in function.__qualname__
         )
 
-    def adapt(self, value: Any) -> Any:
-        """What a copied function sees in place of this value."""
+    def first_met(self, value: Any) -> Any:
+        """What `adapt` gives for a value that no table has."""
         kind = type(value)
-        if kind in _INERT or not self.tape.live:
-            return value
-        key, known = id(value), self.known
-        if key in known:
-            return known[key][1]
-        if key in STAND_INS:
-            return STAND_INS[key]
-        if kind is np.ufunc:
-            adapted: Any = Ufunc(self, value)
-        elif kind is ModuleType:
-            adapted = self.module(value)
-        elif kind is FunctionType:
-            adapted = self.function(value)
-        else:
-            known[key] = value, value  # in case it contains itself
-            adapted = self.other(value, kind)
-        known[key] = value, adapted
-        return adapted
+        if kind is FunctionType:
+            return self.function(value)
+        if kind is ModuleType:
+            return self.module(value)
+        self.known[id(value)] = value, value  # in case it contains itself
+        return self.other(value, kind)
 
     def result(self, value: Any) -> Any:
         """The same for what a library has just made, which is no part of the user's state."""
@@ -181,20 +182,21 @@ class Adapter:
         return self.instance(value, kind)
 
     def module(self, value: ModuleType) -> Any:
-        package = package_of(module_of(vars(value)))
-        is_adapted = package not in UNTOUCHED or package in _WITH_STAND_INS
-        return Module(self, value) if is_adapted else value
+        name = module_of(vars(value))
+        if is_users(name):
+            return Module(self, value)
+        is_adapted = package_of(name) not in UNTOUCHED or name in _WITH_STAND_INS
+        return Library(self, value) if is_adapted else value
 
     def function(self, value: FunctionType) -> Any:
         if type(value.__globals__) is Namespace:
             return value
         if not self.is_copied(value):
             return self.foreign(value, value.__globals__.get("__name__"))
-        return Helper(self, value, self.copy(value)) if self.thorough else self.copy(value)
+        copy = self.copy(value, True)
+        return Helper(self, value, copy) if self.thorough else copy
 
     def builtin(self, value: BuiltinFunctionType) -> Any:
-        if value is np.array:
-            return ArrayMaker(self, value)
         if value is print:
             return self.print_
         owner = value.__self__
@@ -329,41 +331,6 @@ class Adapter:
             (list if isinstance(value, list) else deque).extend(working, adapted)
         self.stores.append(Items(value, working))
         return working
-
-    def namespace(self, source: dict[str, Any]) -> Namespace:
-        if id(source) not in self.namespaces:
-            self.namespaces[id(source)] = Namespace(self, source)
-        return self.namespaces[id(source)]
-
-    def copy(self, function: Any) -> Any:
-        """The same code with adapted globals, closure and defaults."""
-        if type(function) is MethodType:
-            return MethodType(self.copy(function.__func__), self.adapt(function.__self__))
-        code, known = function.__code__, self.known
-        if code.co_exceptiontable or CodeType in map(type, code.co_consts):
-            self.tape.catches |= self.handlers.notice(code)
-        closure, unfilled = [], []
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            if name != "__class__" and id(cell) not in known:
-                known[id(cell)] = cell, CellType()
-                unfilled.append(cell)
-                self.stores.append(Cell(cell, known[id(cell)][1]))
-            closure.append(cell if name == "__class__" else known[id(cell)][1])
-        copy = FunctionType(code, self.namespace(function.__globals__), None, None, tuple(closure))
-        if self.is_copied(function):
-            # Known before its closure is filled, in case that leads back to it.
-            known[id(function)] = function, copy
-        for cell in unfilled:
-            if cell != _EMPTY_CELL:
-                known[id(cell)][1].cell_contents = self.adapt(cell.cell_contents)
-        if function.__defaults__:
-            copy.__defaults__ = tuple(map(self.adapt, function.__defaults__))
-        if function.__kwdefaults__:
-            copy.__kwdefaults__ = {k: self.adapt(x) for k, x in function.__kwdefaults__.items()}
-        for name, value in function.__dict__.items():
-            setattr(copy, name, value if name.startswith("__") else self.adapt(value))
-        self.stores.append(Names(function, copy.__dict__, dict(copy.__dict__)))
-        return copy
 
     def holds_traced_values(self) -> bool:
         """Whether `fun` has stored any outside its own local variables."""

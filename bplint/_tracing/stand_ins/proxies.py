@@ -1,69 +1,34 @@
 """Views of modules, functions and classes, through which the user's code sees stand-ins."""
 
-import builtins
 from functools import partial
 from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from ..rules.elementwise import real
+from ..._kernel.recording.copies import LibraryView, UfuncView, View
 from ..rules.forcing import call_whole, is_forcing
 from ..rules.table import BUFFERS
-from ..values.array import Array, nodes_of
-from ..values.places import is_users, module_of
+from ..values.array import Array
 from ..values.primitives import lift
-from ..values.scalar import REALS, Scalar
 from ..values.traced import leaves, shown
 from .adapting import Adapting
 from .instances import Instance, WithAttributes, attributes_of, class_as_seen, set_attributes, share
 from .stores import ABSENT, Names
 
-_BUILTINS = vars(builtins)
 _SENDING = frozenset(
     {"write", "writelines", "writerow", "writerows", "put", "put_nowait"}
     | {"debug", "info", "warning", "error", "critical", "log"}
     | {"update", "refresh", "set_description", "set_postfix", "set_postfix_str"}
 )
-_BUFFERS = {id(getattr(np, name.removeprefix("numpy."))): rule for name, rule in BUFFERS.items()}
+BUFFER_RULES = {id(getattr(np, name.partition(".")[2])): rule for name, rule in BUFFERS.items()}
 
 
-class Namespace(dict[str, Any]):
-    """The globals and built-ins of a copied function, adapted as they are looked up."""
-
-    __slots__ = ("adapter", "read", "source")
-
-    def __init__(self, adapter: Adapting, source: dict[str, Any]) -> None:
-        self.adapter, self.source = adapter, source
-        self.read: dict[str, Any] = {}
-        adapter.stores.append(Names(source, self, self.read))
-        self["__file__"] = source.get("__file__")
-        # The interpreter reads these three without asking __missing__.
-        self["__name__"] = source.get("__name__")
-        self["__builtins__"], self["__import__"] = self, self.import_module
-
-    def __missing__(self, name: str) -> Any:
-        value = self.source[name] if name in self.source else _BUILTINS[name]
-        if self.adapter.tape.live:
-            value = self[name] = self.read[name] = self.adapter.adapt(value)
-        return value
-
-    def import_module(self, name: str, _: Any = None, *args: Any, **kwargs: Any) -> Any:
-        return self.adapter.adapt(builtins.__import__(name, self.source, *args, **kwargs))
-
-    def close(self) -> None:
-        self.clear()
-        self["__builtins__"] = _BUILTINS
-        self["__import__"] = builtins.__import__
-
-
-class Proxy(WithAttributes):
+class Proxy(View, WithAttributes):
     """Stands for `__wrapped__`, whose attributes it adapts."""
 
-    __slots__ = ("__wrapped__", "_adapter")
-
-    def __init__(self, adapter: Adapting, original: Any) -> None:
-        self._adapter, self.__wrapped__ = adapter, original
+    __slots__ = ()
+    _adapter: Adapting
 
     def __getattr__(self, name: str) -> Any:
         return self._adapter.adapt(getattr(self.__wrapped__, name))
@@ -85,24 +50,30 @@ class Proxy(WithAttributes):
         return hash(self.__wrapped__)
 
 
+def _all_names(module: Proxy) -> dict[str, Any]:
+    """As a namespace for `eval` takes them."""
+    return {name: getattr(module, name) for name in list(vars(module.__wrapped__))}
+
+
+class Library(LibraryView, Proxy):
+    """A module that is not the user's."""
+
+    __dict__ = property(_all_names)  # type: ignore[assignment]
+
+
 class Module(Proxy):
+    """One of the user's. What is assigned to it reaches the copies of its functions, and back."""
+
+    __dict__ = property(_all_names)  # type: ignore[assignment]
+
     def __init__(self, adapter: Adapting, module: ModuleType) -> None:
-        self._adapter, self.__wrapped__ = adapter, module
-        if is_users(module_of(vars(module))):
-            # What is assigned to the module must reach the copies of its functions, and back.
-            set_attributes(self, adapter.namespace(vars(module)))
+        super().__init__(adapter, module)
+        set_attributes(self, adapter.namespace(vars(module)))
 
     def __getattr__(self, name: str) -> Any:
-        own = attributes_of(self)
-        value = own[name] = self._adapter.adapt(getattr(self.__wrapped__, name))
-        if type(own) is Namespace:
-            own.read[name] = value
+        own: Any = attributes_of(self)
+        value = own[name] = own.read[name] = self._adapter.adapt(getattr(self.__wrapped__, name))
         return value
-
-    @property
-    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
-        """All the names, as a namespace for `eval` takes them."""
-        return {name: getattr(self, name) for name in list(vars(self.__wrapped__))}
 
 
 def original_of(value: Any) -> Any:
@@ -118,8 +89,6 @@ class Routine(Proxy):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         adapter, function = self._adapter, self.__wrapped__
         tape = adapter.tape
-        if tape.live and id(function) in _BUFFERS:
-            return _BUFFERS[id(function)](tape, *args, **kwargs)
         args = tuple(map(original_of, args))
         if kwargs:
             kwargs = {key: original_of(value) for key, value in kwargs.items()}
@@ -145,17 +114,22 @@ class Routine(Proxy):
     __ror__ = __or__
 
 
-class Ufunc(Routine):
-    """A ufunc, with a short cut for an elementary function of a scalar."""
+class Buffer(Routine):
+    """np.zeros or a relative, whose array must be able to take traced values."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        tape, function = self._adapter.tape, self.__wrapped__
+        if tape.live:
+            return BUFFER_RULES[id(function)](tape, *args, **kwargs)
+        return function(*args, **kwargs)
+
+
+class Ufunc(UfuncView, Routine):
+    def by_rule(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         adapter, ufunc = self._adapter, self.__wrapped__
         tape = adapter.tape
         if kwargs or len(args) != ufunc.nin or not tape.live:
-            return super().__call__(*args, **kwargs)
-        x = args[0]
-        if type(x) is Scalar and x.tape is tape and ufunc in real.ELEMENTARY:
-            return Scalar(tape, tape.graph.apply(real.ELEMENTARY[ufunc], x.nodes))
+            return Routine.__call__(self, *args, **kwargs)
         result = tape.rules.elementwise(ufunc, args)
         return adapter.result(result) if adapter.thorough else result
 
@@ -165,10 +139,10 @@ class ArrayMaker(Routine):
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         tape = self._adapter.tape
-        if len(args) == 1 and not kwargs and type(args[0]) is list and tape.live:
-            kinds = set(map(type, args[0]))
-            if kinds - REALS == {Scalar}:
-                return Array(tape, nodes_of(tape, args[0]))
+        if len(args) == 1 and not kwargs and type(args[0]) is list:
+            nodes = tape.nodes_of_scalars(args[0], True)
+            if nodes is not None:
+                return Array(tape, nodes)
         return super().__call__(*args, **kwargs)
 
 
@@ -197,7 +171,7 @@ class Class(Routine):
     __slots__ = ("_read",)
 
     def __init__(self, adapter: Adapting, kind: type) -> None:
-        self._adapter, self.__wrapped__ = adapter, kind
+        super().__init__(adapter, kind)
         self._read: dict[str, Any] = {}
         adapter.stores.append(Names(kind, attributes_of(self), self._read))
 

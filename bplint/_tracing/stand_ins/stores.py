@@ -272,10 +272,6 @@ class Frame(Store):
 Writes = dict[tuple[Store, Any], Write]
 
 
-def writes_to(stores: list[Store], adapt: Callable[[Any], Any]) -> Writes:
-    return {(store, write.key): write for store in list(stores) for write in store.writes(adapt)}
-
-
 class Readings:
     """What the stores held for a recording, but for what that itself writes."""
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernel.tape.operations import Op
+from ..._kernel.recording.values import Reals, enter_classes
 from .scalar import REALS, Flag, Number, Scalar
 from .tape import Tape
 from .traced import Traced, on_parts
@@ -22,42 +22,13 @@ def _in_place(ufunc: np.ufunc) -> Callable[[Any, Any], Any]:
     return method
 
 
-def _arithmetic(op: Op, name: str, reflected: bool = False) -> Callable[[Any, Any], Any]:
-    """An operator with a short cut for real operands."""
-    code, general = int(op), getattr(Traced, name)
-
-    def method(self: "Array", other: Any) -> Any:
-        tape, kind = self.tape, type(other)
-        if type(self) is not Array or not tape.live or self.boolean or self.nodes.dtype != FLOAT:
-            return general(self, other)
-        if kind in REALS:
-            nodes: Any = float(tape.graph.constant(other))
-        elif kind is Array and other.tape is tape and other.nodes.dtype == FLOAT:
-            nodes = other.nodes
-        elif kind is np.ndarray and other.dtype == FLOAT:
-            nodes = tape.graph.constants(other)
-        else:
-            return general(self, other)
-        if reflected:
-            return wrap(tape, tape.graph.apply_all(code, nodes, self.nodes))
-        return wrap(tape, tape.graph.apply_all(code, self.nodes, nodes))
-
-    return method
-
-
-class Array(Traced):
+class Array(Reals, Traced):
     """An array whose `nodes` is an ndarray of the same shape. Its views share that."""
 
-    __slots__ = ("boolean", "numbers")
+    __slots__ = ()
     __hash__ = None  # type: ignore[assignment]
 
     nodes: NDArray[Any]
-
-    def __init__(self, tape: Tape, nodes: NDArray[Any], boolean: bool = False) -> None:
-        self.tape = tape
-        self.nodes = nodes
-        self.boolean = boolean
-        self.numbers: Any = None
 
     @property
     def indices(self) -> NDArray[Any]:
@@ -110,7 +81,7 @@ class Array(Traced):
     def __len__(self) -> int:
         return self.shape[0] if self.ndim else len(self.nodes)
 
-    def __iter__(self) -> Iterator[Any]:
+    def entries(self) -> Iterator[Any]:
         tape, nodes = self.tape, self.nodes
         if not tape.live:
             return iter(self.value)
@@ -121,7 +92,7 @@ class Array(Traced):
     def __contains__(self, item: Any) -> bool:
         return bool(np.any(self == item))
 
-    def __getitem__(self, index: Any) -> Any:
+    def entry(self, index: Any) -> Any:
         if not self.tape.live:
             return self.value[index]
         nodes = self.nodes[index]
@@ -129,7 +100,7 @@ class Array(Traced):
             return Scalar(self.tape, int(nodes))
         return wrap(self.tape, nodes, self.boolean)
 
-    def __setitem__(self, index: Any, values: Any) -> None:
+    def set_entry(self, index: Any, values: Any) -> None:
         if not self.tape.live:
             self.value[index] = values
             return
@@ -157,21 +128,15 @@ class Array(Traced):
     def put(self, *args: Any, **kwargs: Any) -> None:
         np.put(self, *args, **kwargs)  # type: ignore[arg-type]
 
-    __add__, __radd__ = _arithmetic(Op.ADD, "__add__"), _arithmetic(Op.ADD, "__radd__", True)
-    __sub__ = _arithmetic(Op.SUBTRACT, "__sub__")
-    __rsub__ = _arithmetic(Op.SUBTRACT, "__rsub__", True)
-    __mul__ = _arithmetic(Op.MULTIPLY, "__mul__")
-    __rmul__ = _arithmetic(Op.MULTIPLY, "__rmul__", True)
-    __truediv__ = _arithmetic(Op.DIVIDE, "__truediv__")
-    __rtruediv__ = _arithmetic(Op.DIVIDE, "__rtruediv__", True)
-    __pow__ = _arithmetic(Op.POWER, "__pow__")
-
     __iadd__, __isub__ = _in_place(np.add), _in_place(np.subtract)
     __imul__, __itruediv__ = _in_place(np.multiply), _in_place(np.divide)
     __ipow__, __imod__ = _in_place(np.power), _in_place(np.remainder)
     __ifloordiv__, __imatmul__ = _in_place(np.floor_divide), _in_place(np.matmul)
     __iand__, __ior__ = _in_place(np.bitwise_and), _in_place(np.bitwise_or)
     __ixor__ = _in_place(np.bitwise_xor)
+
+
+enter_classes(Scalar, Flag, Array)
 
 
 def wrap(tape: Tape, nodes: Any, boolean: bool = False) -> Any:
@@ -195,6 +160,8 @@ def nodes_of(tape: Tape, value: Any) -> Any:
     if kind in REALS:
         return tape.graph.constant(value)
     if kind is list or kind is tuple:
+        if (nodes := tape.nodes_of_scalars(value)) is not None:
+            return nodes
         nodes = np.array(
             [x.nodes if type(x) is Scalar and x.tape is tape else nodes_of(tape, x) for x in value]
         )

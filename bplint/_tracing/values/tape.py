@@ -4,7 +4,7 @@ import sys
 from bisect import bisect_right
 from typing import Any, Protocol
 
-from ..._kernel.tape.graph import Graph
+from ..._kernel.recording.values import Recording
 from .places import Place, user_frame
 
 
@@ -33,22 +33,20 @@ class Remembers(Untraceable):
     """Each call stores something that the next one uses, so no tape can stand for the function."""
 
 
-class Tape:
-    """A graph while it is recorded. Once `live` is false, its values act as plain numbers."""
+class Tape(Recording):
+    """A graph while it is recorded. Once `live` is false, its values act as plain numbers.
+
+    `depth` is how many derivatives a special function must supply, and `object_limit` the size of
+    the largest array to hand out element by element.
+    """
 
     rules: Rules
-
-    def __init__(self, graph: Graph, depth: int, object_limit: int) -> None:
-        self.graph = graph
-        self.depth = depth  # how many derivatives a special function must supply
-        self.object_limit = object_limit  # the largest array to hand out element by element
-        self.live = True
-        self.catches = False  # whether the user's code has an `except` clause
-        self.writes_state: int | None = None  # the Dependence of what `fun` stores into y, if any
-        self.memory: Any = None  # what the tape assumes of the user's objects
-        # Kept here as well as raised, because the user's code may swallow the exception.
-        self.failure: Untraceable | None = None
-        self.switches: list[tuple[int, str, int]] = []
+    catches = False  # whether the user's code has an `except` clause
+    writes_state: int | None = None  # the Dependence of what `fun` stores into y, if anything
+    event_writes_state = False
+    memory: Any = None  # what the tape assumes of the user's objects
+    # Kept here as well as raised, because the user's code may swallow the exception.
+    failure: Untraceable | None = None
 
     def refuse(self, operation: str) -> Untraceable:
         """Note that the recording has failed, and return the exception to raise."""
@@ -59,7 +57,7 @@ class Tape:
 
     def note_switch(self) -> None:
         """Remember the line that records the next switches, for the message on chattering."""
-        frame = user_frame(sys._getframe(2))
+        frame = user_frame(sys._getframe(1))
         self.switches.append((self.graph.size, frame.f_code.co_filename, frame.f_lineno))
 
     def place_of_switch(self, node: int) -> Place | None:

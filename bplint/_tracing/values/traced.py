@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
+from ..._kernel.recording.values import Value
 from ..._kernel.tape.graph import Dependence
 from .tape import Tape
 
@@ -87,10 +88,10 @@ def _rearranging(name: str) -> Callable[..., Any]:
     return method
 
 
-class Traced:
+class Traced(Value):
     """A number or an array that `fun` computed from t and y."""
 
-    __slots__ = ("nodes", "tape")
+    __slots__ = ()
     __array_priority__ = 1000
 
     tape: Tape

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...._kernel.recording.values import enter_native
 from ...._kernel.tape.operations import Op
 from ...values.primitives import apply, is_boolean, is_complex, join, lift, switch, tape_of, traced
 
@@ -143,6 +144,9 @@ ELEMENTARY: dict[np.ufunc, int] = {
     for name in _NATIVE.split()
     if (ufunc := getattr(np, name, None)) and ufunc.nin == 1
 }
+for _name in _NATIVE.split():
+    if hasattr(np, _name):
+        enter_native(getattr(np, _name), Op[_name.upper()])
 
 # What differs when every argument is a boolean.
 LOGIC: dict[str, Callable[..., Any]] = {

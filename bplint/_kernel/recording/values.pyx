@@ -1,0 +1,307 @@
+"""Short cuts for what most models consist of: arithmetic on real numbers and real arrays.
+
+Whatever they decline goes on to the next base of the class, so they only ever save time.
+"""
+
+cimport numpy as cnp
+from cpython.object cimport Py_EQ, Py_GT, Py_LE, Py_LT, Py_NE
+from libc.string cimport memcmp
+
+from ..tape cimport operations as ops
+from ..tape.graph cimport TIME, ZERO
+from ..memory cimport as_sized, doubles, new_vector
+
+import numpy as np
+
+cnp.import_array()
+
+cdef enum Form:
+    OTHER
+    NUMBER   # plain
+    NUMBERS
+    SCALAR   # traced
+    FLAG
+    ARRAY
+
+cdef type float64 = np.float64, int64 = np.int64
+cdef tuple COMPARISONS = ("__lt__", "__le__", "__eq__", "__ne__", "__gt__", "__ge__")
+# `_tracing` enters these when it is imported.
+cdef type Scalar = None, Flag = None, Array = None
+cdef dict NATIVE = {}
+
+
+def enter_classes(type scalar, type flag, type array):
+    """Name the classes of the results. Their subclasses take no short cuts."""
+    global Scalar, Flag, Array
+    if not (issubclass(scalar, Real) and issubclass(flag, Real) and issubclass(array, Reals)):
+        raise TypeError("The classes must derive from Real and Reals.")
+    Scalar, Flag, Array = scalar, flag, array
+
+
+def enter_native(ufunc, int op):
+    """Say that on real operands a ufunc is one operation of the tape."""
+    if not (ops.ADD <= op <= ops.POWER if ufunc.nin == 2 else
+            op == ops.SQRT or ops.EXP <= op <= ops.ERFC):
+        raise ValueError(f"{op} is not the operation of {ufunc!r}.")
+    NATIVE[ufunc] = op, ufunc.nin
+
+
+cdef class Recording:
+    """The base of `Tape`."""
+
+    def __cinit__(self, Graph graph not None, int depth, int object_limit):
+        self.graph, self.depth, self.object_limit = graph, depth, object_limit
+        self.live, self.switches = True, []
+
+    def run(self, function, tuple args, bint paired, inputs=None):
+        """Call `function(t, y, *args)` on the graph's own inputs, or on other nodes for them.
+
+        If it writes into y, `left_in_state` has the nodes that it left there.
+        """
+        cdef Py_ssize_t size = self.graph.n_states, i
+        cdef cnp.ndarray given = as_sized(new_vector(size + 1, cnp.NPY_DOUBLE) if inputs is None
+                                          else inputs, size + 1, cnp.NPY_DOUBLE)
+        cdef cnp.ndarray nodes = new_vector(size, cnp.NPY_DOUBLE)
+        for i in range(size + 1):
+            if inputs is None:
+                doubles(given)[i] = TIME + i
+            if i:
+                doubles(nodes)[i - 1] = doubles(given)[i]
+        y = array(self, nodes.view(complex) if paired else nodes)
+        result = function(scalar(Scalar, self, self.graph.check(doubles(given)[0])), y, *args)
+        is_written = memcmp(doubles(nodes), doubles(given) + 1, size * sizeof(double))
+        self.left_in_state = nodes if is_written else None
+        return result
+
+    def nodes_of_scalars(self, items, bint any_traced=False):
+        """The nodes of a list or a tuple of real scalars, or else None.
+
+        With `any_traced`, also None unless one of them is traced and none is a truth value.
+        """
+        cdef tuple fixed = tuple(items)
+        cdef Form form, highest = NUMBER
+        cdef Py_ssize_t i
+        for item in fixed:
+            form = form_of(self, item)
+            if form != NUMBER and form != SCALAR:
+                return None
+            highest = max(highest, form)
+        if any_traced and highest != SCALAR:
+            return None
+        cdef cnp.ndarray nodes = new_vector(len(fixed), cnp.NPY_DOUBLE)
+        for i in range(len(fixed)):
+            doubles(nodes)[i] = node_of(self, fixed[i])
+        return nodes
+
+
+cdef class Value:
+    """The base of `Traced`. A subclass may leave `nodes` for its `__getattr__` to supply."""
+
+    cdef public Recording tape
+    cdef object held
+
+    def __init__(self, Recording tape not None, nodes):
+        self.tape, self.held = tape, nodes
+
+    @property
+    def nodes(self):
+        if self.held is None:
+            raise AttributeError("nodes")
+        return self.held
+
+    @nodes.setter
+    def nodes(self, nodes):
+        self.held = nodes
+
+
+cdef class Real(Value):
+    """The operators of traced numbers and arrays."""
+
+    def __add__(self, other):
+        return operate(self, ops.ADD, self, other, "__add__")
+
+    def __radd__(self, other):
+        return operate(self, ops.ADD, other, self, "__radd__")
+
+    def __sub__(self, other):
+        return operate(self, ops.SUBTRACT, self, other, "__sub__")
+
+    def __rsub__(self, other):
+        return operate(self, ops.SUBTRACT, other, self, "__rsub__")
+
+    def __mul__(self, other):
+        return operate(self, ops.MULTIPLY, self, other, "__mul__")
+
+    def __rmul__(self, other):
+        return operate(self, ops.MULTIPLY, other, self, "__rmul__")
+
+    def __truediv__(self, other):
+        return operate(self, ops.DIVIDE, self, other, "__truediv__")
+
+    def __rtruediv__(self, other):
+        return operate(self, ops.DIVIDE, other, self, "__rtruediv__")
+
+    def __pow__(self, other, modulus):
+        return operate(self, ops.POWER, self, other, "__pow__")
+
+    def __rpow__(self, other, modulus):
+        return operate(self, ops.POWER, other, self, "__rpow__")
+
+    def __neg__(self):
+        result = combined(self.tape, ops.SUBTRACT, 0.0, self)
+        return super(Real, self).__neg__() if result is None else result
+
+    def __richcmp__(self, other, int relation):
+        cdef Recording tape = self.tape
+        cdef Form form = form_of(tape, other)
+        if relation == Py_EQ or relation == Py_NE or form_of(tape, self) != SCALAR or (
+                form != NUMBER and form != SCALAR):
+            return getattr(super(Real, self), COMPARISONS[relation])(other)
+        cdef int low = node_of(tape, other), high = node_of(tape, self)
+        if relation == Py_LT or relation == Py_LE:
+            low, high = high, low
+        cdef int margin = tape.graph.node(ops.SUBTRACT, high, low, 0)
+        cdef int op = ops.POSITIVE if relation == Py_LT or relation == Py_GT else ops.NONNEGATIVE
+        tape.note_switch()
+        return scalar(Flag, tape, tape.graph.node(op, margin, 0, 0))
+
+    def __bool__(self):
+        if form_of(self.tape, self) != FLAG:
+            return super(Real, self).__bool__()
+        cdef int node = node_of(self.tape, self)
+        self.tape.graph.make_room(0, 0)
+        self.tape.graph.hold(node)
+        return self.tape.graph.values[node] != 0
+
+    def __array_ufunc__(self, ufunc, method, *inputs, **kwargs):
+        if not kwargs and method == "__call__":
+            result = natively(self.tape, ufunc, inputs)
+            if result is not None:
+                return result
+        return super(Real, self).__array_ufunc__(ufunc, method, *inputs, **kwargs)
+
+
+cdef class Reals(Real):
+    """The base of `Array`, whose `entry`, `set_entry` and `entries` are the general cases."""
+
+    cdef public bint boolean
+    cdef public object numbers
+
+    def __init__(self, Recording tape not None, nodes, bint boolean=False):
+        self.tape, self.held, self.boolean = tape, nodes, boolean
+
+    def __getitem__(self, index):
+        if form_of(self.tape, self) != ARRAY or not is_basic(index):
+            return self.entry(index)
+        found = self.held[index]
+        if type(found) is float64:
+            return scalar(Scalar, self.tape, self.tape.graph.check(found))
+        return array(self.tape, found)
+
+    def __setitem__(self, index, values):
+        cdef Form form = form_of(self.tape, values)
+        if form == OTHER or form_of(self.tape, self) != ARRAY or not is_basic(index):
+            self.set_entry(index, values)
+        else:
+            self.held[index] = operand(self.tape, values, form)
+
+    def __iter__(self):
+        if form_of(self.tape, self) != ARRAY or cnp.PyArray_NDIM(self.held) != 1:
+            return self.entries()
+        cdef Graph graph = self.tape.graph
+        return iter([scalar(Scalar, self.tape, graph.check(node)) for node in self.held.tolist()])
+
+
+cdef inline Form form_of(Recording tape, value) noexcept:
+    """What a short cut would take the value for. On a finished tape there are none."""
+    cdef type kind = type(value)
+    if tape is None or not tape.live:
+        return OTHER
+    if kind is Scalar or kind is Flag:
+        if (<Value>value).tape is not tape:
+            return OTHER
+        return SCALAR if kind is Scalar else FLAG
+    if kind is float or kind is int or kind is float64 or kind is int64:
+        return NUMBER
+    if kind is Array:
+        return ARRAY if (<Reals>value).tape is tape and not (<Reals>value).boolean and (
+            is_real_array((<Reals>value).held)) else OTHER
+    return NUMBERS if is_real_array(value) else OTHER
+
+
+cdef inline bint is_real_array(value) noexcept:
+    return (cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
+            and cnp.PyArray_NDIM(value) > 0)
+
+
+cdef bint is_basic(index) noexcept:
+    """Whether an index has only ints and slices."""
+    if type(index) is not tuple:
+        return type(index) is int or type(index) is slice or type(index) is int64
+    for part in <tuple>index:
+        if type(part) is tuple or not is_basic(part):
+            return False
+    return True
+
+
+cdef inline int node_of(Recording tape, value) except -1:
+    """Of a NUMBER, a SCALAR or a FLAG."""
+    if type(value) is Scalar or type(value) is Flag:
+        return tape.graph.check(<int>(<Value>value).held)
+    return tape.graph.number(value)
+
+
+cdef object operand(Recording tape, value, Form form):
+    if form == ARRAY:
+        return (<Value>value).held
+    return tape.graph.constants(value) if form == NUMBERS else <double>node_of(tape, value)
+
+
+cdef inline Value scalar(type kind, Recording tape, int node):
+    cdef Value result = kind.__new__(kind)
+    result.tape, result.held = tape, node
+    return result
+
+
+cdef inline Value array(Recording tape, nodes):
+    cdef Value result = Array.__new__(Array)
+    result.tape, result.held = tape, nodes
+    return result
+
+
+cdef object combined(Recording tape, int op, a, b):
+    """The result of an arithmetic operation, or None if it takes more than that one."""
+    cdef Form left = form_of(tape, a), right = form_of(tape, b)
+    cdef int first
+    # Two truth values follow the rules of logic.
+    if left == OTHER or right == OTHER or max(left, right) < SCALAR or left == right == FLAG:
+        return None
+    if left != ARRAY and right != ARRAY:
+        if left != NUMBERS and right != NUMBERS:
+            first = node_of(tape, a)
+            return scalar(Scalar, tape, tape.graph.node(op, first, node_of(tape, b), 0))
+        if op == ops.ADD or op == ops.SUBTRACT:
+            return None  # this may be the search of a long table
+    return array(tape, tape.graph.apply_all(op, operand(tape, a, left), operand(tape, b, right)))
+
+
+cdef inline object operate(Real self, int op, a, b, str name):
+    result = combined(self.tape, op, a, b)
+    if result is None:
+        return getattr(super(Real, self), name)(b if self is a else a)
+    return result
+
+
+cdef object natively(Recording tape, ufunc, tuple operands):
+    """The result of a ufunc on traced operands, or None if there is no short cut."""
+    entry = NATIVE.get(ufunc)
+    if entry is None or len(operands) != entry[1]:
+        return None
+    if len(operands) == 2:
+        return combined(tape, entry[0], operands[0], operands[1])
+    cdef Form form = form_of(tape, operands[0])
+    if form == SCALAR:
+        return scalar(Scalar, tape, tape.graph.node(entry[0], node_of(tape, operands[0]), ZERO, 0))
+    if form == ARRAY:
+        return array(tape, tape.graph.apply_all(entry[0], (<Value>operands[0]).held))
+    return None
