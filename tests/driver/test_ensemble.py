@@ -3,12 +3,14 @@
 import math
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import bplint
 from bplint import solve_ensemble
+from bplint._tracing.record import record
 
 TIGHT = {"rtol": 1e-10, "atol": 1e-12}
 RNG = np.random.default_rng(0)
@@ -48,16 +50,15 @@ def test_each_member_is_what_solve_gives():
         np.testing.assert_allclose(y, alone.y, rtol=1e-8)
 
 
-def test_fun_is_not_traced_for_each_member():
-    traces = []
+def test_fun_is_not_traced_for_each_member(monkeypatch):
+    monkeypatch.setattr("bplint._engine.tapes.record", spy := Mock(wraps=record))
 
     def fun(t, y, k, matrix, pair):
-        traces.append(y.__class__ is not np.ndarray)
         return math.exp(k) * matrix @ y * pair[1]
 
     args = [(k, -np.eye(2) * (1 + k), [0, 2 + k]) for k in np.linspace(0, 1, 500)]
     sol = solve_ensemble(fun, (0, 0.1), [1, 1], args, **TIGHT)
-    assert sum(traces) == 1
+    assert spy.call_count == 1
     assert sol.y[-1, 0, 0] == pytest.approx(math.exp(-0.6 * math.e))
 
 
