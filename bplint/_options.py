@@ -46,6 +46,8 @@ def whole_number(name: str, value: Any, low: int, high: float = math.inf) -> int
 
 def check_span(t0: float, t_bound: float) -> tuple[float, float]:
     """Return both ends as floats. Only the far end may be infinite."""
+    if type(t0) is type(t_bound) is float and math.isfinite(t_bound - t0):
+        return t0, t_bound
     start, end = real_number("t0", t0), real_number("t_bound", t_bound)
     if math.isinf(start):
         raise ValueError(f"`t0` must be finite, not {t0!r}.")

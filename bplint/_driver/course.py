@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._engine.engine import Engine
 from .._engine.problem import Problem
 from .._engine.run import Run
 from .._engine.tapes import Recordings
@@ -62,15 +63,22 @@ class Course:
             ]
 
         each = [*self.events, *self.conditions]
-        solver = job.solver(problem, job.t0, y, self.stops[-1])
-        self.max_step = getattr(solver, "max_step", None)
-        self.run: Run | PlainRun
-        if job.in_kernel and solver.n and job.t0 != job.t_bound:
-            self.run = Run(engine_of(solver), job.t_bound, job.t_eval, job.dense_output, each)
-        else:
-            anew = partial(job.solver, problem)
-            self.run = PlainRun(solver, anew, job.t_eval, job.dense_output, job.max_steps)
+        self.run = self.make_run(problem, y, each)
         self.roots = Events(each, job.t0, y) if each else None
+
+    def make_run(self, problem: Problem, y: NDArray[Any], each: list[Event]) -> Run | PlainRun:
+        job, bound = self.job, self.stops[-1]
+        if (settings := job.usual_settings(y)) is not None:
+            self.max_step: float | None = settings.limits.max_step
+            engine = Engine(problem, job.t0, y, bound, settings)
+        else:
+            solver = job.solver(problem, job.t0, y, bound)
+            self.max_step = getattr(solver, "max_step", None)
+            if not (job.in_kernel and solver.n and job.t0 != job.t_bound):
+                anew = partial(job.solver, problem)
+                return PlainRun(solver, anew, job.t_eval, job.dense_output, job.max_steps)
+            engine = engine_of(solver)
+        return Run(engine, job.t_bound, job.t_eval, job.dense_output, each)
 
     def make_actions(self, args: tuple[Any, ...]) -> Actions:
         assert self.job.jumps is not None

@@ -11,6 +11,7 @@ from scipy.integrate import OdeSolver
 from scipy.optimize import OptimizeResult
 
 from .._engine.problem import Problem, on_one_column
+from .._engine.settings import Settings, usual_settings
 from .._engine.solution import Times
 from .._engine.tapes import Recordings
 from .._kernel.stepping.march import is_ordered
@@ -25,6 +26,7 @@ from .sensitivities.request import Request
 SERIES = {"BorelPadeLaplace": BorelPadeLaplace, "Taylor": Taylor}
 CLASSICAL = ("RKF45", "GAU", "BDF4", "ETDRK4")
 SCIPY = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
+USUAL_OPTIONS = frozenset({"rtol", "atol", "max_step"})
 
 
 class Result(OptimizeResult):
@@ -104,7 +106,7 @@ class Job:
         self.events = None if events is None else check_events(events)
         self.jumps = None if jumps is None else Jumps(jumps, self.t0, self.t_bound)
         self.vectorized, self.options = vectorized, options
-        self.in_kernel = steps_by_engine(self.method)
+        self.in_kernel = method is BorelPadeLaplace or steps_by_engine(self.method)
         self.sensitivity = None
         if sensitivity is not None:
             self.sensitivity = Request(sensitivity, self.method, self.in_kernel, options)
@@ -123,6 +125,12 @@ class Job:
     def recordings(self, varying: Sequence[int] = ()) -> Recordings:
         fun = on_one_column(self.fun) if self.vectorized else self.fun
         return Recordings(fun, self.watched(), varying)
+
+    def usual_settings(self, y: NDArray[Any]) -> Settings | None:
+        """If there are such, an engine can be started without the cost of a solver object."""
+        if self.method is BorelPadeLaplace and self.options.keys() <= USUAL_OPTIONS:
+            return usual_settings(y, **self.options) if len(y) and self.t0 != self.t_bound else None
+        return None
 
     def solver(self, problem: Problem, t: float, y: NDArray[Any], bound: float) -> OdeSolver:
         """A solver from t to `bound`, which is the end or the time of the next jump."""

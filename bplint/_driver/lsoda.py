@@ -15,6 +15,7 @@ from .._engine.problem import Problem
 from .._engine.settings import Settings, check_settings, usual_settings
 from .._engine.tapes import Recordings
 from .._options import MIN_RTOL, real_number, whole_number
+from .._warnings import warn
 
 TOLERANCE = 1.49012e-8
 _FLOAT = np.dtype(float)
@@ -62,10 +63,10 @@ def problem(func: Any, args: Any, tfirst: bool, jacobian: Any) -> Problem:
         )
     # SciPy passes the time as a Python float, with which 1 / t raises at zero.
     if tfirst:
-        return Problem(Recordings(func), args, plain=lambda t, y: func(float(t), y, *args),
-                       convert=_check_rates)  # fmt: skip
-    return Problem(Recordings(_time_first(func)), args,
-                   plain=lambda t, y: func(y, float(t), *args), convert=_check_rates)  # fmt: skip
+        recordings, plain = Recordings(func), lambda t, y: func(float(t), y, *args)
+    else:
+        recordings, plain = Recordings(_time_first(func)), lambda t, y: func(y, float(t), *args)
+    return Problem(recordings, args, warn, plain, _check_rates)
 
 
 def _time_first(func: Callable[..., Any]) -> Callable[..., Any]:
@@ -92,7 +93,7 @@ def settings(
     y: NDArray[Any], span: float, rtol: Any, atol: Any, h0: Any, hmax: Any, mxstep: Any
 ) -> Settings:
     rtol, atol = TOLERANCE if rtol is None else rtol, TOLERANCE if atol is None else atol
-    usual = None if h0 or hmax or mxstep else usual_settings(y, rtol, atol)
+    usual = None if h0 or mxstep else usual_settings(y, rtol, atol, hmax or math.inf)
     if usual is not None:
         return usual
     rtol, atol = _tolerance("rtol", rtol, len(y)), _tolerance("atol", atol, len(y))

@@ -13,7 +13,7 @@ from . import by_hand
 from .failures import explain
 from .laplace_sum import LaplaceSum
 from .problem import Problem
-from .settings import MAX_SIZE, Settings, collocation_stages, default_order
+from .settings import MAX_SIZE, Settings, default_order
 from .source import Source
 from .stiff import Stiffness
 from .tapes import Tapes
@@ -27,8 +27,9 @@ class Engine:
 
     With `one_root`, no step holds two roots of an event, as `solve_ivp` would see neither.
 
-    A face calls `aim` and `advance`, and reads `t`, `state`, `last_sum`, `work` and `statistics`.
-    `stepper` and `source` are for this package.
+    A face calls `aim(t, y, t_bound, max_step)`, which restarts at (t, y) unless the engine stands
+    there, and `advance`. It reads `t`, `state()`, `last_sum`, `work` and `statistics`. `stepper`
+    and `source` are for this package.
     """
 
     def __init__(
@@ -50,10 +51,11 @@ class Engine:
         )  # fmt: skip
         stepper = self.stepper = Stepper(
             step, gauss_laguerre(summation.n_nodes), summation.order, summation.degree,
-            summation.separate, collocation_stages(limits), limits.first_step or 0,
+            summation.separate, settings.stages, limits.first_step or 0,
             limits.min_step, limits.max_steps or math.inf,
             recurrence and partial(by_hand.expand, recurrence, summation.order),
         )  # fmt: skip
+        self.aim, self.state = stepper.aim, stepper.current
         step.one_root = one_root
         stepper.chooses_degree = summation.automatic
         if problem.variation is None:
@@ -77,17 +79,14 @@ class Engine:
                 # Nothing keeps two roots of an opaque event apart but the length of the steps.
                 stepper.limit_order(default_order(limits, MAX_SIZE))
 
-    def aim(self, t: float, y: NDArray[Any], t_bound: float, max_step: float) -> None:
-        """Go on towards `t_bound`. If (t, y) is not where the engine stands, restart there."""
-        self.stepper.aim(t, y, t_bound, max_step)
-
     def advance(self) -> str | None:
         """Take one step, or say why there is none."""
-        if self.source.normals:
-            self.source.check_sliding()
-        if self.stiffness.step():
+        source, stepper = self.source, self.stepper
+        if source.normals:
+            source.check_sliding()
+        if (source.noisy or stepper.monitor.stiff) and self.stiffness.step():
             return None
-        outcome = self.stepper.take()
+        outcome = stepper.take()
         return None if outcome == STEPPED else self.recover(outcome)
 
     def recover(self, outcome: int) -> str | None:
@@ -102,10 +101,6 @@ class Engine:
     @property
     def t(self) -> float:
         return self.stepper.t
-
-    def state(self) -> NDArray[Any]:
-        """A new array with the state at `t`."""
-        return self.stepper.current()
 
     def last_sum(self) -> LaplaceSum:
         """The dense output of the last step."""

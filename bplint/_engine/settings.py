@@ -24,6 +24,7 @@ from .by_hand import Recurrence
 STIFF_NAMES = ("Radau", "BDF", "LSODA")
 SMALL_SIZE = 16  # components
 MAX_SIZE = 2**26  # components
+RESUMMATION = (None, 20, "shared")  # the defaults of `pade`, `n_nodes` and `denominator`
 
 
 class Summation(NamedTuple):
@@ -53,6 +54,7 @@ class Settings(NamedTuple):
 
     summation: Summation
     limits: Limits
+    stages: int  # of the collocation, for steps that have no series
     recurrence: Recurrence | None
     stiff_method: Any  # "auto", an OdeSolver subclass or None
     jac: Any
@@ -70,7 +72,7 @@ def check_settings(
     min_step: Any = 0.0,
     max_steps: Any = None,
     order: Any = None,
-    resummation: tuple[Any, Any, Any] | None = (None, 20, "shared"),
+    resummation: tuple[Any, Any, Any] | None = RESUMMATION,
     recurrence: Any = None,
     residual_tol: Any = None,
     stiff_method: Any = "auto",
@@ -94,24 +96,34 @@ def check_settings(
     if recurrence is not None and not callable(recurrence):
         raise ValueError(f"`recurrence` must be a function or None, not {recurrence!r}.")
     stiff_method = check_stiff_method(stiff_method, limits)
-    return Settings(summation, limits, recurrence, stiff_method, jac, jac_sparsity)
+    return Settings(
+        summation, limits, collocation_stages(limits), recurrence, stiff_method, jac, jac_sparsity
+    )
 
 
-def usual_settings(y0: NDArray[Any], rtol: Any, atol: Any) -> Settings | None:
-    """Those of `BorelPadeLaplace` with no options but two plain tolerances, if they are such.
+def usual_settings(
+    y0: NDArray[Any], rtol: Any = 1e-3, atol: Any = 1e-6, max_step: Any = math.inf
+) -> Settings | None:
+    """Those of `BorelPadeLaplace` with no other options, or None unless these are valid floats.
 
-    Short calls cannot afford `check_settings`.
+    A short call cannot afford to check and choose them anew.
     """
-    if isinstance(rtol, float) and isinstance(atol, float) and y0.size <= MAX_SIZE:
-        return _usual_settings(min(y0.size, SMALL_SIZE + 1), y0.dtype, rtol, atol)
+    floats = isinstance(rtol, float) and isinstance(atol, float) and isinstance(max_step, float)
+    if floats and y0.size <= MAX_SIZE:
+        return _usual_settings(y0.size, y0.itemsize, rtol, atol, max_step)
     return None
 
 
 @lru_cache(maxsize=64)
-def _usual_settings(size: int, dtype: np.dtype[Any], rtol: float, atol: float) -> Settings | None:
-    if not (MIN_RTOL <= rtol < math.inf and atol >= 0):
+def _usual_settings(
+    n: int, itemsize: int, rtol: float, atol: float, step: float
+) -> Settings | None:
+    if not (MIN_RTOL <= rtol < math.inf and atol >= 0 and step > 0):
         return None
-    return check_settings(np.zeros(size, dtype), math.inf, rtol=rtol, atol=atol)
+    like_y0 = np.broadcast_to(0j if itemsize == 16 else 0.0, n)
+    limits = Limits(float(rtol), float(atol), None, None, 0.0, float(step), None)
+    summation = choose_summation(None, *RESUMMATION, default_order(limits, n), like_y0)
+    return Settings(summation, limits, collocation_stages(limits), None, "auto", None, None)
 
 
 def check_stiff_method(method: Any, limits: Limits) -> Any:
@@ -142,7 +154,6 @@ def default_order(limits: Limits, n: int) -> int:
 
 
 def collocation_stages(limits: Limits) -> int:
-    """The number of collocation points, for steps that have no series."""
     return min(max(round(2.5 + 0.27 * digits(limits.rtol, limits.residual_tol)), 4), 9)
 
 

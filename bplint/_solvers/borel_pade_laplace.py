@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import OdeSolver
 
 from .._engine.by_hand import Recurrence
+from .._engine.settings import check_settings, usual_settings
 from .series import SeriesSolver
 
 
@@ -136,10 +137,17 @@ class BorelPadeLaplace(SeriesSolver):
         jac_sparsity: Any = None,
         **extraneous: Any,
     ) -> None:
-        super().__init__(
-            fun, t0, y0, t_bound, vectorized, extraneous, rtol=rtol, atol=atol, max_step=max_step,
+        super().__init__(fun, t0, y0, t_bound, vectorized, extraneous)
+        none_given = first_step is max_steps is order is pade is recurrence is residual_tol is None
+        settings = None
+        if none_given and jac is jac_sparsity is None and (
+            (min_step, n_nodes, denominator, stiff_method) == (0.0, 20, "shared", "auto")
+        ):
+            settings = usual_settings(self.y, rtol, atol, max_step)
+        self._start(settings or check_settings(
+            self.y, abs(self.t_bound - self.t), rtol=rtol, atol=atol, max_step=max_step,
             first_step=first_step, min_step=min_step, max_steps=max_steps, order=order,
             resummation=(pade, n_nodes, denominator), recurrence=recurrence,
             residual_tol=residual_tol, stiff_method=stiff_method, jac=jac,
             jac_sparsity=jac_sparsity,
-        )  # fmt: skip
+        ))  # fmt: skip

@@ -11,19 +11,30 @@ import sys
 from collections.abc import Callable, Collection
 from typing import Any
 
+Function = Callable[..., Any]
 _DEPTH = 7  # frames: enough for a few subclasses
+_WRAPPER = "solve_ivp.<locals>.fun"
 
 
-def callers_events(method: type) -> list[Callable[..., Any]]:
-    """The event functions with their `args` bound. There are none if the caller is another."""
+def as_called(method: type, fun: Function) -> tuple[Function, list[Function], tuple[Any, ...]]:
+    """`fun`, the events, and the `args` of both. There are no events if the caller is another.
+
+    solve_ivp wraps the user's function to hide `args`, and the wrapper takes longer to trace.
+    """
     given = _variables()
     events, args = given.get("events"), given.get("args")
-    if events is None or given.get("method") is not method:
-        return []
-    if not (callable(events) or isinstance(events, Collection)):
-        return []
-    events = [events] if callable(events) else list(events)
-    return events if args is None else [_bound(event, args) for event in events]
+    if given.get("method") is not method:
+        return fun, [], ()
+    if callable(events):
+        events = [events]
+    else:
+        events = [] if events is None or not isinstance(events, Collection) else list(events)
+    if args is None:
+        return fun, events, ()
+    is_wrapper = fun is given.get("fun") and getattr(fun, "__qualname__", "") == _WRAPPER
+    if is_wrapper and type(args) is tuple and len(fun.__defaults__ or ()) == 1:
+        return fun.__defaults__[0], events, args  # type: ignore[index]
+    return fun, [_bound(event, args) for event in events], ()
 
 
 class Zeros:
@@ -54,5 +65,5 @@ def _variables() -> Any:
     return {}
 
 
-def _bound(event: Callable[..., Any], args: Any) -> Callable[..., Any]:
+def _bound(event: Function, args: Any) -> Function:
     return lambda t, y: event(t, y, *args)

@@ -1,6 +1,7 @@
 """What BorelPadeLaplace and Taylor share: the engine behind SciPy's interface."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,22 +11,29 @@ from scipy.integrate import OdeSolver
 from .._engine.engine import Engine
 from .._engine.laplace_sum import LaplaceSum
 from .._engine.problem import Problem, on_one_column
-from .._engine.settings import Settings, check_settings
+from .._engine.settings import Settings
 from .._engine.tapes import Recordings
-from .._options import check_derivative, check_span, warn_unused
-from .callers_events import Zeros, callers_events
+from .._options import check_derivative, check_span, check_state, warn_unused
+from .callers_events import Zeros, as_called
+
+# What `OdeSolver.__init__` sets, which takes longer than the steps of a short call. Its functions
+# are left out, as they refer to the solver: that cycle would keep the tape, which may take
+# gigabytes, until the garbage collector comes by.
+_FRESH = {
+    name: value
+    for name, value in vars(OdeSolver(None, 0.0, [0.0], 1.0, False)).items()
+    if not callable(value) and name not in ("nfev", "njev", "nlu")
+}
 
 
 class SeriesSolver(OdeSolver):
-    """Steps by summing a series. `options` are those of `check_settings`."""
+    """Steps by summing a series. A subclass calls `_start` with its settings."""
 
     t: float
     y: NDArray[Any]
-    direction: float
-    nfev: int
-    njev: int
-    nlu: int
     _engine: Engine
+    _earlier_work: Sequence[int] = (0, 0, 0)
+    _is_started = False
     _inherited: LaplaceSum | None = None  # a copy's last step, until it takes its own
     _zeros: Zeros | None = None
 
@@ -37,24 +45,35 @@ class SeriesSolver(OdeSolver):
         t_bound: float,
         vectorized: bool,
         extraneous: dict[str, Any],
-        **options: Any,
     ) -> None:
-        warn_unused(extraneous)
-        t0, t_bound = check_span(t0, t_bound)
-        super().__init__(fun, t0, y0, t_bound, vectorized, support_complex=True)
-        self.direction = float(self.direction)
-        # scipy's versions of these refer to the solver. That cycle would keep the tape, which may
-        # take gigabytes, until the garbage collector comes by.
-        del self.fun, self.fun_single, self.fun_vectorized
+        if extraneous:
+            warn_unused(extraneous)
+        vars(self).update(_FRESH)
+        self.t, self.t_bound = t0, t_bound = check_span(t0, t_bound)
+        self.y, self.vectorized = check_state(y0), vectorized
+        self.n, self.direction = len(self.y), 1.0 if t_bound >= t0 else -1.0
         self._one_root = type(fun) is not Problem  # `solve` can find many in a step
         if type(fun) is Problem:
             self._problem = fun
         else:
+            fun, events, args = as_called(type(self), fun)
             fun = on_one_column(fun) if vectorized else fun
-            events = callers_events(type(self))
-            self._problem = Problem(Recordings(fun, events), ())
-            self._zeros = Zeros(type(self)) if events else None
-        self._start(check_settings(self.y, abs(t_bound - t0), **options))
+            self._problem = Problem(Recordings(fun, events), args)
+            if events:
+                self._zeros = Zeros(type(self))
+
+    # The engine keeps the counts. To copy them at each step would cost as much as a small step.
+    def _count(self, index: int) -> int:
+        return self._earlier_work[index] + (self._is_started and self._engine.work()[index])
+
+    def _set_count(self, value: int, index: int) -> None:
+        earlier = list(self._earlier_work)
+        earlier[index] += value - self._count(index)
+        self._earlier_work = earlier
+
+    nfev = property(partial(_count, index=0), partial(_set_count, index=0), doc="Calls of `fun`.")
+    njev = property(partial(_count, index=1), partial(_set_count, index=1), doc="Jacobians.")
+    nlu = property(partial(_count, index=2), partial(_set_count, index=2), doc="Factorisations.")
 
     def fun(self, t: float, y: NDArray[Any]) -> NDArray[Any]:
         self.nfev += 1
@@ -68,16 +87,11 @@ class SeriesSolver(OdeSolver):
 
     def _start(self, settings: Settings) -> None:
         self._settings, self.max_step = settings, settings.limits.max_step
-        self._earlier_work = self.nfev, self.njev, self.nlu
         if self.n:
             self._engine = Engine(
                 self._problem, self.t, self.y, self.t_bound, settings, self._one_root
             )
-            self._count_work()
-
-    def _count_work(self) -> None:
-        (nfev, njev, nlu), earlier = self._engine.work(), self._earlier_work
-        self.nfev, self.njev, self.nlu = earlier[0] + nfev, earlier[1] + njev, earlier[2] + nlu
+            self._is_started = True
 
     def _step_impl(self) -> tuple[bool, str | None]:
         engine = self._engine
@@ -85,7 +99,6 @@ class SeriesSolver(OdeSolver):
             self._zeros.hide()
         engine.aim(self.t, self.y, self.t_bound, self.max_step)
         message = engine.advance()
-        self._count_work()
         if message is not None:
             return False, message
         self.t, self.y, self._inherited = engine.t, engine.state(), None
@@ -100,7 +113,8 @@ class SeriesSolver(OdeSolver):
         twin.__dict__ = {**vars(self), "y": self.y.copy(), "_zeros": None}
         recordings = self._problem.recordings
         limits = self._settings.limits._replace(max_step=self.max_step)
-        twin._problem = Problem(Recordings(recordings.fun, recordings.events), ())
+        twin._problem = Problem(Recordings(recordings.fun, recordings.events), self._problem.args)
+        twin._earlier_work = self.nfev, self.njev, self.nlu
         if self.n and self.t_old is not None:
             limits = limits._replace(first_step=None)
             twin._inherited = self._dense_output_impl() if self.t != self.t_old else None

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import OdeSolver
 
 from .._engine.by_hand import Recurrence
+from .._engine.settings import check_settings
 from .series import SeriesSolver
 
 
@@ -57,10 +58,11 @@ class Taylor(SeriesSolver):
         jac_sparsity: Any = None,
         **extraneous: Any,
     ) -> None:
-        super().__init__(
-            fun, t0, y0, t_bound, vectorized, extraneous, rtol=rtol, atol=atol, max_step=max_step,
+        super().__init__(fun, t0, y0, t_bound, vectorized, extraneous)
+        self._start(check_settings(
+            self.y, abs(self.t_bound - self.t), rtol=rtol, atol=atol, max_step=max_step,
             first_step=first_step, min_step=min_step, max_steps=max_steps, order=order,
             resummation=None, recurrence=recurrence,
             residual_tol=residual_tol, stiff_method=stiff_method, jac=jac,
             jac_sparsity=jac_sparsity,
-        )  # fmt: skip
+        ))  # fmt: skip

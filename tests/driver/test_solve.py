@@ -69,6 +69,23 @@ def test_a_mismatch_rolls_back():
     np.testing.assert_allclose(sol.sol([50, 200])[2], [0, 100.5], atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"pade": (4, 5)}, {"pade": (7, 2)}, {"order": 12, "n_nodes": 3}, {"method": "Taylor"},
+     {"denominator": "per_component"}],
+)  # fmt: skip
+def test_many_times_at_once_are_those_taken_singly(options):
+    t = np.linspace(0, 9, 203)
+    sol = bplint.solve(
+        lambda t, y: [1j * y[0], -y[1] ** 2], (0, 9), [1j, 1], t_eval=t, dense_output=True,
+        rtol=1e-6, **options,
+    )  # fmt: skip
+    np.testing.assert_allclose(sol.y, [1j * np.exp(1j * t), 1 / (1 + t)], atol=1e-4)
+    shuffled = np.random.default_rng(1).permutation(np.r_[t, -0.1, -0.2, 9.1])
+    for times, values in (t, sol.y), (t[::-1], sol.sol(t[::-1])), (shuffled, sol.sol(shuffled)):
+        np.testing.assert_allclose(values.T, [*map(sol.sol, times)], rtol=1e-13)
+
+
 def test_statistics():
     sol = bplint.solve(lambda t, y: [t % 1], (0, 3.5), [0], order=7)
     assert dict(sol.stats) == {

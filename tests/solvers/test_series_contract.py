@@ -9,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import OdeSolver, solve_ivp
 
 import bplint
 from bplint import BorelPadeLaplace, Taylor, TracingWarning
+from bplint._engine.settings import check_settings, usual_settings
 
 both = pytest.mark.parametrize("method", [BorelPadeLaplace, Taylor])
 
@@ -288,3 +289,26 @@ def test_a_copy_goes_on_by_itself(method, duplicate, rate, start):
                 break
             solver.step()
         assert solver.y[0] == pytest.approx(math.sin(20), abs=1e-7)
+
+
+@pytest.mark.parametrize("t_bound", [1.0, 0.0, -1.0])
+def test_it_has_what_the_base_class_would_set(t_bound):
+    call = (lambda t, y: -y, 0.0, [], t_bound)
+    ours, base = bplint.BorelPadeLaplace(*call), OdeSolver(*call, False)
+    for name in vars(base).keys() - {"_fun"}:
+        value = getattr(ours, name)
+        assert callable(value) or np.array_equal(value, getattr(base, name)), name
+
+
+def test_the_counts_can_be_added_to():
+    solver = bplint.BorelPadeLaplace(lambda t, y: -y, 0, [1], 100)
+    solver.nfev, solver.njev = 100, 7
+    solver.fun(0, solver.y)
+    solver.step()
+    assert (solver.nfev, solver.njev, solver.nlu) == (102, 7, 0)
+
+
+@pytest.mark.parametrize("y0", [[1], [1j], [1j, 1], [1] * 17])
+def test_the_usual_settings_are_the_checked_ones(y0):
+    y, options = np.array(y0) + 0.0, {"rtol": 1e-7, "atol": 1e-9, "max_step": 2.0}
+    assert usual_settings(y, **options) == check_settings(y, 1, **options)

@@ -8,7 +8,7 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from ..control.confirmation cimport agrees, confirmed
-from ..summation.dense cimport Header, record_size
+from ..summation.dense cimport Header, record_size, sum_many
 from ..summation.laplace cimport sum_at
 from ..memory cimport as_doubles, doubles, new_matrix, reserve, zeroed
 from ..series.program cimport Program
@@ -370,9 +370,10 @@ cdef class Trajectory:
             t = self.wanted[self.times.size]
             if t == self.stepper.t or (t > self.stepper.t) == (h > 0):
                 break
-            sum_at(&self.stepper.step.series, (t - self.stepper.step.start.t) / h,
-                   self.output + self.times.size * self.stepper.step.size, NULL)
             self.times.size += 1
+        if self.times.size > served:
+            sum_many(&self.stepper.step.series, self.stepper.step.start.t, h, self.wanted + served,
+                     self.times.size - served, self.output + served * self.stepper.step.size)
         self.keep_point()
         if self.entries != NULL and self.sampled:
             self.note_outputs(served)

@@ -14,5 +14,7 @@ cdef struct Header:
 
 
 cdef Py_ssize_t record_size(const Sum* series) noexcept nogil
+cdef void sum_many(const Sum* series, double origin, double unit, const double* times,
+                   Py_ssize_t count, double* y) noexcept nogil
 cdef void write_record(double* record, Header header, const double* y_old, const double* y_new,
                        const Sum* series) noexcept nogil

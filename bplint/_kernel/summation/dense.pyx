@@ -3,8 +3,9 @@
 cimport numpy as cnp
 from libc.string cimport memcpy
 
-from .laplace cimport MAX_ORDER, GaussLaguerre, sum_at
+from .laplace cimport MAX_ORDER, WIDTH, GaussLaguerre, Quadrature, sum_at
 from ..memory cimport as_doubles, as_sized, doubles, new_matrix, new_vector
+from ..wide cimport LANES, PACK, Vector, load, splat, store, wide_by_hand
 
 cnp.import_array()
 
@@ -59,13 +60,70 @@ cdef bint read_record(double* record, Py_ssize_t length, Sum* series) noexcept n
     return record_size(series) == length
 
 
-cdef void value_at(const Sum* series, const Header* header, double t, double* y) noexcept nogil:
-    # solve_ivp's event search needs both ends to the last bit.
-    if t == header.t_old or t == header.t_new:
-        memcpy(y, series.u - (1 if t == header.t_new else 2) * series.stride,
-               series.size * sizeof(double))
-    else:
-        sum_at(series, (t - header.origin) / header.unit, y, NULL)
+cdef void sum_many(const Sum* series, double origin, double unit, const double* times,
+                   Py_ssize_t count, double* y) noexcept nogil:
+    """The sum at each of the times, a row each. As many as a vector holds go together."""
+    cdef double[LANES] s
+    cdef Py_ssize_t i = 0, j
+    cdef bint together = series.numerators == NULL
+    while together and i + PACK <= count:
+        for j in range(PACK):
+            s[j] = (times[i + j] - origin) / unit
+            together &= s[j] >= 0
+        if together:
+            sum_pack(series, s, y + i * series.size)
+            i += PACK
+    for j in range(i, count):
+        sum_at(series, (times[j] - origin) / unit, y + j * series.size, NULL)
+
+
+cdef wide_by_hand sum_pack(const Sum* series, const double* times, double* y) noexcept nogil:
+    """`sum_shared` of laplace.pyx without the slope, for a vector of scaled times."""
+    cdef Vector[WIDTH] g
+    cdef Vector s = load(times), total
+    cdef double[LANES] column
+    cdef Py_ssize_t i, k
+    g[0] = s
+    for k in range(1, series.order):
+        g[k] = g[k - 1] * s
+    if series.degree == 2:
+        damp_pack(series, 2, times, g)
+    elif series.degree == 4:
+        damp_pack(series, 4, times, g)
+    elif series.degree:
+        damp_pack(series, series.degree, times, g)
+    for i in range(series.size):
+        total = splat(0)
+        for k in range(series.order, 0, -1):
+            total += g[k - 1] * series.u[k * series.stride + i]
+        store(column, total + series.u[i])
+        for k in range(PACK):
+            y[k * series.size + i] = column[k]
+    return 0
+
+
+cdef inline void damp_pack(const Sum* series, Py_ssize_t degree, const double* times,
+                           Vector* g) noexcept nogil:
+    cdef const Quadrature* rule = series.rule
+    cdef Vector[WIDTH] m
+    cdef Vector s = load(times), x, value
+    cdef Py_ssize_t whole = series.order - degree, i, j, k
+    for k in range(degree):
+        m[k] = splat(0)
+    for i in range(rule.count):
+        x, value = s * rule.nodes[i], splat(series.q[degree])
+        for j in range(degree - 1, -1, -1):
+            value = value * x + series.q[j]
+        value = 1 / value
+        for k in range(degree):
+            m[k] += rule.moments[whole + k][i] * value
+    for k in range(degree):
+        value = splat(0)
+        for j in range(degree - k - 1, -1, -1):
+            value = value * s + series.q[j] * m[k + j]
+        g[whole + k] *= value * rule.inverse_factorials[whole + k]
+    for k in range(2 * rule.count, whole):
+        g[k] *= rule.exactness[k]
 
 
 def evaluate(GaussLaguerre quadrature not None, int n, bint paired, records, t, bounds=None):
@@ -107,14 +165,25 @@ def evaluate(GaussLaguerre quadrature not None, int n, bint paired, records, t, 
 cdef Py_ssize_t fill(Sum* series, double* records, Py_ssize_t length, const Py_ssize_t* part,
                      int stride, const double* times, Py_ssize_t count, double* y) noexcept nogil:
     """Return how many of the times were served."""
-    cdef Py_ssize_t i
-    for i in range(count):
+    cdef Py_ssize_t first = 0, last, i
+    cdef const Header* header
+    while first < count:
         if not (0 <= part[0] <= part[1] <= length
                 and read_record(records + part[0], part[1] - part[0], series)):
-            return i
-        value_at(series, <Header*>(records + part[0]), times[i], y + i * series.size)
-        part += stride
-    return count
+            break
+        header, last = <Header*>(records + part[0]), first + 1 if stride else count
+        while last < count and part[stride] == part[0] and part[stride + 1] == part[1]:
+            part, last = part + stride, last + 1
+        sum_many(series, header.origin, header.unit, times + first, last - first,
+                 y + first * series.size)
+        for i in range(first, last):
+            # solve_ivp's event search needs both ends to the last bit.
+            if times[i] == header.t_old or times[i] == header.t_new:
+                memcpy(y + i * series.size,
+                       series.u - (1 if times[i] == header.t_new else 2) * series.stride,
+                       series.size * sizeof(double))
+        part, first = part + stride, last
+    return first
 
 
 def leading(int n, bint paired, records, offsets, int kept):
