@@ -11,7 +11,6 @@ from .denominator cimport equations
 
 cdef enum:
     LOWEST = 2      # the singularities of a real solution come in pairs, so odd degrees add nothing
-    FIRST = 4       # in a short solve, calls from Python outweigh what a lower degree would save
     TRIAL = 32      # steps, which bring the noise in a gain down to a few per cent
     FIRST_PAUSE = 16
     LONGEST_PAUSE = 1024
@@ -64,11 +63,11 @@ cdef double merit(int degree, int size, double cost) noexcept nogil:
 
 
 cdef void begin(Degrees* degrees, int highest, int size, double cost) noexcept nogil:
-    cdef int degree = min(<int>FIRST, highest)
+    cdef int degree = LOWEST
     while degree + 2 <= highest and merit(degree + 2, size, cost) > merit(degree, size, cost):
         degree += 2
     degrees.present, degrees.stride = degree, -2
-    degrees.wait = degrees.pause = FIRST_PAUSE
+    degrees.wait = degrees.pause = FIRST_PAUSE if degree > LOWEST else LONGEST_PAUSE // 4
 
 
 cdef void judge(Degrees* degrees, int size, double cost) noexcept nogil:

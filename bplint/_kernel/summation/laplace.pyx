@@ -27,6 +27,8 @@ cnp.import_array()
 ORDER_LIMIT = MAX_ORDER
 NODE_LIMIT = MAX_NODES
 
+cdef double[4] COUNTING = [1, 2, 3, 4], EVEN = [1, 0, 1, 0], LOW = [1, 1, 0, 0]
+
 
 @cython.final
 cdef class GaussLaguerre:
@@ -72,10 +74,10 @@ cdef wide_by_hand sum_shared(const Sum* series, double s, double* y, double* slo
     cdef double[WIDTH] g
     cdef double[WIDTH] dg
     cdef double[LANES] spare
-    cdef double[4] first = [1, s, s * s, s * s * s]
-    cdef double[4] counting = [1, 2, 3, 4]
-    cdef double stride = first[2] * first[2] if PACK == 4 else s
-    cdef Vector power = load(first), factor = load(counting)
+    cdef double stride = (s * s) * (s * s) if PACK == 4 else s
+    # 1, s, s², s³. Stored one by one and loaded as a vector, they would stall the processor.
+    cdef Vector power = ((load(EVEN) + s * (1 - load(EVEN)))
+                         * (load(LOW) + s * s * (1 - load(LOW)))), factor = load(COUNTING)
     cdef Py_ssize_t i = 0, k = 0
     while k < series.order:
         store(g + k, power * s)
@@ -92,6 +94,15 @@ cdef wide_by_hand sum_shared(const Sum* series, double s, double* y, double* slo
     while i + PACK <= series.size:
         weigh(series, i, g, dg, y + i, slope + i if slope != NULL else spare, splat(0))
         i += PACK
+    if i + 1 < series.size and i + PACK <= series.stride:
+        # The rows go on, so one vector does for the last two or three components.
+        weigh(series, i, g, dg, spare, spare + PACK, splat(0))
+        for k in range(PACK):
+            if i + k < series.size:
+                y[i + k] = spare[k]
+                if slope != NULL:
+                    slope[i + k] = spare[PACK + k]
+        return 0
     while i < series.size:
         weigh(series, i, g, dg, y + i, slope + i if slope != NULL else spare, <double>0)
         i += 1
