@@ -92,6 +92,8 @@ def check_settings(
     if resummation is None:
         summation = Summation(choose_order(order, default), automatic=order is None)
     else:
+        # A resummed step has more fixed work, which two more terms repay in a small system.
+        default += 2 * (y0.size <= SMALL_SIZE and not limits.residual_tol)
         summation = choose_summation(order, *resummation, default, y0)
     if recurrence is not None and not callable(recurrence):
         raise ValueError(f"`recurrence` must be a function or None, not {recurrence!r}.")

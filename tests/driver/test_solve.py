@@ -55,7 +55,7 @@ def test_the_steps_are_those_of_the_solver_class():
 
 def test_fun_is_called_only_now_and_then():
     sol = bplint.solve(lambda t, y: [y[1], -y[0]], (0, 1e4), [0, 1], rtol=1e-9)
-    assert sol.nfev < 70 < 2000 < sol.stats.steps
+    assert sol.nfev < 70 < 1500 < sol.stats.steps
 
 
 def test_a_mismatch_rolls_back():

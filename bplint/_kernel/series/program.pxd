@@ -4,6 +4,7 @@ from ..tape.graph cimport Graph
 from .instructions cimport Code
 from .recurrences cimport Table
 from .schedule cimport Schedule
+from .tiles cimport Tiles
 
 
 cdef enum:
@@ -15,6 +16,7 @@ cdef class Program:
     cdef readonly Graph graph
     cdef Schedule plan
     cdef Table table
+    cdef readonly Tiles tiles  # for `expand`, if the table is large and falls into pieces
     cdef object allocation
     cdef Code code
     # By node, at the point last evaluated. Nodes that only series need wait for `keep_values`, and

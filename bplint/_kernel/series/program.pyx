@@ -10,6 +10,7 @@ from ..tape.graph cimport FIRST_STATE, TIME
 from ..summation.laplace cimport MAX_ORDER
 from ..memory cimport as_doubles, as_sized, doubles, new_matrix, new_vector, zeroed
 from .schedule cimport make_schedule
+from .tiles cimport make_tiles
 from ..wide cimport LANES
 
 from ..tape.graph import TapeTooLarge
@@ -59,6 +60,7 @@ cdef class Program:
         self.allocation = cnp.PyArray_ZEROS(1, &total, cnp.NPY_DOUBLE, 0)
         self.table.rows = <double*>((<size_t>doubles(self.allocation) | 63) + 1)
         self.table.factors = self.table.rows + count
+        self.tiles = make_tiles(self.plan, self.depth)
 
     def __dealloc__(self):
         free(self.values)
@@ -166,6 +168,8 @@ cdef class Program:
         for i in range(self.size):
             row[i] = h * self.rates[i]
         row[self.size] = h
+        if self.tiles is not None:
+            return self.tiles.expand(self.table, self.depth, h)
         return recurrences.expand(self.plan, self.table, self.depth, h)
 
     cdef int follow(self, double h, const double* u, int degree) except -1 nogil:

@@ -335,9 +335,7 @@ cdef class Stepper:
         if not self.chooses_degree or self.separate or self.handover.held or self.degree < 2:
             return self.degree
         cdef double cost = self.step.program.cost if self.step.traced else self.order * CALL_COST
-        # Under solve_ivp each step also passes through Python, so longer ones are worth more.
-        return next_degree(&self.pace.degrees, self.degree, self.step.size,
-                           cost + CALL_COST * self.step.one_root)
+        return next_degree(&self.pace.degrees, self.degree, self.step.size, cost)
 
     cdef int resum(self, int degree, double reach) except -1 nogil:
         """Steps 3 and 4: Borel transform and Padé approximant, valid up to s = reach."""
