@@ -49,12 +49,13 @@ class BorelPadeLaplace(SeriesSolver):
         Fail after this many steps. There is no limit by default.
     order : int, optional
         K, the last coefficient of the series, from 2 to 60. By default it follows from the
-        tolerance and the size: 9 or 10 at ``rtol=1e-3``, and 16 to 21 at 1e-9.
+        tolerance and the size: 9 or 12 at ``rtol=1e-3``, and 16 or 23 at 1e-9.
     pade : (int, int), optional
         The degrees (Ka, Kb) of numerator and denominator, with Ka + Kb = K - 1. It implies
         `order`. By default the approximant is near-diagonal, Kb = K // 2; without `order` either,
-        a shared denominator stays at degree 4 until stability holds the step. A step lowers Kb
-        where the approximant is degenerate or has a pole on the path of the integral.
+        a shared denominator has the degree that covers most time for its work, usually 2 to 6,
+        until stability holds the step. A step lowers Kb where the approximant is degenerate or has
+        a pole on the path of the integral.
     n_nodes : int, optional
         The number of Gauss-Laguerre points, from 1 to 200. The default is 20. The sum has order K
         with at least K / 2 of them.

@@ -58,7 +58,7 @@ def test_fun_is_not_traced_for_each_member(monkeypatch):
 
     args = [(k, -np.eye(2) * (1 + k), [0, 2 + k]) for k in np.linspace(0, 1, 500)]
     sol = solve_ensemble(fun, (0, 0.1), [1, 1], args, **TIGHT)
-    assert spy.call_count == 1
+    assert sum(call.args[0] is fun for call in spy.call_args_list) == 1
     assert sol.y[-1, 0, 0] == pytest.approx(math.exp(-0.6 * math.e))
 
 

@@ -148,6 +148,13 @@ def test_solve_ivp_finds_them_too(name):
     np.testing.assert_allclose(sol.t_events[0], roots, rtol=1e-8, atol=1e-15)
 
 
+@pytest.mark.parametrize("order", range(12, 31, 3))
+def test_solve_ivp_finds_tips_at_any_order(order):
+    fun, span, y0, g, roots = CASES["tips"]
+    sol = solve_ivp(fun, span, [y0], bplint.BorelPadeLaplace, events=g, rtol=1e-10, order=order)
+    np.testing.assert_allclose(sol.t_events[0], roots, rtol=1e-8)
+
+
 @pytest.mark.parametrize("rtol", [1e-6, 1e-12])
 def test_solve_ivp_sees_every_peak(rtol):
     sol = solve_ivp(

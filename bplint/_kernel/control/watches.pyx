@@ -86,6 +86,9 @@ cdef double watch_limit(Step step, double s) except -1 nogil:
         if kind == GUARD:
             s = guard_limit(&curve, step, i, s, least)
         elif kind == EVENT and step.one_root:
+            if grazes(&curve):
+                s = min(s, max(s * converged_share(&curve, max(step.rtol[0], 1e-13)), least))
+                load(&curve, step, i, s)
             s = min(s, max(s * between_roots(&curve, s < reach or last), least))
         elif kind == EVENT:
             step.event_near |= may_vanish(&curve)
@@ -217,6 +220,16 @@ cdef bint vanishes(Step step, int watch, double s, double start) except -1 nogil
     cdef double offset = 1e-13 + 10 * step.resolution() / fabs(s * step.h)
     return not fabs(operand_at(step, watch, s, &step.trial)) > (
         offset * offset * start + 1e-14 * magnitude(step.program, node, 4))
+
+
+cdef bint grazes(const Curve* curve) noexcept nogil:
+    """Whether the curve turns so near zero that its error may hide a pair of roots."""
+    cdef double[WIDTH] points
+    cdef int k
+    for k in range(turning_points(curve.p, curve.degree, points)):
+        if fabs(polynomial_at(curve.p, curve.degree, points[k])) < 4 * curve.tail:
+            return True
+    return False
 
 
 cdef double between_roots(const Curve* curve, bint may_jump) noexcept nogil:

@@ -99,7 +99,7 @@ cdef Tiles cut(Schedule plan, int depth, int count, int fields):
     """Tile i owns part i of each field, and of the watches. None if that needs too much else."""
     cdef Tiles tiles = Tiles.__new__(Tiles)
     cdef Slots owned, needed, driven
-    cdef long long length = plan.graph.n_states // fields, work = 0, i, j
+    cdef long long length = plan.graph.n_states // fields, work = 0, i, j, _
     tiles.plan = Schedule.__new__(Schedule)
     tiles.plan.graph, tiles.count = plan.graph, count
     tiles.tiles = <Tile*>zeroed(count + 1, sizeof(Tile))
@@ -110,7 +110,7 @@ cdef Tiles cut(Schedule plan, int depth, int count, int fields):
         for j in range(i * plan.n_watches // count, (i + 1) * plan.n_watches // count):
             add(&owned, plan.watches[j].slot, plan.watches[j].slot + 1)
         needed = owned
-        for j in range(depth):
+        for _ in range(depth):
             add_operands(plan, &needed)
             driven = needed
             add_terms(plan, plan.first_rate_run, plan.n_runs, &driven, &needed)
