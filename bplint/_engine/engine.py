@@ -14,12 +14,14 @@ from .failures import explain
 from .laplace_sum import LaplaceSum
 from .problem import Problem
 from .settings import MAX_SIZE, Settings, default_order
+from .singular.leaps import leap
 from .source import Source
 from .stiff import Stiffness
 from .tapes import Tapes
 from .variation.source import VariedSource
 
 STEPPED = int(Outcome.STEPPED)
+STUCK = (Outcome.TOO_SMALL, Outcome.NOT_FINITE, Outcome.STALLED, Outcome.CHATTERING)
 
 
 class Engine:
@@ -92,7 +94,12 @@ class Engine:
     def recover(self, outcome: int) -> str | None:
         """Take the step that the kernel could not take by itself, or say why there is none."""
         outcome = self.source.retry(outcome)
-        if outcome == STEPPED:
+        if outcome in STUCK and self.source.soften():
+            self.stepper.rewind()
+            outcome = self.source.retry(self.stepper.take())
+        if outcome == STEPPED or (
+            outcome in STUCK and leap(self.stepper, outcome, self.problem, self.settings.limits)
+        ):
             return None
         if self.source.noisy:
             return self.advance()

@@ -5,6 +5,8 @@ solution stays on it. Filippov's rate there is the blend (1 - λ) f₁ + λ f₂
 It is the limit of what a Runge-Kutta method does by chattering with ever smaller steps.
 """
 
+from collections import Counter
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +17,9 @@ from .._kernel.series.program import Program
 from .._kernel.tape.graph import Dependence, Graph
 from .._kernel.tape.operations import Op
 from .._kernel.tape.tangent import rate_of
+from .singular.copies import MAX_NODES, Copy
 
-MAX_NODES = 100_000  # on each side; tapes are copied node by node in Python
+MINUS = -1  # stands for the factor -1 among nodes
 _SWITCHES = (Op.POSITIVE, Op.NONNEGATIVE, Op.FLOOR, Op.SEARCH)
 
 
@@ -29,7 +32,7 @@ class CannotSlide(Exception):
     """The motion is not a sliding along one surface."""
 
 
-class Side:
+class Side(Copy):
     """A copy of one side's tape in `graph`, with the chattering switches held on that side.
 
     What those switches do not reach is shared with `twin`, an earlier copy of the same tape.
@@ -38,54 +41,57 @@ class Side:
     def __init__(
         self, graph: Graph, program: Program, own: Point, other: Point, twin: "Side | None"
     ) -> None:
-        self.graph, self.program = graph, program
-        self.nodes = listing.nodes(program.graph)
         program.fits(*other)
         beyond = listing.values(program)
         program.fits(*own)
-        values = listing.values(program)
-
-        self.copies: list[int] = []
-        moved = set()
+        super().__init__(graph, program)
+        values, moved = self.values, set()
         for i, (op, operands, _) in enumerate(self.nodes):
             if op in _SWITCHES and values[i] != beyond[i] and self.varies(operands[0]):
                 moved.add(i)
                 copy = graph.constant(values[i])
             elif twin and moved.isdisjoint(operands):
                 copy = twin.copies[i]
-            elif op <= Op.INPUT:
-                copy = i if op == Op.INPUT else graph.constant(values[i])
-            else:
+            elif op == Op.DIVIDE and not moved.isdisjoint(operands):
                 moved.add(i)
+                copy = self.cancelled(i)
+            else:
+                if op > Op.INPUT:
+                    moved.add(i)
                 copy = self.copy_of(i)
             self.copies.append(copy)
-        for i, (op, operands, _) in enumerate(self.nodes):
-            if op == Op.INTEGRAL:
-                graph.set_integrands(self.copies[i], self.copies[operands[1]])
-        self.outputs = [self.copies[node] for node in listing.outputs(program.graph)]
-        for node, value in listing.pins(program):
-            if graph.pin(self.copies[node]) != value:
-                raise CannotSlide
+        if not self.complete():
+            raise CannotSlide
+
+    def cancelled(self, i: int) -> int:
+        """A copy of a quotient without the common factors that make v / |v| a 0 / 0 on v = 0."""
+        top, bottom = (self.factors(node) for node in self.nodes[i][1][:2])
+        if not top & bottom:
+            return self.copy_of(i)
+        graph = self.graph
+        products = [
+            reduce(
+                partial(graph.apply, Op.MULTIPLY),
+                [graph.constant(-1) if node == MINUS else self.copies[node] for node in rest],
+                graph.constant(1),
+            )
+            for rest in ((top - bottom).elements(), (bottom - top).elements())
+        ]
+        return graph.apply(Op.DIVIDE, *products)
+
+    def factors(self, i: int, depth: int = 8) -> Counter[int]:
+        """Of a node, with each choice as it is made on this side."""
+        op, operands, _ = self.nodes[i]
+        if depth and op == Op.MULTIPLY:
+            return self.factors(operands[0], depth - 1) + self.factors(operands[1], depth - 1)
+        if depth and op == Op.SUBTRACT and operands[0] == 0:
+            return self.factors(operands[1], depth - 1) + Counter([MINUS])
+        if depth and op == Op.SELECT and not self.graph.dependence(self.copies[operands[2]]):
+            return self.factors(operands[0 if self.values[operands[2]] else 1], depth - 1)
+        return Counter([i])
 
     def varies(self, node: int) -> bool:
         return bool(self.program.graph.dependence(node) & Dependence.VARIES)
-
-    def copy_of(self, i: int) -> int:
-        op, operands, detail = self.nodes[i]
-        if op == Op.RESULT:
-            return self.copies[operands[0]] + i - operands[0]
-        if op >= Op.EXP or (op == Op.INTEGRAL and operands[1] >= i):
-            operands = operands[:1]
-        return self.record(op, [self.copies[node] for node in operands], detail)
-
-    def record(self, op: int, operands: list[int], detail: Any) -> int:
-        if op == Op.SUM:
-            return int(self.graph.sums([0, len(operands)], operands, detail)[0])
-        if op in (Op.SEARCH, Op.LOOKUP):
-            return int(self.graph.tabulated(op, operands, detail)[0])
-        if op == Op.BLOCK:
-            return int(self.graph.block(detail[0], operands, *detail[1:])[0]) - 1
-        return self.graph.apply(op, *operands)
 
 
 def blend(

@@ -16,6 +16,7 @@ from .._tracing.record import depends_on_history
 from .._tracing.values.places import definition
 from .._tracing.values.tape import Place, Remembers, Untraceable
 from .._warnings import TracingWarning
+from .singular.edges import with_chords
 from .sliding import CannotSlide, Point, blend
 from .state_writes import StateWrites
 from .tapes import Tapes, described
@@ -132,6 +133,8 @@ class Source:
                 self.mend(stepper.t == self.recorded_at)
             elif outcome == Outcome.OFF_BRANCH:
                 self.change_branch()
+            elif outcome == Outcome.HELD:
+                self.soften()
             elif outcome != Outcome.CHATTERING or not self.slide():
                 break
             if self.noisy:
@@ -321,6 +324,19 @@ class Source:
         assert self.tapes is not None
         graph = blend((near, far), points, self.stepper.last_switch, self.tapes.parameters)
         return Program(graph, self.stepper.order)
+
+    def soften(self) -> bool:
+        """Go on with chords for the roots that hold the state at their edge, if any do."""
+        stepper, tapes = self.stepper, self.tapes
+        if tapes is None or self.program is None or stepper.halts_at_switches:
+            return False
+        t, y = stepper.position()
+        graph = with_chords(stepper.step, self.program, tapes, t, y.view(float))
+        if graph is not None:
+            self.program = Program(graph, stepper.order)
+            self.normals.append(np.zeros(graph.n_states))
+            stepper.use(self.program, blended=True)
+        return graph is not None
 
     def check_sliding(self) -> None:
         """A blend is not what the real function gives, so check the tapes on its two sides."""

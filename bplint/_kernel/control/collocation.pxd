@@ -1,5 +1,6 @@
 cimport cython
 
+from .search cimport Verdict
 from .step cimport Step
 
 
@@ -17,6 +18,7 @@ cdef class Collocation:
     cdef double* u           # the polynomial, laid out as a series
     cdef double origin, unit  # of its scaled time; the unit is 0 when it predicts nothing
 
+    cdef int take(self, Step step, double length, double room, Verdict* verdict) except -1 nogil
     cdef bint build(self, Step step) except -1 nogil
     cdef void predict(self, Step step) noexcept nogil
     cdef double sweep(self, Step step, bint first) except -1 nogil

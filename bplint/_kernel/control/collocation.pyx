@@ -1,14 +1,17 @@
-"""A local polynomial from plain values of f, for wherever no series is to be had.
+"""Plain steps: a local polynomial from values of f, for wherever no series is to be had.
 
 Picard iteration at the Gauss points, which exclude the start: f need not exist there.
 """
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, cos, fabs, isfinite
+from libc.math cimport INFINITY, M_PI, cos, fabs, isfinite, isnan
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from ..memory cimport zeroed
+from .search cimport adjustment, conclude
+from .signs cimport keeps_signs
+from .watches cimport watch_limit
 
 cdef enum:
     MAX_SWEEPS = 12
@@ -36,6 +39,37 @@ cdef class Collocation:
 
     def __dealloc__(self):
         free(self.slopes)
+
+    cdef int take(self, Step step, double length, double room, Verdict* verdict) except -1 nogil:
+        """Find the end of a step, under the same residual control as a series.
+
+        The verdict's `ideal` is the factor for the next step, or 0 if a watch cut this one short.
+        """
+        cdef double error, factor, limit
+        while True:
+            length = min(max(length, 10 * step.resolution()), room)
+            step.set_unit(length)
+            factor, limit, step.trial.error = 0.4, 1, 2
+            if self.build(step):
+                error = step.residual(&step.end, 1, &step.end)
+                factor = 0.9 * adjustment(error, self.stages)
+                if error <= 1 and step.watches() and step.program.plan.n_watches:
+                    step.program.follow(step.h, self.u, self.stages)
+                    limit = watch_limit(step, 1)
+                    error = step.residual(&step.end, limit, &step.end)
+                if error <= 1 and starts_well(step) and conclude(step, verdict) and (
+                        keeps_signs(step)):
+                    verdict.ideal = 0 if step.end.switched or limit < 1 else factor
+                    return 0
+                verdict.accepted = False
+                factor = max(min(factor, 0.8 if error > 1 and limit == 1 else 0.5 * limit), 0.1)
+                step.trial.error = error
+            elif isnan(step.weighted_norm(step.trial.f)):
+                step.trial.error, step.left_domain = INFINITY, True
+            verdict.rejections += 1
+            if length <= 10 * step.resolution() and not forgive_zeros(step):
+                return 0
+            length *= factor if verdict.rejections < 3 else min(factor, 0.3)
 
     cdef bint build(self, Step step) except -1 nogil:
         """Make the step's sum the polynomial over [0, 1]. False if the iteration diverges."""
@@ -116,6 +150,29 @@ cdef class Collocation:
         for k in range(self.stages):
             for i in range(size):
                 rows[k * size + i] *= h / (k + 1)
+
+
+cdef bint starts_well(Step step) noexcept nogil:
+    """Whether a polynomial that was fitted inside the step also has the slope at its start."""
+    if isnan(step.weighted_norm(step.start.f)):
+        return True
+    memcpy(step.slope, step.series.u + step.series.stride, step.size * sizeof(double))
+    return step.measure(&step.start, &step.end) <= 2
+
+
+cdef bint forgive_zeros(Step step) noexcept nogil:
+    """Give an absolute tolerance to components that have none and start at exactly zero.
+
+    They may leave zero like t^1.5, which no step of any length follows to a relative accuracy.
+    """
+    cdef bint changed = False
+    cdef double floor
+    cdef Py_ssize_t i
+    for i in range(step.size):
+        floor = 100 * fabs(step.h * step.trial.f[i])
+        if step.start.y[i] == 0 and step.atol[i] == 0 and 0 < floor < INFINITY:
+            step.atol[i], changed = floor, True
+    return changed
 
 
 cdef double gauss_point(int count, int index) noexcept:

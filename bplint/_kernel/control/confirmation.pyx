@@ -3,7 +3,7 @@
 This catches swallowed errors, hidden state, and parameters changed between steps.
 """
 
-from libc.math cimport fabs
+from libc.math cimport fabs, isnan
 
 
 cdef bint confirmed(Step step, double amplification) except -1:
@@ -50,7 +50,7 @@ cdef bint agrees(Step step, const Point* point, double length, double amplificat
     cdef Py_ssize_t i
     step.call_on_base(point.t, point.y, real)
     for i in range(step.base):
-        if real[i] != point.f[i]:
+        if real[i] != point.f[i] and not (isnan(real[i]) and isnan(point.f[i])):
             allowed = min(step.leniency * step.tolerance(i, point.y), 1e300) + 1e-14 * (
                 (amplification + step.stiffness) * fabs(point.y[i])
                 + length * fabs(point.f[i]))

@@ -84,6 +84,15 @@ cdef int broken_guard(Program program, bint time_only) noexcept nogil:
     return -1
 
 
+cdef bint touches_guard(Program program) noexcept nogil:
+    """Whether a guard is at its bound or past it, if only by rounding."""
+    cdef int guard
+    for guard in range(program.plan.n_guards):
+        if distance(program, guard) <= 0:
+            return True
+    return False
+
+
 cdef bint decided_otherwise(Program program, double t_old, const double* y_old, double t,
                             const double* y) except -1 nogil:
     """Whether any switch has another value at (t, y) than at (t_old, y_old)."""

@@ -3,6 +3,7 @@ cimport numpy as cnp
 
 from ..summation.laplace cimport Sum
 from ..series.program cimport Program
+from .enclosure cimport Range
 
 
 cdef enum:
@@ -45,11 +46,15 @@ cdef class Step:
     cdef Point start, end, trial, inner
     cdef double h           # the signed unit of scaled time
     cdef double t_bound
+    cdef double origin      # the time at which the solve began
     cdef Sum series
     cdef double* weights    # 1 / tolerance at the start; 0 where the tolerance is zero
     cdef double* slope
     cdef char* was_negative # whether each component has ever been negative
     cdef double peak        # the largest that any has been
+    cdef Range* ranges      # bounds on the nodes of the tape, and then room to work
+    cdef Py_ssize_t range_room
+    cdef bint left_domain   # whether a trial point has had no finite rates
     cdef bint event_near
     cdef int kink_stops         # steps that the base of a root has lately cut short
     cdef public bint one_root   # whether a step may hold only one root of each event
@@ -59,6 +64,7 @@ cdef class Step:
     cdef int call_on_base(self, double t, const double* y, double* f) except -1
     cdef bint watches(self) noexcept nogil
     cdef int rates(self, Point* point) except -1 nogil
+    cdef Range* room_for_ranges(self) except NULL nogil
     cdef void set_unit(self, double length) noexcept nogil
     cdef double end_of_unit(self) noexcept nogil
     cdef void use_polynomial(self, const double* u, int degree) noexcept nogil

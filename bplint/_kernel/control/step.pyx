@@ -7,9 +7,10 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, nextafter, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcmp, memcpy, memset
 
-from .guards cimport broken_guard
+from .clamp cimport clamp_roots
+from .guards cimport broken_guard, touches_guard
 from ..summation.laplace cimport sum_at
-from ..memory cimport as_sized, doubles, new_vector, zeroed
+from ..memory cimport as_sized, doubles, new_vector, reserve, zeroed
 
 import numpy as np
 
@@ -29,7 +30,7 @@ cdef class Step:
             raise ValueError(f"A state cannot have {size} real numbers.")
         self.fun, self.convert, self.leniency = fun, convert, 1e-4
         self.size, self.paired, self.residual_tol = size, paired, residual_tol
-        self.base = size
+        self.base, self.origin = size, NAN
         cdef double* free_space = <double*>zeroed(13 * <Py_ssize_t>size, sizeof(double))
         cdef double** vectors[12]
         vectors[:] = [&self.rtol, &self.atol, &self.weights, &self.slope,
@@ -46,6 +47,7 @@ cdef class Step:
 
     def __dealloc__(self):
         free(self.storage)
+        free(self.ranges)
 
     def vary(self, int base, varied):
         """Declare the state to be blocks of `base` real numbers: y, and then its derivatives.
@@ -126,14 +128,23 @@ cdef class Step:
             self.event_near |= self.program.an_event_changed_sign()
             if self.program.plan.n_guards:
                 point.switched = broken_guard(self.program, self.blind) >= 0
-                if self.blind or point.switched and not all_finite(point.f, self.size):
-                    use_tape = False
+                use_tape = not self.blind
+                if use_tape and not all_finite(point.f, self.size) and touches_guard(self.program):
+                    clamp_roots(self.program, point.f, -1, 0)
+                    use_tape = all_finite(point.f, self.size)
         if not use_tape and not all_finite(point.y, self.size):
             point.f[0] = NAN
         elif not use_tape:
             with gil:
                 self.call(point.t, point.y, point.f, True)
         return 0
+
+    cdef Range* room_for_ranges(self) except NULL nogil:
+        cdef Py_ssize_t count = self.program.graph.size + self.program.graph.work_size
+        if count > self.range_room:
+            with gil:
+                reserve(&self.ranges, &self.range_room, count, sizeof(Range))
+        return self.ranges
 
     cdef void set_unit(self, double length) noexcept nogil:
         """Make h a step of about this length that ends on a representable time."""
@@ -176,6 +187,7 @@ cdef class Step:
             self.slope[i] -= self.h * point.f[i]
             poison += 0 * self.slope[i] + 0 * point.y[i]
         if poison != 0:
+            self.left_domain = True
             return INFINITY
         if self.residual_tol:
             error = euclidean_norm(self.slope, self.size) / fabs(self.h)

@@ -2,11 +2,13 @@
 
 A step ends at the first switch. It also ends where a term that is dormant at its start is most
 active: the top of a distant Gaussian, say. The series cannot show that term and the residual is
-sampled at two points only, but this way one of them sees it.
+sampled at two points only, but this way one of them sees it. Where not even the series of the
+term's operand shows that, evidence.pyx takes over.
 """
 
 from libc.math cimport INFINITY, copysign, fabs, isfinite, log
 
+from .evidence cimport evident_limit
 from .guards cimport (
     Bounds,
     broken_guard,
@@ -25,6 +27,7 @@ cdef double SATURATED = 6      # an exponential's argument beyond this makes its
 cdef double AWAKENING = 4      # the logarithm of the growth by which a dormant term wakes up
 cdef double DEEP_DIP = 0.125   # a denominator that falls to this share of itself hides a peak
 cdef double ROUGH = 1e-3       # the accuracy needed to see the shape of a watched series
+cdef double MUTE = 0.05        # a series that converges on less of the step says nothing of it
 cdef int MAX_KINK_STOPS = 100
 cdef double LEAST_SHARE = 1e-7  # of the step: progress even at a singularity of that series
 
@@ -62,14 +65,17 @@ cdef double watch_limit(Step step, double s) except -1 nogil:
         step.t_bound - step.start.t) / step.h
     cdef WatchKind kind
     cdef Curve curve
-    cdef bint exact, at_kink = False, stopped = False
+    cdef bint exact, at_kink = False, stopped = False, mute = False
     cdef int i
     for i in range(step.program.plan.n_watches):
         kind = step.program.plan.watches[i].kind
         load(&curve, step, i, s)
         if not isfinite(curve.p[0] + curve.tail):
             step.event_near |= kind == EVENT
+            # A denominator that has overflowed is the exponential's to answer for.
+            mute |= not (kind == POLE and fabs(curve.p[0]) == INFINITY)
             continue
+        mute |= kind >= SATURATION and hides_from_samples(&curve, step, i)
         if is_quiet(&curve, step, i):
             continue
         before = s
@@ -80,6 +86,9 @@ cdef double watch_limit(Step step, double s) except -1 nogil:
                 continue
         exact = kind == EVENT and not step.one_root
         share = converged_share(&curve, max(step.rtol[0], 1e-13) if exact else ROUGH)
+        mute |= share < MUTE
+        if share < MUTE and kind in (SATURATION, KINK, PEAK):
+            continue
         if share < 1 and s > least:
             s = max(s * share, least)
             load(&curve, step, i, s)
@@ -98,7 +107,25 @@ cdef double watch_limit(Step step, double s) except -1 nogil:
         stopped |= kind == KINK and s < 0.5 * before
     if not at_kink:
         step.kink_stops = 0
-    return s
+    return evident_limit(step, s) if mute else s
+
+
+cdef inline bint hides_from_samples(const Curve* curve, Step step, int watch) noexcept nogil:
+    """Whether a term may rise and die away again between the start and the first sample.
+
+    A series has that in its coefficients, unless the term is too flat for them.
+    """
+    cdef WatchKind kind = step.program.plan.watches[watch].kind
+    cdef double x = fabs(curve.p[0]), travel = curve.fall + curve.rise
+    cdef bint by_series = step.series.u == step.program.table.rows
+    if kind == PEAK:
+        return travel * fabs(exponent(step, watch)) > 4 * AWAKENING * x and not (
+            by_series and 0 < exponent(step, watch) < step.series.order // 2)
+    if by_series:
+        return False
+    if kind == SATURATION:
+        return x < 4 * AWAKENING < travel
+    return kind == POLE and 0 < x < ROUGH * travel
 
 
 cdef inline bint is_quiet(const Curve* curve, Step step, int watch) noexcept nogil:

@@ -74,13 +74,19 @@ cdef class System:
         cdef Point* point = &self.step.trial
         cdef Py_ssize_t i
         cdef int lane
+        cdef double poison = 0
         if self.step.traced and not self.step.blind:
             self.stages.evaluate(count)
             self.step.work += self.pass_cost + count * self.stage_cost
             for i in range(self.step.size):
                 copy(f + OCTET * i,
                      self.stages.values + OCTET * <Py_ssize_t>self.program.graph.outputs[i])
-            return 0
+            # Past the switch that guards it, a root needs what `step.rates` does for it.
+            for i in range(self.step.size if self.program.plan.n_guards else 0):
+                for lane in range(count):
+                    poison += 0 * f[OCTET * i + lane]
+            if poison == 0:
+                return 0
         for lane in range(count):
             point.t = self.inputs[lane]
             for i in range(self.step.size):

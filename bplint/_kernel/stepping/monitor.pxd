@@ -9,10 +9,9 @@ cdef class Monitor:
     cdef Step step
     cdef Handover handover
     cdef double* last_rates    # f just before the last switch
-    cdef double origin, epoch_start
-    cdef int in_window, in_epoch
+    cdef int in_window
 
-    cdef bint just_switched, chattering, stalled
+    cdef bint just_switched, chattering
     cdef bint was_short, was_negligible
     cdef int switch_node, jumps, kinks, kink_limit, blind_steps
     cdef int rough_windows

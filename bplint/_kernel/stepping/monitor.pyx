@@ -1,7 +1,7 @@
-"""Notices runs of steps that get nowhere: chattering, crowded kinks and stalling."""
+"""Notices runs of steps that get nowhere: chattering and crowded kinks."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, copysign, fabs, isnan
+from libc.math cimport INFINITY, copysign, fabs, isnan
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
@@ -10,7 +10,6 @@ from ..memory cimport zeroed
 
 cdef enum:
     WINDOW = 32      # steps between two looks at a sampled function
-    EPOCH = 20000    # steps between two looks at the progress
     ROUGH_WINDOWS = 20  # in a row, after which a sampled function counts as chattering
 
 
@@ -19,19 +18,15 @@ cdef class Monitor:
     def __cinit__(self, Step step not None, Handover handover not None):
         self.step, self.handover = step, handover
         self.last_rates = <double*>zeroed(step.size, sizeof(double))
-        self.origin = NAN
         self.kink_limit = 4
 
     def __dealloc__(self):
         free(self.last_rates)
 
     cdef void reset(self) noexcept nogil:
-        self.epoch_start = self.step.start.t
-        if isnan(self.origin):
-            self.origin = self.step.start.t
-        self.in_window = self.in_epoch = self.jumps = self.kinks = self.blind_steps = 0
+        self.in_window = self.jumps = self.kinks = self.blind_steps = 0
         self.rough_windows = 0
-        self.just_switched = self.chattering = self.stalled = False
+        self.just_switched = self.chattering = False
 
     cdef int note_start(self, double unit) except -1 nogil:
         """Sort the switch just crossed: f jumps there, or it only has a kink.
@@ -94,11 +89,6 @@ cdef class Monitor:
         elif not self.blind_steps:
             self.jumps = self.kinks = 0
             self.crowded_since = end.t
-
-        self.in_epoch += 1
-        if self.in_epoch == EPOCH:
-            self.stalled = fabs(end.t - self.epoch_start) < 1e-8 * fabs(end.t - self.origin)
-            self.epoch_start, self.in_epoch = end.t, 0
         self.in_window += 1
 
     cdef double sampling_cost(self) noexcept nogil:

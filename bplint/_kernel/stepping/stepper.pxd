@@ -7,6 +7,7 @@ from ..summation.degrees cimport Degrees
 from ..summation.laplace cimport WIDTH, GaussLaguerre
 from .handover cimport Handover
 from .monitor cimport Monitor
+from .progress cimport Progress
 from ..control.step cimport Step
 
 
@@ -22,6 +23,7 @@ cpdef enum Outcome:
     STALLED
     TOO_FAR          # another solver's step passed something that is watched
     CROSSED          # a switch lies between the last start and this one
+    HELD             # a root holds the state at the edge of its domain
 
 
 cdef struct Pace:
@@ -43,6 +45,7 @@ cdef class Stepper:
     cdef readonly Step step
     cdef readonly Monitor monitor
     cdef readonly Handover handover
+    cdef Progress progress
     cdef GaussLaguerre quadrature
     cdef Collocation collocation
     cdef object by_hand
@@ -68,6 +71,7 @@ cdef class Stepper:
     cdef double* y_old
     cdef bint complete      # whether the sum of that step is still in place
     cdef bint pending       # whether step.end has yet to become step.start
+    cdef int ended          # the Outcome of every step from here on, or STEPPED
 
     cdef void restart(self, double t, const double* y) noexcept nogil
     cdef int advance(self) except -1 nogil
@@ -84,8 +88,6 @@ cdef class Stepper:
     cdef int implicit_step(self, double room) except -1 nogil
     cdef int rescue(self, double room) except -1 nogil
     cdef void set_pace(self, double ideal, bint interrupted) noexcept nogil
-    cdef bint forgive_zeros(self) noexcept nogil
-    cdef bint settle_on_zero(self, double leap) noexcept nogil
     cdef void commit(self) noexcept nogil
     cdef void write_sum(self, double* record) noexcept nogil
     cdef cnp.ndarray state(self, y)

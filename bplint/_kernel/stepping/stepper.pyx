@@ -18,6 +18,7 @@ from ..series.program cimport Program
 from ..control.guards cimport decided_otherwise
 from ..control.signs cimport keeps_signs, note_signs
 from ..control.step cimport CALL_COST, Point
+from ..control.tanks cimport settle_on_zero
 from ..control.watches cimport event_turns, watch_limit
 
 cnp.import_array()
@@ -44,6 +45,7 @@ cdef class Stepper:
         self.first_step, self.min_step, self.max_steps = first_step, min_step, max_steps
         self.handover = Handover(step)
         self.monitor = Monitor(step, self.handover)
+        self.progress = Progress(step)
         self.y = <double*>zeroed(2 * size + fitting_space(size, order, degree), sizeof(double))
         self.y_old, self.work = self.y + size, self.y + 2 * size
         if separate:
@@ -100,6 +102,22 @@ cdef class Stepper:
             memcpy(self.y, self.step.start.y, self.step.size * sizeof(double))
         if self.handover.radau is not None:
             self.handover.radau.forget()
+
+    def leap(self, double t, y, int then):
+        """Step on a straight line to (t, y), unchecked. `then` is the Outcome from there on."""
+        cdef Step step = self.step
+        cdef cnp.ndarray end = self.state(y), line = new_vector(2 * step.size, cnp.NPY_DOUBLE)
+        cdef Py_ssize_t i
+        if self.pending or not 0 < (t - step.start.t) / copysign(1, step.t_bound - step.start.t):
+            raise ValueError(f"Cannot leap to t={t!r}: it must lie ahead of a step that failed.")
+        for i in range(step.size):
+            doubles(line)[i], step.end.y[i] = step.start.y[i], doubles(end)[i]
+            doubles(line)[step.size + i] = step.end.y[i] - step.start.y[i]
+        self.adopted, step.h = line, t - step.start.t
+        step.use_polynomial(doubles(line), 1)
+        step.end.t, step.end.s, step.end.switched, step.event_near = t, 1, False, True
+        self.commit()
+        self.ended = then
 
     def take(self):
         """Try a step, have the real fun confirm it, and return the Outcome."""
@@ -199,7 +217,9 @@ cdef class Stepper:
         memcpy(self.step.start.y, y, self.step.size * sizeof(double))
         memcpy(self.y, self.step.start.y, self.step.size * sizeof(double))
         self.pending = self.complete = False
+        self.ended = STEPPED
         self.monitor.reset()
+        self.progress.reset()
         if self.handover.radau is not None:
             self.handover.radau.forget()
 
@@ -210,6 +230,8 @@ cdef class Stepper:
         if self.pace.steps >= self.max_steps:
             return TOO_MANY_STEPS
         self.complete = False
+        if self.ended != STEPPED:
+            return self.ended
         while True:
             if self.move_on():
                 return CROSSED
@@ -222,7 +244,7 @@ cdef class Stepper:
                     self.step.traced and not self.monitor.jumps
                     and (leap or fabs(self.step.end.t - self.step.start.t) < 1e-12 * fabs(self.t)))):
                 # The shortest of steps, so that an event at zero is found where it is.
-                if self.settle_on_zero(leap):
+                if settle_on_zero(self.step, leap):
                     if must_halt(self):
                         return CROSSED
                     outcome = self.attempt(20 * self.step.resolution())
@@ -252,9 +274,13 @@ cdef class Stepper:
             self.step.event_near = self.step.program.graph.n_events > 0
         self.monitor.note_end(self.verdict.guard, self.pace.unit)
         self.handover.note_end()
+        self.progress.note_end(self.handover.held and not self.handover.has_core
+                               or fabs(self.step.end.t - self.step.start.t) > 0.5 * self.max_step)
         if self.step.stiffness:
             self.pace.stiff_time += fabs(self.step.end.t - self.step.start.t)
-        return CHATTERING if self.monitor.chattering else STALLED if self.monitor.stalled else STEPPED
+        if self.monitor.chattering:
+            return CHATTERING
+        return STALLED if self.progress.stalled else STEPPED
 
     cdef int begin(self) except -1 nogil:
         """Step 1: the rates and the switches at the start."""
@@ -284,6 +310,8 @@ cdef class Stepper:
         cdef int outcome = STEPPED
         if self.begin() == OFF_BRANCH:
             return OFF_BRANCH
+        if self.step.traced and not self.halts_at_switches and self.progress.is_held():
+            return HELD
         room = min(fabs(self.step.t_bound - self.step.start.t), room)
         if search.too_short(self.step, room):
             return TOO_SMALL
@@ -406,38 +434,17 @@ cdef class Stepper:
         return 0
 
     cdef int sampled_step(self, double room) except -1 nogil:
-        """A step on a collocation polynomial, under the same residual control."""
-        cdef double length = min(self.pace.unit, room), error, factor, limit
+        """A step on a collocation polynomial."""
         if self.collocation is None:
             with gil:
                 self.collocation = Collocation(self.stages, self.step.size)
         if self.monitor.just_switched:
             self.collocation.unit = 0
-        while True:
-            length = min(max(length, 10 * self.step.resolution()), room)
-            self.step.set_unit(length)
-            factor, limit, self.step.trial.error = 0.4, 1, 2
-            if self.collocation.build(self.step):
-                error = self.step.residual(&self.step.end, 1, &self.step.end)
-                factor = 0.9 * search.adjustment(error, self.stages)
-                if error <= 1 and self.step.watches() and self.step.program.plan.n_watches:
-                    self.step.program.follow(self.step.h, self.collocation.u, self.stages)
-                    limit = watch_limit(self.step, 1)
-                    error = self.step.residual(&self.step.end, limit, &self.step.end)
-                if error <= 1 and starts_well(self.step) and search.conclude(
-                        self.step, &self.verdict) and keeps_signs(self.step):
-                    factor = min(factor, 1 if self.verdict.rejections else GROWTH)
-                    self.set_pace(factor * length, self.step.end.switched or limit < 1)
-                    return 0
-                self.verdict.accepted = False
-                factor = max(min(factor, 0.8 if error > 1 and limit == 1 else 0.5 * limit), 0.1)
-                self.step.trial.error = error
-            elif isnan(self.step.weighted_norm(self.step.trial.f)):
-                self.step.trial.error = INFINITY
-            self.verdict.rejections += 1
-            if length <= 10 * self.step.resolution() and not self.forgive_zeros():
-                return 0
-            length *= factor if self.verdict.rejections < 3 else min(factor, 0.3)
+        self.collocation.take(self.step, self.pace.unit, room, &self.verdict)
+        if self.verdict.accepted:
+            self.set_pace(min(self.verdict.ideal, 1 if self.verdict.rejections else GROWTH)
+                          * fabs(self.step.h), self.verdict.ideal == 0)
+        return 0
 
     cdef int implicit_step(self, double room) except -1 nogil:
         """A step of the stiff core. If there is none to be had, the series come back."""
@@ -482,39 +489,6 @@ cdef class Stepper:
                 self.pace.unit = max(self.pace.unit, self.min_step)
         self.pace.fixed = False
 
-    cdef bint forgive_zeros(self) noexcept nogil:
-        """Give an absolute tolerance to components that have none and start at exactly zero.
-
-        They may leave zero like t^1.5, which no step of any length follows to a relative accuracy.
-        """
-        cdef bint changed = False
-        cdef double floor
-        cdef Py_ssize_t i
-        for i in range(self.step.size):
-            floor = 100 * fabs(self.step.h * self.step.trial.f[i])
-            if self.step.start.y[i] == 0 and self.step.atol[i] == 0 and 0 < floor < INFINITY:
-                self.step.atol[i], changed = floor, True
-        return changed
-
-    cdef bint settle_on_zero(self, double leap) noexcept nogil:
-        """Finish an approach to zero that the spacing of times would drag out for ever.
-
-        A tank that drains like -√y would otherwise hover at y = 1e-30.
-        """
-        cdef Point start = self.step.start
-        cdef double instant = copysign(max(1000 * self.step.resolution(), leap),
-                                       self.step.t_bound - start.t)
-        cdef bint changed = False
-        cdef Py_ssize_t i
-        for i in range(self.step.base):
-            if 0 < fabs(start.y[i]) < 1e-3 * self.step.atol[i] and (
-                    (start.y[i] > 0) != (start.y[i] + instant * start.f[i] > 0)):
-                if not changed:
-                    self.step.end.t = start.t
-                    memcpy(self.step.end.y, start.y, self.step.size * sizeof(double))
-                start.y[i], changed = 0, True
-        return changed
-
     cdef void commit(self) noexcept nogil:
         """Step 7: the end becomes the next start."""
         memcpy(self.y_old, self.y, self.step.size * sizeof(double))
@@ -538,11 +512,3 @@ cdef int expand_by_hand(Stepper stepper) except -1:
         <Py_ssize_t>step.size * (stepper.order + 1), cnp.NPY_DOUBLE)
     memcpy(stepper.own_series, doubles(u), cnp.PyArray_NBYTES(u))
     return 0
-
-
-cdef bint starts_well(Step step) noexcept nogil:
-    """Whether a polynomial that was fitted inside the step also has the slope at its start."""
-    if isnan(step.weighted_norm(step.start.f)):
-        return True
-    memcpy(step.slope, step.series.u + step.series.stride, step.size * sizeof(double))
-    return step.measure(&step.start, &step.end) <= 2

@@ -1,0 +1,1 @@
+"""Ways on where `fun` is not smooth enough for any step."""
