@@ -242,7 +242,7 @@ cdef class Radau:
         cdef int stages = self.newton.stages, other
         cdef double length = fabs(self.step.h), gain, best, trend = 1
         cdef double ceiling = min(GROWTH if may_grow else 1,
-                                  max(CONTRACTION / self.newton.contraction, 0.6))
+                                  max(CONTRACTION / self.newton.contraction, 1 - 0.4 * self.is_fresh))
         error = max(error, 1e-9)
         cdef double factor = SAFETY * error ** (-1.0 / (stages + 1))
         # Gustafsson: where the ideal step has been shrinking, expect it to go on.
@@ -275,6 +275,7 @@ cdef class Radau:
             return factor
         if self.system.jacobian_cost + algebra < 0.5 * self.step_cost(self.newton.stages) or (
                 not 0.95 < factor < 1.3 and self.system.jacobian_cost < 2 * algebra) or (
+                not self.is_fresh and self.newton.contraction > 0.6 * CONTRACTION) or (
                 self.factored == 0 or not self.drift() < MAX_DRIFT):
             self.linearise(&self.step.end)
         else:
