@@ -61,7 +61,8 @@ class Engine:
         step.one_root = one_root
         stepper.chooses_degree = summation.automatic
         if problem.variation is None:
-            tapes = None if recurrence else Tapes(problem.recordings, summation.order, problem.args)
+            given = problem.recordings, summation.order, problem.args, limits
+            tapes = None if recurrence else Tapes(*given)
             self.source = Source(stepper, tapes, problem.warn)
         else:
             self.source = VariedSource(stepper, problem, problem.variation, limits, t_bound - t)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from numpy.typing import NDArray
@@ -12,7 +13,9 @@ from .._tracing.memory import Outlook, Pending
 from .._tracing.record import Approach, parameters, record
 from .._tracing.stand_ins.stores import same
 from .._tracing.values.places import definition
-from .._tracing.values.tape import Remembers, Tape, Untraceable
+from .._tracing.values.tape import Reading, Remembers, Tape, Untraceable
+from .settings import Limits
+from .table_reading import TableReading
 
 _APPROACHES = tuple(Approach)
 KEPT = 16  # branches
@@ -44,13 +47,19 @@ class Recordings:
 class Tapes:
     """Finds, or records, the tape that holds at a point of one solution."""
 
-    def __init__(self, recordings: Recordings, order: int, args: Sequence[Any] = ()) -> None:
+    def __init__(
+        self,
+        recordings: Recordings,
+        order: int,
+        args: Sequence[Any] = (),
+        limits: Limits | None = None,
+    ) -> None:
         self.recordings, self.order, self.args = recordings, order, args
         self.parameters = parameters(args, recordings.varying) if recordings.varying else None
         self.programs: dict[Tape, Program] = {}
         self.tape: Tape | None = None
         self.fresh = False  # whether the last tape was recorded at the point it was asked for
-        self.outlook = Outlook()
+        self.outlook, self.tables = Outlook(), TableReading(limits)
         self.stores = False  # whether `fun` has been seen to write to the user's objects
 
     def drop_stale(self) -> bool:
@@ -94,6 +103,13 @@ class Tapes:
         return program
 
     def record(self, t: float, y: NDArray[Any]) -> Tape:
+        reading = self.tables.next_after(self.tape)
+        if reading.by_index:
+            with suppress(Untraceable):
+                tape = self.record_as(t, y, Approach.THOROUGH, reading)
+                if tape.indexed or not tape.graph.n_pins:
+                    return tape
+            self.tables.declined = True
         try:
             return self.record_somehow(t, y)
         except Untraceable as reason:
@@ -110,10 +126,7 @@ class Tapes:
             if approach == Approach.AS_IT_IS and self.stores:
                 break  # it would work on the user's own objects
             try:
-                tape = record(
-                    shared.fun, t, y, self.order, approach, shared.events, self.args,
-                    shared.varying, self.outlook,
-                )  # fmt: skip
+                tape = self.record_as(t, y, approach, self.tables.plain)
             except Untraceable as error:
                 if error.operation.startswith("its size") or type(error) is Remembers:
                     raise
@@ -122,9 +135,17 @@ class Tapes:
                 reason = error if reason is None or approach == Approach.THOROUGH else reason
             else:
                 shared.approach = approach
-                self.stores |= bool(tape.memory and tape.memory.stores)
                 return tape
         raise reason or self.hidden_state()
+
+    def record_as(self, t: float, y: NDArray[Any], approach: Approach, reading: Reading) -> Tape:
+        shared = self.recordings
+        tape = record(
+            shared.fun, t, y, self.order, approach, shared.events, self.args, shared.varying,
+            self.outlook, reading,
+        )  # fmt: skip
+        self.stores |= bool(tape.memory and tape.memory.stores)
+        return tape
 
     def forget(self) -> None:
         """Drop the tapes, as the function has changed. Those that others share stay with them."""
@@ -137,6 +158,9 @@ class Tapes:
     def distrust(self) -> None:
         """A new tape is wrong, so record in the next way, or else raise Untraceable."""
         self.forget()
+        if self.tape is not None and self.tape.reading.by_index:
+            self.tables.declined = True
+            return
         if self.recordings.approach == Approach.AS_IT_IS:
             raise self.hidden_state()
         self.recordings.approach = Approach(self.recordings.approach + 1)

@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 
 from .._kernel.tape.graph import Graph, TapeTooLarge
 from .memory import Outlook, examine
+from .quiet import silence
 from .rules.dispatch import Dispatcher
+from .rules.interpolation.thinning import thinned
 from .stand_ins.adapter import Adapter
+from .stand_ins.columns import IndexingAdapter
 from .stand_ins.handlers import Handlers
 from .stand_ins.stores import Argument
 from .values.array import FLOAT, nodes_of, wrap
 from .values.places import definition, place_of
-from .values.tape import Remembers, Tape, Untraceable
+from .values.tape import NEARBY, Reading, Remembers, Tape, Untraceable
 from .values.traced import parts, shown
 
 
@@ -50,6 +53,7 @@ def record(
     args: Sequence[Any] = (),
     varying: Sequence[int] = (),
     outlook: Outlook = _NO_OUTLOOK,
+    reading: Reading = NEARBY,
 ) -> Tape:
     """Record `fun(t, y, *args)` and the events, or raise Untraceable.
 
@@ -58,15 +62,18 @@ def record(
     tape = adapter = None
     handlers, functions = Handlers(), [fun, *events]
     failure: Untraceable | None = None
+    end_silence = silence()
     try:
         paired = y.dtype.kind == "c"
         graph = Graph(t, parts(y) if paired else y, parameters(args, varying) if varying else ())
         tape = Tape(graph, max(depth, _LEAST_DEPTH), _OBJECT_LIMITS[approach])
+        tape.reading = reading
         if approach == _AS_IT_IS:
             handlers.start()
             tape.rules, copies = Dispatcher(tape), functions
         else:
-            adapter = Adapter(tape, approach == _THOROUGH, handlers)
+            kind = IndexingAdapter if reading.by_index else Adapter
+            adapter = kind(tape, approach == _THOROUGH, handlers)
             tape.rules = Dispatcher(tape, adapter.copy)
             copies = [_adapted(adapter, fun), *[_adapted(adapter, event) for event in events]]
         if varying:
@@ -79,7 +86,7 @@ def record(
             call = partial(_call, tape, copies, given, paired)
             tape.memory = examine(adapter, call, outputs, outlook, partial(definition, fun))
             handlers.caught = caught
-        graph.finish(outputs)
+        graph.finish(thinned(tape, outputs) if reading.whole else outputs)
     except Remembers:
         raise
     except (TapeTooLarge, MemoryError) as error:
@@ -93,6 +100,7 @@ def record(
             failure.__cause__ = error
     finally:
         handlers.stop()
+        end_silence()
         if adapter is not None:
             if failure is not None:
                 failure.stores = bool(adapter.writes())
@@ -134,6 +142,7 @@ def depends_on_history(
     for points in ([end], [detour, end]):
         tape = Tape(Graph(t, parts(y)), _LEAST_DEPTH, _OBJECT_LIMITS[Approach.THOROUGH])
         adapter = Adapter(tape, True, handlers := Handlers())
+        end_silence = silence()
         tape.rules, adapter.rehearsing = Dispatcher(tape, adapter.copy), True
         try:
             with np.errstate(all="ignore"):
@@ -147,6 +156,7 @@ def depends_on_history(
             return False
         finally:
             handlers.stop()
+            end_silence()
             adapter.close()
             tape.live = False
             del tape.rules

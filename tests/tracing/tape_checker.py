@@ -1,23 +1,29 @@
 """The one checker behind the tests of the rules: a tape against the function it recorded."""
 
+import warnings
+
 import mpmath
 import numpy as np
 from numpy.testing import assert_allclose
 
 from bplint._kernel.series.program import Program
+from bplint._kernel.tape.tangent import NotDifferentiable, variational
 from bplint._tracing.record import Approach, record
 from bplint._tracing.values.tape import Untraceable
 
 ORDER = 9
 
 
-def trace(fun, t, y):
-    """The program for `fun` at (t, y), by the first approach that works."""
+def recorded(fun, t, y, **options):
+    """The graph of `fun` at (t, y), by the first approach that works."""
     try:
-        tape = record(fun, t, y, ORDER, Approach.STAND_INS)
+        return record(fun, t, y, ORDER, Approach.STAND_INS, **options).graph
     except Untraceable:
-        tape = record(fun, t, y, ORDER, Approach.THOROUGH)
-    return Program(tape.graph, ORDER)
+        return record(fun, t, y, ORDER, Approach.THOROUGH, **options).graph
+
+
+def trace(fun, t, y):
+    return Program(recorded(fun, t, y), ORDER)
 
 
 def reals(result):
@@ -88,13 +94,68 @@ def check_values(g, points):
 
 
 def check_rule(g, points):
-    """The values, and the sum of the series a little way along the path."""
+    """The values, the sum of the series a little way along the path, and the derivative."""
     probe, t = check_values(g, points), 1e-4
     for x in points[:3]:
         expected = probe.truth(x + probe.velocity * np.expm1(t))
         summed = np.polynomial.polynomial.polyval(t, probe.series(x))
         scale = np.abs(expected[np.isfinite(expected)]).max(initial=1)
         assert_allclose(summed, expected, rtol=1e-10, atol=1e-11 * scale)
+    check_derivative(probe, np.array(points[0], dtype=float))
+
+
+def check_derivative(probe, x):
+    """The differentiated tape against the series, with x as the state and then as parameters."""
+    n, state, expected = probe.n, probe.state(x), probe.series(x)[1]
+    scale = np.abs(expected[np.isfinite(expected)]).max(initial=1)
+
+    def changes(graph, count, point):
+        program = Program(variational(graph, count), ORDER)
+        assert program.fits(0.0, point)
+        return program.outputs(0.0, point).reshape(count + 1, -1)[1:]
+
+    point = np.concatenate([state, probe.state(probe.velocity)])
+    by_state = changes(recorded(probe.fun, 0.0, state), 1, point)[0, n:]
+    assert_allclose(by_state, expected, rtol=1e-9, atol=1e-10 * scale)
+
+    zeros = np.zeros(probe.outputs)
+    try:
+        graph = recorded(lambda t, y, p: reals(probe.g(p + 0)), 0.0, zeros, args=[x], varying=[0])
+        by_parameters = changes(graph, n, np.tile(zeros, n + 1))
+    except (NotDifferentiable, Untraceable):
+        # Only a function that needs the numbers themselves may decline.
+        assert recorded(probe.fun, 0.0, state).n_pins
+    else:
+        assert_allclose(probe.velocity @ by_parameters, expected, rtol=1e-9, atol=1e-10 * scale)
+
+
+def check_domain(g, points, entrywise=True, may_be_nan=False):
+    """At hard points, a tape equals g or the rule declines. Where g raises, nothing is asked.
+
+    A tape is kept for as long as it claims to hold. Unless `entrywise`, an entry is judged beside
+    the largest, and one that is NaN is passed over. A tape that `may_be_nan` declines in that way, as
+    the solver then asks the real function.
+    """
+    probe, faults = None, []
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        for x in np.array(points, dtype=float):
+            try:
+                expected = reals(g(x.copy()))
+            except (ArithmeticError, IndexError, TypeError, ValueError):
+                continue
+            try:
+                if probe is None or probe.outputs != len(expected):
+                    probe = Probe(g, x)
+                value = probe.value(x)
+            except Untraceable:
+                continue
+            finite = np.abs(expected[np.isfinite(expected)])
+            atol = 1e-300 if entrywise else 1e-11 * finite.max(initial=1)
+            right = np.isclose(value, expected, 1e-9, atol, equal_nan=True)
+            right |= np.isnan(value) & may_be_nan | np.isnan(expected) & (not entrywise)
+            if not right.all():
+                faults.append(f"at {x.tolist()}: {value[~right][:4]}, not {expected[~right][:4]}")
+    assert not faults, f"{len(faults)} points, such as " + "; ".join(faults[:6])
 
 
 def exact_series(reference, x, velocity):

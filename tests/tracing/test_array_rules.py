@@ -11,6 +11,7 @@ Other capitals are constants.
 
 import math
 import pkgutil
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,7 +20,7 @@ import scipy
 import scipy.fftpack
 import scipy.sparse.linalg
 from scipy.spatial.transform import Rotation
-from tape_checker import check_rule
+from tape_checker import check_domain, check_rule, check_values
 
 from bplint._tracing.rules import table
 from bplint._tracing.rules.arrays import products
@@ -28,6 +29,9 @@ from bplint._tracing.stand_ins import functions
 
 RANDOM = np.random.default_rng(7)
 POINTS = list(RANDOM.uniform(-1.5, 1.5, (6, 12)))
+# Far outside the tables, with zeros, with ties, and on knots.
+HARD = [POINTS[0], 900 * POINTS[1], np.zeros(12), np.ones(12), np.round(POINTS[2]) + 0]
+HARD += [np.resize([-1.2, 1.3, 0.3, -2, 2], 12), np.resize([1.3, 2, -1.2], 12), -900 * POINTS[1]]
 X, Y = np.array([-1.2, -0.7, -0.1, 0.3, 0.9, 1.3]), np.array([0.4, -1, 2, 0.5, 0.7, 0.4])
 WIDE = np.linspace(-2, 2, 6)
 CONSTANTS = {
@@ -50,6 +54,12 @@ CONSTANTS = {
     "X": X,
     "Y": Y,
     "WIDE": WIDE,
+    "TWICE": np.array([-1.2, -0.7, 0.3, 0.3, 1, 1.3]),
+    "ENDS": np.array([-1.2, -1.2, 0.3, 1, 1.3, 1.3]),
+    "GAP": np.array([0.4, -1, np.nan, 0.5, 0.7, 0.4]),
+    "inf": np.inf,
+    "f4": np.float32,
+    "st": scipy.stats,
 }
 OPERANDS = {
     "s": "x[0]",
@@ -400,6 +410,62 @@ OTHERS = """
     np.sum([v, w], 0)
 """
 
+KINDS = ["linear", "nearest", "nearest-up", "previous", "next", "zero", "slinear", "cubic", 5]
+
+# Other types, infinities, repeated knots and rare keywords. All of these are traced.
+AWKWARD = """
+    np.interp(v, TWICE, Y); np.interp(v, ENDS, Y); np.interp(v, ENDS, Y, 7, 8); np.interp(v, [1], [2])
+    np.interp(v, [-inf, 0, 1, inf], [1, 2, 5, 3]); np.interp(v, f4(X), f4(Y)); np.interp(v, X, Y > 0)
+    np.interp(v, np.uint8([0, 1, 200]), np.int8([100, -100, 3])); np.interp(v, X, Y, r, right=w[0])
+    np.interp(v, X, Y, period=-2); np.interp(np.log(abs(v) * (v > 0)), X, Y); np.interp(v, ENDS[:5], w)
+    np.interp(s, np.linspace(-1, 1, 999), np.arange(999) % 7); np.interp(0.5, X, Y, s, r)
+    I.interp1d(np.linspace(-1, 1, 999), np.arange(999) % 7, fill_value='extrapolate')(s)
+    I.interp1d(TWICE, Y, bounds_error=False)(v); I.interp1d(TWICE, G, bounds_error=False)(v)
+    I.interp1d(TWICE, Y, fill_value='extrapolate')(v); I.interp1d(ENDS, Y, bounds_error=False)(v)
+    I.interp1d(ENDS, G, bounds_error=False, fill_value=2)(v); I.interp1d([1], [2], 'next', -1, 1, 0)(v)
+    I.interp1d(TWICE, Y, 'previous', bounds_error=False)(v); I.interp1d(WIDE, GAP)(v[:1] / 7)
+    I.interp1d(WIDE, GAP, 'nearest')(v); I.interp1d(WIDE, 0 * Y + 1, fill_value='extrapolate')(v)
+    I.make_interp_spline(X, Y, 0)(v); I.make_interp_spline(X, Y, 1)(v, 1); I.BSpline(X, Y, 0, False)(v)
+    I.make_interp_spline(X, Y)(v, 4); I.make_interp_spline(X, Y)(v, 0, 'periodic')
+    I.make_interp_spline(X, Y)(v, extrapolate=False); I.BSpline.basis_element(X[1:5], False)(v)
+    I.PPoly(G[:2, :5], TWICE)(v); I.PPoly(G[:1, :5], X, False)(v); I.CubicSpline(X, f4(Y))(v, 2)
+    I.CubicSpline(X, Y).antiderivative()(v); I.UnivariateSpline(X, Y, s=0, ext=3)(v, 1)
+    I.UnivariateSpline(X, Y, s=0).derivative()(v); I.splev(v, I.splrep(X, Y), 3, 3)
+    I.RegularGridInterpolator((X, WIDE), G, 'nearest', False, None)(T)
+    I.RegularGridInterpolator((WIDE, WIDE), np.int8(9 * G))(T); I.RectBivariateSpline(X, X, G).ev(v, w)
+    np.searchsorted(TWICE, v); np.searchsorted([-inf, 0, inf], v); np.digitize(v, TWICE[::-1])
+    np.searchsorted(Y, v, sorter=np.argsort(Y)); np.searchsorted(np.uint8([0, 1, 9]), v)
+    st.gamma.pdf(9 * v, 200, scale=0.025); st.gamma.pdf(v, 1); st.gamma.pdf(v, 0.5); st.gamma.sf(v, 900)
+    st.gamma.pdf(v, 1 + r * r); st.weibull_min.pdf(v, 150); st.weibull_min.pdf(v, 1, 0, 2)
+    st.norm.pdf(v, np.int8(100), np.int8(2)); st.norm(K[:, None], 2).cdf(v); st.expon.pdf(v, scale=2)
+    scipy.signal.square(v, 1); scipy.signal.sawtooth(v, 1); scipy.special.gammainc(300, 300 + v)
+    np.clip(v, -inf, inf); np.clip(v, 1, -1); np.clip(v, min=0, max=1); np.isclose(v, inf)
+    np.isclose(v, w, equal_nan=True); np.round(99 * v, -1); np.round(z); np.percentile(v, [10, 50])
+    np.maximum(0, np.sqrt(v)); max(0, np.sqrt(s)); min(np.sqrt(s), 1); math.isclose(s, inf)
+    np.where(v > 0, inf, w).min(); np.argmin(np.where(v > 0, inf, w)); np.sort(np.append(v, inf))
+    np.sqrt(v, dtype=complex); np.add(v > 0, w > 0, dtype=float); v - np.uint8([200]); v % inf
+    (v > 0) @ (w > 0); (A > 0) @ (p > 0); np.vecdot(v > 0, w > 0); np.einsum('i,i', v > 0, w > 0)
+    np.convolve(v > 0, K > 0); ~np.pad(v > 0, 1); ~np.block([v > 0, w > 0]); np.diff(v, 0, prepend=1)
+    np.insert(np.arange(3), 1, 3 * s); np.linalg.solve(f4(A), p); f4(A) @ p; np.int8(9 * A) @ p
+    np.linalg.lstsq(f4(B), np.resize(v, 30))[0]; np.linalg.lstsq(B.T, v, rcond=0.9)[0]
+    [a := np.zeros_like(R.T), a.ravel().fill(s), a][2]; scipy.special.exprel(1e6 * -abs(v))
+    scipy.special.gammaln(1e9 * v); scipy.special.beta(200 + s, 300); scipy.special.logsumexp([s, -inf])
+""" + "".join(
+    f"I.interp1d({knots}, {values}, {kind!r}, bounds_error=False, fill_value=(7, 8))(v)\n"
+    for kind in KINDS
+    for knots, values in [("X", "f4(Y)"), ("f4(X)", "Y"), ("np.arange(-2, 4)", "np.int8(99 * Y / 2)")]
+)
+
+DECLINED = """
+    np.interp(v, Y, X); np.interp(v, X, [0, inf, 1, 2, 3, 4]); np.searchsorted(Y, v); np.sort(z)
+    np.searchsorted(w, s); np.interp(s, w, v); scipy.signal.square(v, 2); st.norm.pdf(v, 0, -1)
+    scipy.ndimage.convolve(v, K, output=int); scipy.ndimage.convolve(v, K, output=f4)
+    np.clip(v, 0, 1, where=w > 0, out=np.zeros(5)); np.quantile(v, 0.3, method='lower')
+    scipy.special.lambertw(v); scipy.special.eval_legendre(-3, v); np.linalg.lstsq(R, q, rcond=0.9)[0]
+    I.BSpline([0, 0, 1, 1, 1], K, 1)(v); I.interp1d(ENDS, Y, fill_value='extrapolate')(v)
+    np.sum(v, dtype=f4); np.linalg.norm(R, 2); scipy.special.logsumexp(v, b=w); st.beta.pdf(v, 2, 3)
+"""
+
 
 def expressions(text):
     return [part.strip() for part in text.replace("\n", ";").split(";") if part.strip()]
@@ -415,17 +481,28 @@ def routine(row):
     if row.startswith("scipy.stats."):
         return SimpleNamespace()
     try:
-        return pkgutil.resolve_name(row)
-    except AttributeError:
+        with warnings.catch_warnings(action="ignore"):
+            return pkgutil.resolve_name(row)
+    except (AttributeError, ImportError):
         return None
 
 
-def check(expression, f=None):
+def function_of(expression, f=None):
     used = compile(expression, "<case>", "eval").co_names
     lines = [f"{name} = {value}" for name, value in OPERANDS.items() if name in used]
     namespace = {**CONSTANTS, "f": f}
     exec("\n    ".join(["def g(x):", *lines, f"return {expression}"]), namespace)
-    check_rule(namespace["g"], POINTS)
+    return namespace["g"]
+
+
+def check(expression, f=None, may_be_nan=False):
+    g = function_of(expression, f)
+    with warnings.catch_warnings():
+        # The library's own, if it is about to drop this routine.
+        for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
+            warnings.simplefilter("ignore", category)
+        check_rule(g, POINTS)
+    check_domain(g, HARD, entrywise=False, may_be_nan=may_be_nan)
 
 
 LISTED = {
@@ -444,12 +521,24 @@ def test_every_row_has_a_case():
 
 @pytest.mark.parametrize(("row", "expression"), LISTED)
 def test_row(row, expression):
-    check(expression, routine(row))
+    # A matrix that loses rank is left to the real function.
+    check(expression, routine(row), may_be_nan=row.endswith(("pinv", "lstsq")))
 
 
 @pytest.mark.parametrize("expression", expressions(OTHERS))
 def test_without_a_row(expression):
     check(expression)
+
+
+@pytest.mark.parametrize("expression", expressions(AWKWARD))
+def test_awkward_arguments(expression):
+    check_domain(function_of(expression), [*POINTS[:3], *HARD], entrywise=False)
+    check_values(function_of(expression), POINTS[:1])
+
+
+@pytest.mark.parametrize("expression", expressions(DECLINED))
+def test_what_a_rule_cannot_follow_is_not_guessed(expression):
+    check_domain(function_of(expression), [*POINTS[:3], *HARD], entrywise=False)
 
 
 def test_stand_ins_leave_plain_numbers_alone():

@@ -13,7 +13,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 import scipy.special
-from tape_checker import check_rule, check_series, check_values
+from tape_checker import check_domain, check_rule, check_series, check_values
 
 from bplint._tracing.rules.elementwise import complex as complex_rules
 from bplint._tracing.rules.elementwise import real, special
@@ -22,6 +22,14 @@ from bplint._tracing.stand_ins import functions
 NUMBERS = [0.31, -0.47, 0.83, 1.72, -2.36, 0.58]
 # Where step functions jump, and the conventions for ties matter.
 TIES = [0.0, 1.0, -1.0, 0.5, -0.5, 1.5, 2.5, 2.0]
+# Where a formula is apt to overflow, to cancel or to leave its domain.
+HARD = [0.31, *TIES, *[sign * x for x in (1e-20, 3, 40, 200, 800, 1e5) for sign in (1, -1)]]
+CONSTANTS = [0.0, -0.0, 1, -1, 2, 0.1, -3, 200, np.inf, -np.inf, np.nan, True, np.float32(0.1)]
+# Where a quotient is whole but for rounding, the tape may be on the other side of that switch.
+EXACT = [0.25, *TIES, 2.0**-20, -(2.0**-20), 3, -3, 2.0**17, -(2.0**17)]
+DIVISIONS = ["floor_divide", "remainder", "fmod", "divmod"]
+# These go by a logarithm or a quotient, and leave such points as 0 ** 0 to the real function.
+SINGULAR = ["power", "float_power", "pow", "divide", "sign"]
 
 # These have no series to speak of, or that of an argument.
 _WITHOUT_SERIES = """less less_equal greater greater_equal equal not_equal logical_and logical_or
@@ -89,11 +97,14 @@ REFERENCES = {
     **{f"{kind}{suffix}": partial(bessel, kind) for kind in "jyik" for suffix in "vn"},
     **{f"{kind}{n}": partial(bessel, kind, n) for kind in "jyik" for n in (0, 1)},
     **{f"i{n}e": lambda x, n=n: mp.besseli(n, x) * mp.exp(-abs(x)) for n in (0, 1)},
+    **{f"k{n}e": lambda x, n=n: bessel("k", n, x) * mp.exp(x) for n in (0, 1)},
+    "ive": lambda n, x: mp.besseli(n, x) * mp.exp(-abs(x)),
+    "kve": lambda n, x: mp.besselk(n, x) * mp.exp(x),
 }
 
 # The arguments that must be constants. None marks a free one.
 FIXED = {
-    **dict.fromkeys(["jv", "yv", "iv", "kv", "gammainc", "gammaincc"], (1.3, None)),
+    **dict.fromkeys(["jv", "yv", "iv", "kv", "ive", "kve", "gammainc", "gammaincc"], (1.3, None)),
     **dict.fromkeys(["yn", "kn"], (2, None)),
     **dict.fromkeys(["eval_legendre", "eval_chebyt", "eval_hermite"], (5, None)),
     "betainc": (1.5, 2.5, None),
@@ -160,6 +171,35 @@ def test_real_ufunc(name):
         check_against_mpmath(name, g, lambda x: filled(pattern, x), points[:2])
 
 
+@pytest.mark.parametrize("name", [*real.UFUNCS, *special.UFUNCS])
+def test_real_ufunc_over_its_domain(name):
+    ufunc = special_named(name) if name in special.UFUNCS else ufunc_named(name)
+    pattern = FIXED.get(name, (None,) * ufunc.nin)
+    count = pattern.count(None)
+    numbers = EXACT if name in DIVISIONS else HARD
+    check = partial(check_domain, may_be_nan=name in [*SINGULAR[:2], "eval_legendre"])
+    check(lambda x: ufunc(*filled(pattern, x)), list(itertools.product(numbers, repeat=count)))
+    for place, constant in itertools.product(range(ufunc.nin), CONSTANTS):
+        given = (*pattern[:place], constant, *pattern[place + 1 :])
+        is_finite = np.isfinite(constant)
+        if name in DIVISIONS and (constant % 0.25 if is_finite else place == 0):
+            continue
+        if name in SINGULAR[:2] and constant is CONSTANTS[1]:
+            continue
+        if None in given and (is_finite or name in real.UFUNCS):
+            check(lambda x, given=given: ufunc(*filled(given, x)), np.c_[numbers])
+
+
+@pytest.mark.parametrize("name", complex_rules.UFUNCS)
+def test_complex_ufunc_over_its_domain(name):
+    ufunc, parts = ufunc_named(name), [0.31, 0.0, 1.0, -2.0, 1e-9, 40, -40]
+    points = list(itertools.product(parts, repeat=2))
+    check = partial(check_domain, entrywise=False, may_be_nan=name in SINGULAR)
+    for other in [()] if ufunc.nin == 1 else [(0,), (2,), (-1,), (0.5,), (1.5,), (1j,)]:
+        check(lambda x, other=other: ufunc(complex(*x), *other), points)
+        check(lambda x, other=other: ufunc(*other, complex(*x)), points)
+
+
 @pytest.mark.parametrize("name", complex_rules.UFUNCS)
 def test_complex_ufunc(name):
     ufunc = ufunc_named(name)
@@ -218,6 +258,8 @@ def test_math(name):
             return getattr(math, name)(*x)
 
         check_rule(g, domain(g, count))
+        points = itertools.product(EXACT if name in DIVISIONS else HARD, repeat=count)
+        check_domain(g, list(points), may_be_nan=name in SINGULAR)
 
 
 @pytest.mark.parametrize("name", functions.CMATH)

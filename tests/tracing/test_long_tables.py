@@ -1,10 +1,15 @@
-"""A search of a long table sees every entry, and records only those beside the answer."""
+"""Every entry of a long table counts, but few cost a recording, and only some a step."""
+
+import bisect
+import math
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
+from scipy.interpolate import CubicSpline, interp1d
 
-from bplint import BorelPadeLaplace
+from bplint import BorelPadeLaplace, solve, solve_ensemble
 from bplint._tracing.record import record
 
 TIMES = np.arange(400) / 4
@@ -69,3 +74,123 @@ def test_writes_to_the_table_and_to_the_result_keep_their_order():
     sol = solve_ivp(fun, (0, 2), [0], BorelPadeLaplace)
     assert sol.y[0, -1] == pytest.approx(1.25, rel=1e-12)
     assert all(logged.sum() == np.ceil(4 * t) and len(logged) == 400 for t, logged in log)
+
+
+GRID, LEVELS = TIMES.tolist(), VALUES.tolist()
+ROWS = list(zip(GRID, LEVELS, strict=True))
+FROZEN, WHOLE, BOTH = tuple(LEVELS), VALUES.astype(int), np.array(ROWS)
+
+INDEXED = {
+    **{name: SEARCHES[name] for name in ["mask", "where", "count", "first", "nearest"]},
+    "int": lambda t: VALUES[int(t / 0.25)],
+    "quotient": lambda t: LEVELS[min(int(t // 0.25), len(LEVELS) - 1)],
+    "floor": lambda t: FROZEN[math.floor(4 * t) % 400],
+    "round": lambda t: WHOLE[round(4 * t)],
+    "astype": lambda t: BOTH[np.floor(4 * t).astype(int), 1],
+    "row": lambda t: BOTH[int(4 * t)][1],
+    "column": lambda t: BOTH[:, 1][int(4 * t)],
+    "last axis": lambda t: BOTH.T[..., int(4 * t)][1],
+    "from the end": lambda t: VALUES[int(4 * t) - 400],
+    "rows": lambda t: ROWS[bisect.bisect(GRID, t) - 1][1],
+    "bisect": lambda t: LEVELS[max(bisect.bisect_left(GRID, t) - 1, 0)],
+    "searchsorted": lambda t: VALUES[np.clip(TIMES.searchsorted(t) - 1, 0, 399)],
+    "digitize": lambda t: VALUES[np.digitize(t, TIMES) - 1],
+}
+
+
+@pytest.mark.parametrize("span", [(0, 99), (99, 0)])
+@pytest.mark.parametrize("name", INDEXED)
+def test_one_tape_serves_a_table_that_is_read_by_index(name, span, integrate):
+    read = INDEXED[name]
+    sol = integrate(lambda t, y: [read(t)], span, [0])
+    assert sol.y[0, -1] == pytest.approx(AREA * np.sign(span[1] - span[0]), rel=1e-8)
+    assert sol.t.size < 40
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda t: LEVELS[int(f"{int(4 * t):d}")],
+        lambda t: LEVELS[int(4 * t) & 1023],
+        lambda t: dict(enumerate(LEVELS))[int(4 * t)],
+        lambda t: sum(LEVELS[int(4 * t) : int(4 * t) + 1]),
+        lambda t: LEVELS[int(4 * t)] if int(4 * t).bit_length() < 20 else 0,
+    ],
+)
+def test_an_index_that_must_be_an_int_is_one(read, integrate):
+    assert integrate(lambda t, y: [read(t)], (0, 99), [0]).y[0, -1] == pytest.approx(AREA)
+
+
+def test_an_index_past_the_end_raises_as_in_a_plain_call(integrate):
+    with pytest.raises(IndexError):
+        integrate(lambda t, y: [VALUES[int(4 * t)]], (0, 101), [0])
+
+
+KNOTS = np.linspace(0, 120, 12001)
+UNEVEN = KNOTS + 0.004 * np.sin(77.0 * np.arange(12001)) * (KNOTS % 120 > 0)
+
+
+def by_hand(knots, values):
+    def read(t):
+        i = np.clip(np.searchsorted(knots, t), 1, len(knots) - 1)
+        share = (t - knots[i - 1]) / (knots[i] - knots[i - 1])
+        return values[i - 1] * (1 - share) + values[i] * share
+
+    return read
+
+
+READERS = [lambda knots, values: lambda t: np.interp(t, knots, values), interp1d, by_hand]
+
+
+@pytest.mark.parametrize("knots", [KNOTS, UNEVEN])
+@pytest.mark.parametrize("reader", READERS)
+@pytest.mark.parametrize("background", [lambda t: 0 * t + 0.7, lambda t: 0.3 * t - 11])
+def test_knots_that_change_nothing_cost_no_step(background, reader, knots, integrate):
+    values = background(knots)
+    values[7001] += 1e-3
+    read = reader(knots, values)
+    sol = integrate(lambda t, y: [read(t)], (0, 120), [0], rtol=1e-10)
+    assert sol.y[0, -1] == pytest.approx(np.trapezoid(values, knots), abs=1e-9)
+    assert sol.t.size < 50
+
+
+@pytest.mark.parametrize("knots", [KNOTS, UNEVEN])
+@pytest.mark.parametrize("reader", READERS)
+@pytest.mark.parametrize("rtol", [1e-3, 1e-8])
+def test_a_pulse_on_a_smooth_table_is_found(rtol, reader, knots, integrate):
+    values = np.sin(knots / 5)
+    values[7001] += 300
+    read = reader(knots, values)
+    sol = integrate(lambda t, y: [read(t)], (0, 120), [0], rtol=rtol, atol=rtol)
+    assert sol.y[0, -1] == pytest.approx(np.trapezoid(values, knots), rel=3 * rtol)
+    assert sol.t.size < 200 or rtol < 1e-3
+
+
+def test_a_ripple_that_the_model_magnifies_is_under_error_control(integrate):
+    knots = KNOTS[:2001]
+    values = np.sin(knots / 5)
+    sol = integrate(
+        lambda t, y: [1e6 * (np.interp(t, knots, values) - np.sin(t / 5))], (0, 20), [0], rtol=1e-3
+    )
+    area = np.trapezoid(values, knots) - 5 * (1 - np.cos(4))
+    assert sol.y[0, -1] == pytest.approx(1e6 * area, rel=2e-2)
+
+
+def test_a_spline_through_a_cubic_is_one_stretch(integrate):
+    spline = CubicSpline(KNOTS[::20], (KNOTS[::20] / 60 - 1) ** 3 + 1)
+    sol = integrate(lambda t, y: [spline(t)], (0, 120), [0], rtol=1e-6)
+    assert sol.y[0, -1] == pytest.approx(120, rel=1e-6)
+    assert sol.t.size < 50
+
+
+def test_a_table_of_the_state_in_an_ensemble_and_with_sensitivities():
+    knots = np.linspace(-3, 3, 3001)
+    rates = np.array([0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5])
+
+    def fun(t, y, k):
+        return [-k * np.interp(y[0], knots, 2 * knots)]
+
+    ends = solve_ensemble(fun, (0, 1), [2.0], [(k,) for k in rates], rtol=1e-8).y[:, 0, -1]
+    assert_allclose(ends, 2 * np.exp(-2 * rates), atol=1e-5)
+    sol = solve(fun, (0, 1), [2.0], args=(0.5,), sensitivity="args", rtol=1e-8)
+    assert sol.dy_dargs[0, -1, 0] == pytest.approx(-4 / math.e, rel=1e-5)

@@ -106,7 +106,7 @@ cdef class Copier:
 
     cdef object adapted(self, value):
         kind = type(value)
-        if not self.tape.live or self.is_inert(value, 2):
+        if not self.tape.live or self.is_inert(value, 0 if self.thorough else 2):
             return value
         key = identity(value)
         found = self.known.get(key)

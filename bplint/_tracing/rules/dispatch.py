@@ -9,18 +9,20 @@ import numpy as np
 
 from ..._kernel.tape.graph import TapeTooLarge
 from ..values.array import FLOAT, Array, wrap
-from ..values.primitives import is_boolean, is_complex, lift, store
+from ..values.places import is_users
+from ..values.primitives import is_boolean, is_complex, lift, store, traced
 from ..values.scalar import Scalar
 from ..values.tape import Tape
 from ..values.traced import VARIES, Traced, leaves, plain, shown
 from .arrays import products, reductions, sparse
 from .arrays.structure import NAMES as STRUCTURAL
-from .deferred import LONG, Deferred, defer, search
+from .deferred import Deferred, Run, defer, masked, may_be_table, search
 from .elementwise import complex as complex_rules
 from .elementwise import real, special
 from .forcing import is_forcing, opaque
+from .interpolation import indexing
 from .names import names_of
-from .table import BUFFERS, FORMULAS, METHODS, WRAPPERS
+from .table import BUFFERS, FORMULAS, METHODS, SWITCHING, WRAPPERS
 
 _REAL = {**special.UFUNCS, **real.UFUNCS, **products.UFUNCS}
 _COMPLEX = {**complex_rules.UFUNCS, **products.UFUNCS}
@@ -32,6 +34,13 @@ def _has_matrix(args: Any) -> bool:
         if type(x) is np.matrix:
             return True
     return np.matrix in map(type, args)
+
+
+def _widened(x: Any, name: str) -> Any:
+    """A formula must not work in the precision of a constant, nor in its integers or booleans."""
+    if isinstance(x, Traced) or type(x) in (float, int, complex) or name.startswith("logical"):
+        return x
+    return np.asarray(x, complex if is_complex(x) else float)[()]
 
 
 def _as_matrix(result: Any, example: Any) -> Any:
@@ -56,12 +65,17 @@ class Dispatcher:
     def wrap(self, nodes: Any, boolean: bool) -> Any:
         return wrap(self.tape, nodes, boolean)
 
+    def look_up(self, table: Any, index: Any) -> tuple[Any, ...]:
+        return masked(table, index) if type(index) is Deferred else indexing.look_up(table, index)
+
     def cast(self, x: Any, dtype: np.dtype[Any], copy: bool) -> Any:
         if dtype.kind == "O" or dtype == x.dtype:
             return x.copy() if copy and isinstance(x, Array) else x
         if dtype.kind == "b":
             return real.truth(x)
         if dtype.kind in "iu":
+            if self.tape.reading.by_index and dtype == np.intp and type(x) is Scalar:
+                return indexing.truncated(x)
             whole = np.trunc(x) if x.dependence & VARIES else x
             return whole.concrete("a conversion to int").astype(dtype)
         if dtype not in (float, complex):
@@ -73,6 +87,8 @@ class Dispatcher:
         if not kwargs and method == "__call__":
             return self.elementwise(ufunc, inputs)
         outs, dtype = kwargs.pop("out", ()), kwargs.pop("dtype", None)
+        if method == "__call__" and dtype is not None and np.dtype(dtype).kind in "fc":
+            inputs = [traced(self.tape, x).astype(dtype) for x in inputs]
         if method != "__call__":
             result = self.ufunc_method(ufunc, method, inputs, kwargs)
         elif kwargs.keys() - _HARMLESS - {"where"}:
@@ -90,6 +106,7 @@ class Dispatcher:
     def elementwise(self, ufunc: np.ufunc, inputs: Any) -> Any:
         tape, name = self.tape, ufunc.__name__
         operands, table, any_traced, all_boolean = [], _REAL, False, True
+        is_narrow = False
         for x in inputs:
             kind = type(x)
             if kind is float or kind is int:
@@ -100,7 +117,7 @@ class Dispatcher:
                 if kind is np.matrix:
                     result = self.elementwise(ufunc, [lift(x) for x in inputs])
                     return _as_matrix(result, ufunc(*shown(inputs)))
-                if kind is Deferred or (kind is np.ndarray and x.size >= LONG):
+                if kind is Deferred or may_be_table(tape, x):
                     result = defer(ufunc, inputs)
                     if result is not None:
                         return result
@@ -108,6 +125,8 @@ class Dispatcher:
                 if isinstance(x, Traced):
                     any_traced = any_traced or x.tape is tape
                     x = x if x.tape is tape else x.concrete("its use in another solve")
+                elif x.dtype != FLOAT if type(x) is np.ndarray else kind is not np.float64:
+                    is_narrow = True
                 if is_complex(x):
                     table = _COMPLEX
                 all_boolean = all_boolean and is_boolean(x)
@@ -117,6 +136,8 @@ class Dispatcher:
         rule = (all_boolean and real.LOGIC.get(name)) or table.get(name)
         if rule is None:
             return opaque(tape, ufunc, name, tuple(operands), {})
+        if is_narrow and not all_boolean:
+            operands = [_widened(x, name) for x in operands]
         if name not in special.UFUNCS:
             return rule(*operands)
         if not any(x.dependence for x in leaves(operands)):
@@ -146,8 +167,8 @@ class Dispatcher:
         if name in BUFFERS:
             return BUFFERS[name](self.tape, *args, **kwargs)
         is_alone = len(args) == 1 and not kwargs
-        if is_alone and type(args[0]) is Deferred and (found := search(name, args[0])) is not None:
-            return found
+        if is_alone and type(args[0]) in (Deferred, Run) and (found := search(name, args[0])):
+            return found[0]
         # scipy.ndimage says `output`, and also takes a type there.
         for key in ("out", "output") if kwargs else ():
             if isinstance(kwargs.get(key, ()), Array | np.ndarray | None):
@@ -188,9 +209,9 @@ class Dispatcher:
             self.running.pop()
 
     def attempt(self, rule: Callable[..., Any], function: Any, args: Any, kwargs: Any) -> Any:
-        """Apply a rule. If it fails, the function is opaque."""
+        """Apply a rule. If it fails, the function is opaque, unless that would hide a switch."""
         tape = self.tape
-        before = tape.failure
+        before, switches = tape.failure, len(tape.switches)
         try:
             result = rule(*args, **kwargs)
             if tape.failure is before:
@@ -199,9 +220,18 @@ class Dispatcher:
             raise
         except Exception:
             pass
-        name = names_of(function)[0]
+        names, found = names_of(function), leaves((args, kwargs))
         # The user knows a library by its public names, but their own code by its lines.
-        is_own = hasattr(function, "__wrapped__") and not name.startswith(("numpy.", "scipy."))
-        if not is_own or is_forcing(leaves((args, kwargs))):
+        is_own = hasattr(function, "__wrapped__") and not names[0].startswith(("numpy.", "scipy."))
+        if not SWITCHING.isdisjoint(names) and any(x.dependence & VARIES for x in found):
             tape.failure = before
-        return opaque(tape, function, name, args, kwargs)
+            tape.note_switch()
+            raise tape.refuse(f"a call of {names[0]} with these arguments")
+        is_users_code = is_users(getattr(function, "__module__", None)) and not isinstance(
+            function, np.ufunc
+        )
+        if is_users_code and len(tape.switches) > switches and is_forcing(found):
+            raise tape.refuse(f"a call of {names[0]}")
+        if not is_own or is_forcing(found):
+            tape.failure = before
+        return opaque(tape, function, names[0], args, kwargs)

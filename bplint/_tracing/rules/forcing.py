@@ -5,10 +5,11 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._kernel.tape.blocks import BlockKind
 from ..._kernel.tape.graph import Dependence
-from ..values.primitives import callback, is_complex
+from ..values.primitives import LOOKUP, SEARCH, callback, is_complex, tabulated
 from ..values.tape import Tape
 from ..values.traced import VARIES, Traced, leaves, plain, replaced
 from .names import names_of
@@ -22,6 +23,11 @@ def is_forcing(found: list[Traced]) -> bool:
     for x in found:
         dependence |= x.dependence
     return bool(dependence & VARIES) and not dependence & _ON_STATE
+
+
+def stopping_at(knots: NDArray[np.float64], x: Traced) -> Any:
+    """x itself, but with a switch at each knot, so that no pulse between two is passed over."""
+    return x + tabulated(LOOKUP, tabulated(SEARCH, x, knots), np.zeros(1))
 
 
 def call_whole(tape: Tape, function: Any, call: Callable[[], Any]) -> Any:

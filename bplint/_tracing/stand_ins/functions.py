@@ -3,6 +3,7 @@
 Each does just what the original does unless it is given a traced value.
 """
 
+import bisect
 import builtins
 import cmath
 import math
@@ -15,11 +16,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..rules.elementwise.real import ELEMENTARY, arctan2
+from ..rules.elementwise.real import ELEMENTARY, arctan2, larger, less_multiple, smaller
+from ..rules.interpolation.indexing import nearest, searchsorted, truncated
 from ..values.array import FLOAT, Array, nodes_of, wrap
 from ..values.primitives import join, lift
-from ..values.scalar import Scalar
+from ..values.scalar import REALS, Scalar
 from ..values.traced import Traced, live_tape, plain, shown
+
+_REAL = REALS | {Scalar}
 
 
 def _is_live(value: Any) -> bool:
@@ -56,8 +60,8 @@ class _Caster(type):
         return hash(cls.original)
 
 
-def _caster(kind: type) -> Any:
-    return _Caster(kind.__name__, (kind,), {"original": kind, "dtype": np.dtype(kind)})
+def _caster(kind: type, caster: type = _Caster) -> Any:
+    return caster(kind.__name__, (kind,), {"original": kind, "dtype": np.dtype(kind)})
 
 
 def is_instance(value: Any, kinds: Any) -> bool:
@@ -76,8 +80,13 @@ def _has_attribute(value: Any, name: str) -> bool:
     return hasattr(value.value if isinstance(value, Traced) else value, name)
 
 
-def _extreme(original: Callable[..., Any], ufunc: np.ufunc) -> Callable[..., Any]:
+def _extreme(original: Any, ufunc: np.ufunc, choose: Any) -> Callable[..., Any]:
     """max or min as a choice on the tape, which a comparison would pin to one branch."""
+
+    def pair(a: Any, b: Any) -> Any:
+        if not (_is_live(a) or _is_live(b)):
+            return original(a, b)
+        return choose(a, b) if type(a) in _REAL and type(b) in _REAL else ufunc(a, b)
 
     def stand_in(*args: Any, **kwargs: Any) -> Any:
         if len(args) == 1 and not kwargs:
@@ -87,7 +96,7 @@ def _extreme(original: Callable[..., Any], ufunc: np.ufunc) -> Callable[..., Any
         items = args[0] if len(args) == 1 else args
         if kwargs or not any(map(_is_live, items)):
             return original(*args, **kwargs)
-        return reduce(ufunc, items)
+        return reduce(pair, items)
 
     return stand_in
 
@@ -158,6 +167,8 @@ def _of_complex(ufunc: np.ufunc, z: Any) -> Any:
 
 
 def _is_close(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
+    if any(type(x) is float and math.isinf(x) for x in (a, b)):
+        return a == b
     return abs(a - b) <= np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol)
 
 
@@ -187,7 +198,7 @@ MATH = {
     "log": _log,
     "atan2": arctan2,
     "hypot": lambda *sides: sum([x * x for x in sides]) ** 0.5,
-    "remainder": lambda a, b: a - b * np.rint(a / b),
+    "remainder": lambda a, b: less_multiple(a, b, np.rint(a / b)),
     "isclose": _is_close,
     "erf": special.erf,
     "erfc": special.erfc,
@@ -207,8 +218,8 @@ _PAIRS: list[tuple[Any, Any]] = [
     *[(f := getattr(cmath, name), _or_traced(f, rule)) for name, rule in CMATH.items()],
     (math.fsum, _of_items(math.fsum, np.sum)),
     (math.dist, _of_items(math.dist, lambda p, q: np.linalg.norm(p - q))),
-    (builtins.max, _extreme(max, np.maximum)),
-    (builtins.min, _extreme(min, np.minimum)),
+    (builtins.max, _extreme(max, np.maximum, larger)),
+    (builtins.min, _extreme(min, np.minimum, smaller)),
     (builtins.sum, _sum),
     (builtins.isinstance, is_instance),
     (builtins.hasattr, _has_attribute),
@@ -218,3 +229,38 @@ _PAIRS: list[tuple[Any, Any]] = [
 
 # By the identity of the original, which lives as long as the interpreter.
 STAND_INS: dict[int, Any] = {id(original): stand_in for original, stand_in in _PAIRS}
+
+
+def _whole(original: Callable[..., Any], rule: Callable[[Any], Any]) -> Callable[..., Any]:
+    def stand_in(*args: Any, **kwargs: Any) -> Any:
+        if len(args) == 1 and not kwargs and type(args[0]) is Scalar and args[0].tape.live:
+            return rule(args[0]) if args[0].dependence else original(args[0])
+        return original(*args, **kwargs)
+
+    return stand_in
+
+
+def _bisecting(original: Callable[..., int], side: str) -> Callable[..., Any]:
+    def stand_in(*args: Any, **kwargs: Any) -> Any:
+        if len(args) == 2 and not kwargs and type(args[1]) is Scalar and args[1].tape.live:
+            return searchsorted(args[0], args[1], side)
+        return original(*args, **kwargs)
+
+    return stand_in
+
+
+class _IntegerCaster(_Caster):
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        return _whole(cls.original, truncated)(*args, **kwargs)
+
+
+# For a recording in which indices stay traced.
+WHOLE_NUMBERS: dict[int, Any] = {
+    **{id(kind): _caster(kind, _IntegerCaster) for kind in (int, np.int64)},
+    id(round): _whole(round, nearest),
+    id(math.floor): _whole(math.floor, np.floor),
+    id(math.ceil): _whole(math.ceil, np.ceil),
+    id(math.trunc): _whole(math.trunc, truncated),
+    id(bisect.bisect_left): _bisecting(bisect.bisect_left, "left"),
+    id(bisect.bisect_right): _bisecting(bisect.bisect_right, "right"),
+}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..rules.interpolation.indexing import look_up
 from ..values.array import Array, nodes_of
 from ..values.tape import Tape
 
@@ -84,6 +85,10 @@ class Integers(np.ndarray[Any, Any]):
 
     def __array_wrap__(self, result: Any, context: Any = None, is_scalar: bool = False, /) -> Any:
         return result[()] if is_scalar else self.adapt(result.view(np.ndarray))
+
+    def __getitem__(self, index: Any) -> Any:
+        found = look_up(self.view(np.ndarray), index)
+        return found[0] if found else super().__getitem__(index)
 
     def astype(self, *args: Any, **kwargs: Any) -> Any:
         return self.adapt(self.view(np.ndarray).astype(*args, **kwargs))

@@ -95,6 +95,8 @@ class Array(Reals, Traced):
     def entry(self, index: Any) -> Any:
         if not self.tape.live:
             return self.value[index]
+        if self.tape.reading.by_index and (found := self.tape.rules.look_up(self, index)):
+            return found[0]
         nodes = self.nodes[index]
         if type(nodes) is np.float64 and not self.boolean:
             return Scalar(self.tape, int(nodes))

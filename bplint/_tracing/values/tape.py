@@ -2,7 +2,7 @@
 
 import sys
 from bisect import bisect_right
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..._kernel.recording.values import Recording
 from .places import Place, user_frame
@@ -17,6 +17,7 @@ class Rules(Protocol):
     def attempt(self, rule: Any, function: Any, args: Any, kwargs: Any) -> Any: ...
     def with_sparse(self, ufunc: Any, x: Any, matrix: Any, matrix_first: bool) -> Any: ...
     def cast(self, x: Any, dtype: Any, copy: bool) -> Any: ...
+    def look_up(self, table: Any, index: Any) -> tuple[Any, ...]: ...
     def wrap(self, nodes: Any, boolean: bool) -> Any: ...
 
 
@@ -33,6 +34,17 @@ class Remembers(Untraceable):
     """Each call stores something that the next one uses, so no tape can stand for the function."""
 
 
+class Reading(NamedTuple):
+    """How a recording reads tables."""
+
+    whole: bool  # whether it takes in all of a long one
+    by_index: bool  # whether whole numbers stay traced, so that one tape serves for every entry
+    ripple: float  # the share of a table's variation up to which its kinks are no switches
+
+
+NEARBY = Reading(False, False, 0.0)
+
+
 class Tape(Recording):
     """A graph while it is recorded. Once `live` is false, its values act as plain numbers.
 
@@ -41,6 +53,9 @@ class Tape(Recording):
     """
 
     rules: Rules
+    reading = NEARBY
+    windowed = False  # whether it holds only for a part of a long table
+    indexed = False  # whether it reads a table by a traced index
     catches = False  # whether the user's code has an `except` clause
     writes_state: int | None = None  # the Dependence of what `fun` stores into y, if anything
     event_writes_state = False

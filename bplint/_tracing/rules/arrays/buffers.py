@@ -25,13 +25,21 @@ def full(tape: Tape, shape: Any, fill_value: Any, dtype: Any = None, order: Any 
 
 
 def full_like(
-    tape: Tape, a: Any, fill_value: Any, dtype: Any = None, *_: Any, shape: Any = None, **__: Any
+    tape: Tape,
+    a: Any,
+    fill_value: Any,
+    dtype: Any = None,
+    order: Any = "K",
+    subok: bool = True,
+    shape: Any = None,
 ) -> Any:
     model = lift(a)
     model = model if isinstance(model, Traced) else np.asarray(model)
     dtype = model.dtype if dtype is None else dtype
-    result = full(tape, model.shape if shape is None else shape, fill_value, dtype)
-    return traced(tape, result).boxed().view(np.matrix) if type(a) is np.matrix else result
+    if order in "KA":
+        order = "F" if model.ndim > 1 and model.flags.fnc else "C"
+    result = full(tape, model.shape if shape is None else shape, fill_value, dtype, order)
+    return traced(tape, result).boxed().view(type(a)) if subok and type(a) is np.matrix else result
 
 
 def _blank(value: float) -> Callable[..., Any]:

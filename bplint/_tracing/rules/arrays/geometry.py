@@ -26,7 +26,7 @@ def pdist(points: Any, metric: str = "euclidean") -> Any:
     return _METRICS[metric](points[first] - points[second])
 
 
-def squareform(distances: Any, checks: bool = True) -> Any:
+def squareform(distances: Any, force: str = "no", checks: bool = True) -> Any:
     distances = lift(distances)
     if distances.ndim == 2:
         return distances[np.triu_indices(len(distances), 1)]

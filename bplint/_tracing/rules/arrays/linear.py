@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from ...._kernel.tape.blocks import BlockKind
 from ...values.primitives import callback, each, is_complex, lift
@@ -26,6 +27,8 @@ def _unit_vectors(count: int, paired: bool) -> Any:
 def linear(function: Callable[[Any], Any], x: Any) -> Any:
     """`function` is linear up to a constant term."""
     at_zero = np.asarray(function(np.zeros(x.shape, x.dtype)))
+    if at_zero.dtype not in (float, complex):
+        raise TypeError("A map whose results are rounded is not linear.")
     if parts(x.nodes).size > PROBED:
         result = callback(BlockKind.LINEAR, partial(_for_kernel, function, at_zero), x, at_zero)
     else:
@@ -56,9 +59,13 @@ def in_argument(positions: tuple[int, ...], function: Any, /, *args: Any, **kwar
 
 
 def _kept(given: Any) -> Any:
-    if type(given) is tuple:
-        return tuple(map(_kept, given))
-    return given.copy(order="K") if type(given) is np.ndarray else given
+    if type(given) in (tuple, list):
+        return type(given)(map(_kept, given))
+    if type(given) is dict:
+        return {key: _kept(x) for key, x in given.items()}
+    if issparse(given):
+        return given.copy()
+    return given.copy(order="K") if isinstance(given, np.ndarray) else given
 
 
 def transform(function: Callable[..., Any], x: Any, *args: Any, **kwargs: Any) -> Any:

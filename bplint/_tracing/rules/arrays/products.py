@@ -84,6 +84,8 @@ def matmul(a: Any, b: Any) -> Any:
     left, right = constant(a), constant(b)
     if left is not None and right is not None:
         return traced(tape_of(a, b), left @ right)
+    if a.dtype.kind == b.dtype.kind == "b":
+        return matmul(a.astype(float), b.astype(float)) > 0
     if right is not None and right.ndim == 2:
         return _times_dense(a, right)
     if left is not None and left.ndim == 2:
@@ -160,6 +162,8 @@ def einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
     """Multiply from the left, and sum over each index as soon as nothing later has it."""
     tape = tape_of(operands)
     factors = [traced(tape, x) for x in operands]
+    if all(map(is_boolean, factors)):
+        return einsum(subscripts, *[x.astype(float) for x in factors]) > 0
     terms, wanted = _spelled_out(subscripts, factors)
 
     def spread(x: Any, term: str, letters: str) -> Any:
@@ -203,6 +207,8 @@ def polyval(p: Any, x: Any) -> Any:
 
 
 def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
+    if n == 0:
+        return lift(a)
     x = lift(a).swapaxes(axis, 0)
 
     def border(end: Any) -> list[Any]:
@@ -230,10 +236,14 @@ def cumulative_trapezoid(
     return np.cumsum(areas, -1).swapaxes(axis, -1)
 
 
+def _contracted(terms: Any) -> Any:
+    return total(terms, -1) > 0 if terms.boolean else total(terms, -1)
+
+
 UFUNCS: dict[str, Callable[..., Any]] = {
     "matmul": matmul,
-    "vecdot": lambda a, b: total(np.conj(a) * b, -1),
-    "matvec": lambda a, b: total(a * b[..., None, :], -1),
+    "vecdot": lambda a, b: _contracted(np.conj(a) * b if is_complex(a) else a * b),
+    "matvec": lambda a, b: _contracted(a * b[..., None, :]),
 }
 
 FORMULAS: dict[str, Callable[..., Any]] = {

@@ -82,7 +82,7 @@ class Operator:
 
 def with_sparse(ufunc: np.ufunc, x: Any, matrix: Any, matrix_first: bool) -> Any:
     """An operator between a traced value and a scipy.sparse matrix or array."""
-    star_is_product = isinstance(matrix, sparse.spmatrix)
+    star_is_product = not isinstance(matrix, sparse.sparray)
     if x.ndim == 0 and (ufunc is np.multiply or (ufunc is np.divide and matrix_first)):
         factor = x if ufunc is np.multiply else 1 / x
         return Operator(lambda v: factor * (matrix @ v), matrix.shape[1], star_is_product)

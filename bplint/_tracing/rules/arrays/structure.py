@@ -9,7 +9,7 @@ import scipy.linalg
 from ...values.array import Array, nodes_of, wrap
 from ...values.primitives import each, is_boolean, lift, store, tape_of, traced
 from ...values.tape import Tape
-from ...values.traced import plain, shown
+from ...values.traced import leaves, plain, shown
 
 
 def _indices(tape: Tape, value: Any) -> Any:
@@ -59,7 +59,8 @@ def block(arrays: Any) -> Any:
     def nested(item: Any) -> Any:
         return [nested(x) for x in item] if type(item) is list else _indices(tape, item)
 
-    return wrap(tape, np.block(nested(arrays)))
+    boolean = leaves(arrays)[0].boolean and np.block(shown(arrays)).dtype.kind == "b"
+    return wrap(tape, np.block(nested(arrays)), boolean)
 
 
 def append(arr: Any, values: Any, axis: int | None = None) -> Any:
@@ -67,7 +68,10 @@ def append(arr: Any, values: Any, axis: int | None = None) -> Any:
 
 
 def insert(arr: Any, obj: Any, values: Any, axis: int | None = None) -> Any:
-    return every_argument(lambda a, b: np.insert(a, obj, b, axis), arr, values)
+    values = traced(tape_of(arr, obj, values), values).astype(lift(arr).dtype)
+    if values.dtype.kind in "iu":
+        return np.insert(arr, plain(obj), plain(values), axis)
+    return every_argument(lambda a, b: np.insert(a, plain(obj), b, axis), arr, values)
 
 
 def pad(array: Any, pad_width: Any, mode: Any = "constant", **kwargs: Any) -> Any:
@@ -78,7 +82,8 @@ def pad(array: Any, pad_width: Any, mode: Any = "constant", **kwargs: Any) -> An
         return _pad_odd(lift(array), pad_width, mode)
     if "constant_values" in kwargs:
         kwargs["constant_values"] = _indices(tape, kwargs["constant_values"])
-    return wrap(tape, np.pad(_indices(tape, array), pad_width, mode, **kwargs))
+    result = wrap(tape, np.pad(_indices(tape, array), pad_width, mode, **kwargs))
+    return result != 0 if is_boolean(lift(array)) else result
 
 
 def _pad_odd(x: Any, pad_width: Any, mode: str) -> Any:

@@ -13,12 +13,15 @@ from .products import matmul
 from .sparse import Operator
 
 LARGEST_BANDED = 200  # rows of a varying banded matrix, which is solved as a dense one
+LARGEST_DETERMINANT = 16  # rows; without pivots the work grows as n⁴, and so does the rounding
+WELL_CONDITIONED = 1e3  # the normal equations square it
+_EPSILON = np.finfo(float).eps
 
 
 def solve(a: Any, b: Any) -> Any:
     tape, known, b = tape_of(a, b), constant(a), lift(b)
     if known is not None:
-        return matmul(np.linalg.inv(known), b)
+        return matmul(np.linalg.inv(known * np.float64(1)), b)
     a, b = traced(tape, a), traced(tape, b)
     if b.ndim == 1:
         return solve(a, b[:, None])[..., 0]
@@ -69,7 +72,7 @@ def inverse(a: Any, *, check_finite: bool = True, overwrite_a: bool = False) -> 
 def pseudo_inverse(a: Any) -> Any:
     """By the normal equations, so only for a matrix that is well clear of losing rank."""
     tape, a = tape_of(a), lift(a)
-    if not np.all(np.linalg.cond(a.value) < 1e3):
+    if not np.all(np.linalg.cond(a.value) < WELL_CONDITIONED):
         raise tape.refuse("the pseudo-inverse of an ill-conditioned matrix")
     rows, columns = a.shape[-2:]
     if rows == columns:
@@ -81,7 +84,12 @@ def pseudo_inverse(a: Any) -> Any:
 
 def least_squares(a: Any, b: Any, rcond: Any = None) -> Any:
     known = constant(a)
-    x = (pseudo_inverse(a) if known is None else np.linalg.pinv(known, rcond)) @ lift(b)
+    cutoff = _EPSILON * (max(np.shape(a)) if rcond is None else 0.5)
+    cutoff = rcond if rcond is not None and 0 < rcond < 1 else cutoff
+    if known is None and cutoff > 1 / WELL_CONDITIONED:
+        raise tape_of(a).refuse(f"least squares with rcond={rcond}")
+    x = pseudo_inverse(a) if known is None else np.linalg.pinv(known * np.float64(1), cutoff)
+    x = x @ lift(b)
     return x, _Unknown(tape_of(a, b)), _Unknown(tape_of(a, b)), _Unknown(tape_of(a, b))
 
 
@@ -101,6 +109,8 @@ class _Unknown:
 def determinant(a: Any, **_: Any) -> Any:
     """Bird's algorithm, which has no division and so no pivots to switch between."""
     a = lift(a)
+    if a.shape[-1] > LARGEST_DETERMINANT:
+        raise tape_of(a).refuse(f"the determinant of {a.shape[-1]} rows")
     if a.ndim > 2:
         return np.stack([determinant(matrix) for matrix in a])
     x = a

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...values.primitives import each, is_complex, join, lift, store, tape_of, traced
+from ...values.primitives import constant, each, is_complex, join, lift, store, tape_of, traced
 from ...values.traced import plain
 from .real import truth, where
 
@@ -21,7 +21,7 @@ def argsort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = No
     """The order at the point of recording, held by a comparison of each pair of neighbours."""
     x = lift(a)
     x = x.ravel() if axis is None else np.moveaxis(x, axis, -1)
-    order = np.argsort(x.value, axis=-1, kind="stable")
+    order = np.argsort(x.value, -1, kind, stable=stable)
     ranked = np.take_along_axis(x, order, -1)
     _hold_order(ranked[..., :-1], ranked[..., 1:])
     return order if axis is None else np.moveaxis(order, -1, axis)
@@ -39,6 +39,8 @@ def arg_extreme(sign: int, a: Any, axis: int | None = None, *, keepdims: bool = 
 
 
 def quantile(a: Any, q: Any, axis: int | None = None, *, keepdims: bool = False) -> Any:
+    if np.ndim(q):
+        return np.stack([quantile(a, share, axis, keepdims=keepdims) for share in q])
     ranked = np.moveaxis(sort(a, axis), axis or 0, 0)
     below, share = divmod(float(plain(q)) * (len(ranked) - 1), 1)
     result = ranked[int(below)]
@@ -47,8 +49,10 @@ def quantile(a: Any, q: Any, axis: int | None = None, *, keepdims: bool = False)
     return result.reshape(np.sum(lift(a).value, axis, keepdims=keepdims).shape)
 
 
-def clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **bounds: Any) -> Any:
-    low, high = bounds.get("min", a_min), bounds.get("max", a_max)
+def clip(
+    a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, min: Any = None, max: Any = None
+) -> Any:
+    low, high = a_min if min is None else min, a_max if max is None else max
     result = lift(a) if low is None else np.maximum(lift(a), lift(low))
     result = result + 0 if high is None else np.minimum(result, lift(high))
     return result if out is None else store(out, result)
@@ -70,11 +74,18 @@ def piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **kwargs: Any) -
 
 
 def rounded(a: Any, decimals: int = 0) -> Any:
-    return np.rint(lift(a) * 10.0**decimals) / 10.0**decimals
+    x, scale = lift(a), 10.0 ** abs(decimals)
+    if is_complex(x):
+        return join(rounded(x.real, decimals), rounded(x.imag, decimals))
+    return np.rint(x * scale) / scale if decimals >= 0 else np.rint(x / scale) * scale
 
 
-def isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
-    return abs(lift(a) - lift(b)) <= atol + rtol * abs(lift(b))
+def isclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool = False) -> Any:
+    a, b = lift(a), lift(b)
+    result = abs(a - b) <= atol + rtol * abs(b)
+    if (known := constant(b)) is not None and np.isinf(known).any():
+        result = np.where(np.isinf(known), a == b, result)
+    return result | (np.isnan(a) & np.isnan(b)) if equal_nan else result
 
 
 def nan_to_num(
@@ -100,7 +111,7 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "numpy.argmax": partial(arg_extreme, 1),
     "numpy.argmin": partial(arg_extreme, -1),
     "numpy.quantile": quantile,
-    "numpy.percentile": lambda a, q, *args, **kwargs: quantile(a, q / 100, *args, **kwargs),
+    "numpy.percentile": lambda a, q, *args, **more: quantile(a, lift(q) / 100, *args, **more),
     "numpy.median": lambda a, *args, **kwargs: quantile(a, 0.5, *args, **kwargs),
     "numpy.nonzero": _by_truth(np.nonzero),
     "numpy.flatnonzero": _by_truth(np.flatnonzero),

@@ -9,11 +9,23 @@ import numpy as np
 
 from ...._kernel.recording.values import enter_native
 from ...._kernel.tape.operations import Op
-from ...values.primitives import apply, is_boolean, is_complex, join, lift, switch, tape_of, traced
+from ...values.primitives import (
+    apply,
+    constant,
+    is_boolean,
+    is_complex,
+    join,
+    lift,
+    switch,
+    tape_of,
+    traced,
+)
+from ...values.traced import VARIES, Traced
 
 POSITIVE, NONNEGATIVE, FLOOR = int(Op.POSITIVE), int(Op.NONNEGATIVE), int(Op.FLOOR)
 ADD, SUBTRACT, MULTIPLY, SELECT = int(Op.ADD), int(Op.SUBTRACT), int(Op.MULTIPLY), int(Op.SELECT)
 INTEGRAL, ALIAS, ARCTAN2 = int(Op.INTEGRAL), int(Op.ALIAS), int(Op.ARCTAN2)
+_FAR = 1e200  # stands for an infinite divisor, and leaves the quotient its sign
 
 # The kernel has a recurrence for each of these, under the ufunc's own name.
 _NATIVE = """add subtract multiply divide power sqrt cbrt exp expm1 log log1p sin cos tan sinh cosh
@@ -25,7 +37,7 @@ def arctan2(y: Any, x: Any) -> Any:
     y = traced(tape_of(y, x), y)
     if not y.dependence and not np.any(y.value):
         # The path may go right through the origin, and the angle jumps there.
-        return np.where(x < 0, np.pi, y)
+        return np.where(x < 0, np.copysign(np.pi, y.value), y)
     radius = x * x + y * y
     series = apply(INTEGRAL, y, x / radius) - apply(INTEGRAL, x, y / radius)
     return apply(ALIAS, apply(ARCTAN2, y, x, switch(NONNEGATIVE, y)), series)
@@ -69,6 +81,62 @@ def logical_not(x: Any) -> Any:
 
 def logical_xor(a: Any, b: Any) -> Any:
     return logical_or(a, b) & ~logical_and(a, b)
+
+
+def larger(a: Any, b: Any) -> Any:
+    """As Python's max: the first operand, unless the second is larger."""
+    return apply(SELECT, b, a, less(a, b))
+
+
+def smaller(a: Any, b: Any) -> Any:
+    return apply(SELECT, b, a, less(b, a))
+
+
+def maximum(a: Any, b: Any) -> Any:
+    """As NumPy's, which passes on a NaN. Of two operands that vary, only the first one's is."""
+    if isinstance(a, Traced) and (isinstance(b, Traced) or not np.isnan(b).any()):
+        return larger(a, b)
+    return _with_nan_of(a, apply(SELECT, a, b, less_equal(b, a)))
+
+
+def minimum(a: Any, b: Any) -> Any:
+    if isinstance(a, Traced) and (isinstance(b, Traced) or not np.isnan(b).any()):
+        return smaller(a, b)
+    return _with_nan_of(a, apply(SELECT, a, b, less_equal(a, b)))
+
+
+def _with_nan_of(x: Any, result: Any) -> Any:
+    """`result`, but NaN where x is a constant NaN."""
+    if isinstance(x, Traced) or not np.isnan(x).any():
+        return result
+    return np.where(np.isnan(x), np.nan, result)
+
+
+def heaviside(x: Any, middle: Any) -> Any:
+    return _with_nan_of(x, np.where(x > 0, 1.0, np.where(x < 0, 0.0, middle)))
+
+
+def copysign(a: Any, b: Any) -> Any:
+    known = constant(b)
+    return np.where(b < 0 if known is None else np.signbit(known), -abs(a), abs(a))
+
+
+def _may_be_infinite(divisor: Any) -> bool:
+    """An infinite period stands for a single dose. A parameter may be one for another member."""
+    if isinstance(divisor, Traced):
+        return not divisor.dependence & VARIES
+    return bool(np.isinf(divisor).any()) if type(divisor) is np.ndarray else math.isinf(divisor)
+
+
+def floor_divide(a: Any, b: Any) -> Any:
+    if not _may_be_infinite(b):
+        return np.floor(a / b)
+    return np.floor(a / np.where(abs(b) > _FAR, np.copysign(_FAR, b), b))
+
+
+def less_multiple(a: Any, b: Any, count: Any) -> Any:
+    """a - count * b, where none of an infinite b is zero."""
+    return a - (apply(SELECT, b * count, 0.0, count) if _may_be_infinite(b) else b * count)
 
 
 def rint(x: Any) -> Any:
@@ -117,21 +185,21 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "logical_not": logical_not,
     "absolute": lambda x: apply(SELECT, x, -x, switch(NONNEGATIVE, x)),
     "fabs": np.absolute,
-    "maximum": lambda a, b: apply(SELECT, b, a, less(a, b)),
-    "minimum": lambda a, b: apply(SELECT, b, a, less(b, a)),
+    "maximum": maximum,
+    "minimum": minimum,
     "fmax": lambda a, b: np.where((a >= b) | np.isnan(b), a, b),
     "fmin": lambda a, b: np.where((a <= b) | np.isnan(b), a, b),
     "sign": lambda x: apply(SUBTRACT, x > 0, x < 0),
     "signbit": lambda x: x < 0,
-    "copysign": lambda a, b: np.where(b < 0, -abs(a), abs(a)),
-    "heaviside": lambda x, middle: np.where(x > 0, 1.0, np.where(x < 0, 0.0, middle)),
+    "copysign": copysign,
+    "heaviside": heaviside,
     "floor": partial(switch, FLOOR),
     "ceil": lambda x: -np.floor(-x),
     "trunc": lambda x: np.where(x < 0, np.ceil(x), np.floor(x)),
     "rint": rint,
-    "floor_divide": lambda a, b: np.floor(a / b),
-    "remainder": lambda a, b: a - b * np.floor(a / b),
-    "fmod": lambda a, b: a - b * np.trunc(a / b),
+    "floor_divide": floor_divide,
+    "remainder": lambda a, b: less_multiple(a, b, floor_divide(a, b)),
+    "fmod": lambda a, b: less_multiple(a, b, np.trunc(a / b)),
     "divmod": lambda a, b: (a // b, a % b),
     "modf": lambda x: (x - np.trunc(x), np.trunc(x)),
     "isfinite": finite,

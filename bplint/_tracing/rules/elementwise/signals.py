@@ -8,18 +8,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ...values.primitives import lift
+from ...values.primitives import constant, lift
+from ...values.traced import plain, shown
+from ..forcing import opaque, stopping_at
+from .special import HIGH
 
 TURN = 2 * math.pi
+LANDMARKS = np.array([0, 1e-6, 0.02, 0.5, 0.98, 1 - 1e-6, 1])  # quantiles
+
+
+def _share(value: Any) -> Any:
+    value = _wide(value)
+    if not np.all((value >= 0) & (value <= 1)):
+        raise ValueError("A share of the period must be between 0 and 1.")
+    return value
 
 
 def square(t: Any, duty: Any = 0.5) -> Any:
-    return np.where(lift(t) % TURN < duty * TURN, 1.0, -1.0)
+    return np.where(lift(t) % TURN < _share(duty) * TURN, 1.0, -1.0)
 
 
 def sawtooth(t: Any, width: Any = 1) -> Any:
     share = lift(t) % TURN / TURN
-    width = lift(width) * np.float64(1)
+    width = _share(width)
     return np.where(share < width, 2 * share / width - 1, (width + 1 - 2 * share) / (1 - width))
 
 
@@ -38,7 +49,20 @@ def _positive(formula: Callable[..., Any], otherwise: float) -> Callable[..., An
 
 
 def _on_half_line(shapes: tuple[str, ...], pdf: Any, cdf: Any, sf: Any) -> Standard:
-    return Standard(shapes, _positive(pdf, 0.0), _positive(cdf, 0.0), _positive(sf, 1.0))
+    return Standard(shapes, pdf, _positive(cdf, 0.0), _positive(sf, 1.0))
+
+
+def _density(power: Any, x: Any, exponent: Callable[[Any], Any]) -> Any:
+    """x^power exp(exponent(x)) from zero on. A power keeps its series there, but may overflow."""
+    known, inside = constant(power), np.where(x > 0, x, 1.0)
+    if known is not None and (known <= HIGH).all():
+        result = inside**power * np.exp(exponent(inside))
+    else:
+        result = np.exp(power * np.log(inside) + exponent(inside))
+    if known is not None and (known > 0).all():
+        return np.where(x > 0, result, 0.0)
+    at_zero = np.where(power > 0, 0.0, np.where(power < 0, np.inf, 1.0))
+    return np.where(x > 0, result, np.where(x < 0, 0.0, at_zero))
 
 
 def _bell(x: Any) -> Any:
@@ -67,19 +91,19 @@ DISTRIBUTIONS = {
     ),
     "gamma": _on_half_line(
         ("a",),
-        lambda x, a: x ** (a - 1) * np.exp(-x - special.gammaln(a)),
+        lambda x, a: _density(a - 1, x, lambda x: -x - special.gammaln(a)),
         lambda x, a: special.gammainc(a, x),
         lambda x, a: special.gammaincc(a, x),
     ),
     "lognorm": _on_half_line(
         ("s",),
-        lambda x, s: _bell(np.log(x) / s) / (s * x),
+        _positive(lambda x, s: _bell(np.log(x) / s) / (s * x), 0.0),
         lambda x, s: special.ndtr(np.log(x) / s),
         lambda x, s: special.ndtr(-np.log(x) / s),
     ),
     "weibull_min": _on_half_line(
         ("c",),
-        lambda x, c: c * x ** (c - 1) * np.exp(-(x**c)),
+        lambda x, c: c * _density(c - 1, x, lambda x: -(x**c)),
         lambda x, c: -np.expm1(-(x**c)),
         lambda x, c: np.exp(-(x**c)),
     ),
@@ -87,12 +111,30 @@ DISTRIBUTIONS = {
 
 
 def distribution(method: str, family: Any, x: Any, *args: Any, **kwargs: Any) -> Any:
-    standard = DISTRIBUTIONS[type(family).__name__.removesuffix("_gen")]
+    kind = type(family)
+    standard = DISTRIBUTIONS.get(kind.__name__.removesuffix("_gen"))
+    if standard is None or not kind.__module__.startswith("scipy."):
+        return _landmarked(getattr(family, method), family, lift(x), args, kwargs)
     given = dict(zip((*standard.shapes, "loc", "scale"), args, strict=False)) | kwargs
-    scale = lift(given.get("scale", 1.0))
-    z = (lift(x) - lift(given.get("loc", 0.0))) / scale
-    result = getattr(standard, method)(z, *[lift(given[name]) for name in standard.shapes])
+    loc, scale = _wide(given.get("loc", 0.0)), _wide(given.get("scale", 1.0))
+    shapes = [_wide(given[name]) for name in standard.shapes]
+    if not all(np.all(shown(value) > 0) for value in (scale, *shapes)):
+        raise ValueError("A scale or a shape must be positive.")
+    result = getattr(standard, method)((lift(x) - loc) / scale, *shapes)
     return result / scale if method == "pdf" else result
+
+
+def _wide(value: Any) -> Any:
+    return lift(value) * np.float64(1)
+
+
+def _landmarked(function: Any, family: Any, x: Any, args: Any, kwargs: Any) -> Any:
+    """Any other distribution is opaque, but steps end where its mass is, however narrow that is."""
+    args, kwargs = plain((args, kwargs))
+    shares = LANDMARKS.reshape(-1, *[1] * np.broadcast(0, *args, *kwargs.values()).ndim)
+    marks = np.unique(family.ppf(shares, *args, **kwargs))
+    x = stopping_at(marks[np.isfinite(marks)], x)
+    return opaque(x.tape, function, "a distribution", (x, *args), kwargs)
 
 
 def frozen(method: str, member: Any, x: Any) -> Any:

@@ -1,7 +1,6 @@
 """scipy.special. SciPy gives the values, and a differential equation gives the series."""
 
 import math
-import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,9 +10,11 @@ from scipy import special
 
 from ...._kernel.tape.blocks import BlockKind
 from ...._kernel.tape.operations import Op
-from ...values.primitives import apply, callback, constant, lift, tape_of
+from ...values.primitives import apply, callback, constant, is_complex, lift, tape_of
 
 ROOT_PI, ROOT_TWO_PI = math.sqrt(math.pi), math.sqrt(2 * math.pi)
+HIGH = 20  # a power beyond this is taken by logarithms, as it may overflow where a density is small
+HIGHEST_DEGREE = 1000  # of a polynomial by its recurrence, each term of which is recorded
 
 
 def solution(values: Callable[[Any], Any], slope: Callable[[Any, Any], Any], x: Any) -> Any:
@@ -37,18 +38,37 @@ def _fixed(parameter: Any, x: Any) -> Any:
     return known
 
 
-def bessel(function: np.ufunc, below: int, above: int, order: Any, x: Any) -> Any:
+def _with_value(name: str, series: Any, *arguments: Any) -> Any:
+    """A formula for the series, with SciPy's own value where that formula overflows or cancels."""
+    stacked = np.stack(np.broadcast_arrays(*arguments)).astype(float)
+    quiet = np.errstate(all="ignore")(lambda x: getattr(special, name)(*x))
+    return apply(Op.ALIAS, callback(BlockKind.VALUES, quiet, stacked, quiet(stacked.value)), series)
+
+
+def bessel(name: str, below: int, above: int, order: Any, x: Any) -> Any:
     """C_ν' = (±C_(ν-1) ± C_(ν+1)) / 2 has no singularity at 0. Each term reaches one order on."""
     order = _fixed(order, x)
+    order = np.trunc(order) if name.endswith("n") else order
     x = x + np.zeros(order.shape)
     reach = x.tape.depth
     orders = order + _column(np.arange(-reach, reach + 1), x)
 
     def slope(x: Any, w: Any) -> Any:
         inner = 0.5 * (below * w[:-2] + above * w[2:])
+        if name.endswith("e"):
+            inner = inner + w[1:-1] * (np.where(x < 0, 1.0, -1.0) if name == "ive" else 1.0)
         return np.concatenate([0 * w[:1], inner, 0 * w[:1]])
 
-    return solution(partial(function, orders), slope, x)[reach]
+    return solution(partial(getattr(special, name.replace("n", "v")), orders), slope, x)[reach]
+
+
+def _hurwitz(k: Any, x: Any) -> Any:
+    """ζ(k, x). SciPy adds a term for each unit by which x is negative, so that is reflected."""
+    if not (x < 0).any():
+        return special.zeta(k, x)
+    share, left = x % 1, x < 0
+    behind = special.zeta(k, 1 - share) - special.zeta(k, 1 + abs(x))
+    return special.zeta(k, np.where(left, share, x)) + np.where(left, (-1.0) ** k * behind, 0)
 
 
 def gamma_family(x: Any) -> Any:
@@ -56,7 +76,7 @@ def gamma_family(x: Any) -> Any:
     k = _column(np.arange(2, x.tape.depth + 3), x)
 
     def values(x: Any) -> Any:
-        return np.concatenate([[special.gammaln(x), special.psi(x)], special.zeta(k, x)])
+        return np.concatenate([[special.gammaln(x), special.psi(x)], _hurwitz(k, x)])
 
     def slope(x: Any, w: Any) -> Any:
         return np.concatenate([w[1:3], -k[:-1] * w[3:], 0 * w[:1]])
@@ -69,14 +89,34 @@ def gamma(x: Any) -> Any:
     return solution(special.gamma, lambda x, w: w * family[1], x)
 
 
+def log_beta(a: Any, b: Any) -> Any:
+    series = special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b)
+    return _with_value("betaln", series, a, b)
+
+
+def beta(a: Any, b: Any) -> Any:
+    logarithm = log_beta(a, b)
+    integral = apply(Op.INTEGRAL, logarithm)
+    w = _with_value("beta", integral, a, b)
+    w.tape.graph.set_integrands(integral.indices, w.indices)
+    return w
+
+
+def _moments(k: Any, x: Any) -> Any:
+    """∫ s^(k-1) exp(x s) ds from 0 to 1. Far from zero 1F1 is slow, but the recurrence is stable."""
+    is_far = abs(x) > 2 * len(k)
+    moments = special.hyp1f1(k, k + 1, np.where(is_far, 0, x)) / k
+    if is_far.any():
+        far = special.exprel(x)
+        for j in range(len(k)):
+            moments[j], far = np.where(is_far, far, moments[j]), (np.exp(x) - (j + 1) * far) / x
+    return moments
+
+
 def exprel(x: Any) -> Any:
     """The k-th derivative of (e^x - 1) / x is 1F1(k + 1; k + 2; x) / (k + 1), even at 0."""
     k = _column(np.arange(1.0, x.tape.depth + 2), x)
-    return solution(
-        lambda x: special.hyp1f1(k, k + 1, x) / k,
-        lambda x, w: np.concatenate([w[1:], 0 * w[:1]]),
-        x,
-    )[0]
+    return solution(partial(_moments, k), lambda x, w: np.concatenate([w[1:], 0 * w[:1]]), x)[0]
 
 
 def airy(x: Any) -> Any:
@@ -91,22 +131,26 @@ def elliptic(m: Any) -> Any:
     return solution(lambda m: [special.ellipk(m), special.ellipe(m)], slope, m)
 
 
-def incomplete_gamma(function: np.ufunc, sign: int, a: Any, x: Any) -> Any:
+def incomplete_gamma(name: str, sign: int, a: Any, x: Any) -> Any:
     a = _fixed(a, x)
-    return solution(
-        partial(function, a),
-        lambda x, w: sign * x ** (a - 1) * np.exp(-x) / special.gamma(a),
-        x + np.zeros(a.shape),
-    )
+
+    def slope(x: Any, w: Any) -> Any:
+        if (a <= HIGH).all():
+            return sign * x ** (a - 1) * np.exp(-x) / special.gamma(a)
+        return sign * np.exp((a - 1) * np.log(x) - x - special.gammaln(a))
+
+    return solution(partial(getattr(special, name), a), slope, x + np.zeros(a.shape))
 
 
 def incomplete_beta(a: Any, b: Any, x: Any) -> Any:
     a, b = _fixed(a, x), _fixed(b, x)
-    return solution(
-        partial(special.betainc, a, b),
-        lambda x, w: x ** (a - 1) * (1 - x) ** (b - 1) / special.beta(a, b),
-        x + np.zeros(np.broadcast(a, b).shape),
-    )
+
+    def slope(x: Any, w: Any) -> Any:
+        if (np.minimum(a, b) <= HIGH).all():
+            return x ** (a - 1) * (1 - x) ** (b - 1) / special.beta(a, b)
+        return np.exp((a - 1) * np.log(x) + (b - 1) * np.log1p(-x) - special.betaln(a, b))
+
+    return solution(partial(special.betainc, a, b), slope, x + np.zeros(np.broadcast(a, b).shape))
 
 
 def jacobi_elliptic(u: Any, m: Any) -> Any:
@@ -126,26 +170,30 @@ def fresnel(x: Any) -> Any:
 
 def orthogonal(advance: Callable[[int, Any, Any, Any], Any], degree: Any, x: Any) -> Any:
     """A polynomial whose recurrence is p_(k+1) = advance(k, x, p_k, p_(k-1))."""
-    before, result = 0.0, 0 * x + 1
-    for k in range(operator.index(_fixed(degree, x)[()])):
+    before, result, degree = 0.0, 0 * x + 1, _fixed(degree, x).item()
+    if degree not in range(HIGHEST_DEGREE + 1):
+        raise x.tape.refuse(f"a polynomial of degree {degree}")
+    for k in range(int(degree)):
         before, result = result, advance(k, x, result, before)
     return result
 
 
 def lambertw(z: Any, k: int = 0, tol: float = 1e-8) -> Any:
     z = lift(z)
-    if np.iscomplexobj(z.value) or special.lambertw(z.value, k).imag.any():
+    if is_complex(z) or k not in (0, -1) or not np.all((z > -1 / math.e) & (k == 0 or z < 0)):
         raise z.tape.refuse("scipy.special.lambertw off the real axis")
     w = solution(lambda x: special.lambertw(x, k, tol).real, lambda x, w: np.exp(-w) / (1 + w), z)
     return w + 0j
 
 
-def _single(function: np.ufunc, slope: Callable[[Any, Any], Any]) -> Callable[[Any], Any]:
-    return partial(solution, function, slope)
+def _single(name: str, slope: Callable[[Any, Any], Any]) -> Callable[[Any], Any]:
+    """SciPy is asked for a function only when it is used, so that it may drop one."""
+    return lambda x: solution(getattr(special, name), slope, x)
 
 
-_J, _Y = partial(bessel, special.jv, 1, -1), partial(bessel, special.yv, 1, -1)
-_I, _K = partial(bessel, special.iv, 1, 1), partial(bessel, special.kv, -1, -1)
+_J, _Y = partial(bessel, "jv", 1, -1), partial(bessel, "yv", 1, -1)
+_I, _K = partial(bessel, "iv", 1, 1), partial(bessel, "kv", -1, -1)
+_IE, _KE = partial(bessel, "ive", 1, 1), partial(bessel, "kve", -1, -1)
 
 UFUNCS: dict[str, Callable[..., Any]] = {
     "expit": lambda x: 1 / (1 + np.exp(-x)),
@@ -155,26 +203,26 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "exp10": lambda x: np.exp(x * math.log(10)),
     "xlogy": lambda x, y: np.where(x == 0, 0.0, x * np.log(y)),
     "xlog1py": lambda x, y: np.where(x == 0, 0.0, x * np.log1p(y)),
-    "entr": lambda x: -special.xlogy(x, x),
+    "entr": lambda x: np.where(x < 0, -np.inf, -special.xlogy(x, x)),
     "exprel": exprel,
-    "log_ndtr": _single(special.log_ndtr, lambda x, w: np.exp(-x * x / 2 - w) / ROOT_TWO_PI),
-    "erfcx": _single(special.erfcx, lambda x, w: 2 * x * w - 2 / ROOT_PI),
-    "erfi": _single(special.erfi, lambda x, w: 2 / ROOT_PI * np.exp(x * x)),
-    "dawsn": _single(special.dawsn, lambda x, w: 1 - 2 * x * w),
-    "erfinv": _single(special.erfinv, lambda x, w: ROOT_PI / 2 * np.exp(w * w)),
-    "erfcinv": _single(special.erfcinv, lambda x, w: -ROOT_PI / 2 * np.exp(w * w)),
-    "ndtri": _single(special.ndtri, lambda x, w: ROOT_TWO_PI * np.exp(w * w / 2)),
-    "expi": _single(special.expi, lambda x, w: np.exp(x) / x),
-    "exp1": _single(special.exp1, lambda x, w: -np.exp(-x) / x),
+    "log_ndtr": _single("log_ndtr", lambda x, w: np.exp(-x * x / 2 - w) / ROOT_TWO_PI),
+    "erfcx": _single("erfcx", lambda x, w: 2 * x * w - 2 / ROOT_PI),
+    "erfi": _single("erfi", lambda x, w: 2 / ROOT_PI * np.exp(x * x)),
+    "dawsn": _single("dawsn", lambda x, w: 1 - 2 * x * w),
+    "erfinv": _single("erfinv", lambda x, w: ROOT_PI / 2 * np.exp(w * w)),
+    "erfcinv": _single("erfcinv", lambda x, w: -ROOT_PI / 2 * np.exp(w * w)),
+    "ndtri": _single("ndtri", lambda x, w: ROOT_TWO_PI * np.exp(w * w / 2)),
+    "expi": _single("expi", lambda x, w: np.exp(x) / x),
+    "exp1": _single("exp1", lambda x, w: -np.exp(-x) / x),
     "gamma": gamma,
     "gammaln": lambda x: gamma_family(x)[0],
-    "loggamma": lambda x: gamma_family(x)[0],
+    "loggamma": lambda x: _with_value("loggamma", gamma_family(x)[0], x),
     "psi": lambda x: gamma_family(x)[1],
-    "rgamma": lambda x: 1 / gamma(x),
-    "betaln": lambda a, b: special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b),
-    "beta": lambda a, b: special.gamma(a) * special.gamma(b) / special.gamma(a + b),
-    "gammainc": partial(incomplete_gamma, special.gammainc, 1),
-    "gammaincc": partial(incomplete_gamma, special.gammaincc, -1),
+    "rgamma": lambda x: _with_value("rgamma", 1 / gamma(x), x),
+    "betaln": log_beta,
+    "beta": beta,
+    "gammainc": partial(incomplete_gamma, "gammainc", 1),
+    "gammaincc": partial(incomplete_gamma, "gammaincc", -1),
     "betainc": incomplete_beta,
     "airy": airy,
     "fresnel": fresnel,
@@ -185,10 +233,11 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "ellipk": lambda m: elliptic(m)[0],
     "ellipe": lambda m: elliptic(m)[1],
     **{"jv": _J, "j0": partial(_J, 0), "j1": partial(_J, 1)},
-    **{"yv": _Y, "yn": _Y, "y0": partial(_Y, 0), "y1": partial(_Y, 1)},
+    **{"yv": _Y, "yn": partial(bessel, "yn", 1, -1), "y0": partial(_Y, 0), "y1": partial(_Y, 1)},
     **{"iv": _I, "i0": partial(_I, 0), "i1": partial(_I, 1)},
-    **{"i0e": lambda x: _I(0, x) * np.exp(-abs(x)), "i1e": lambda x: _I(1, x) * np.exp(-abs(x))},
-    **{"kv": _K, "kn": _K, "k0": partial(_K, 0), "k1": partial(_K, 1)},
+    **{"ive": _IE, "i0e": partial(_IE, 0), "i1e": partial(_IE, 1)},
+    **{"kve": _KE, "k0e": partial(_KE, 0), "k1e": partial(_KE, 1)},
+    **{"kv": _K, "kn": partial(bessel, "kn", -1, -1), "k0": partial(_K, 0), "k1": partial(_K, 1)},
 }
 
 
@@ -218,5 +267,5 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "scipy.special.logsumexp": logsumexp,
     "numpy.sinc": sinc,
     "numpy.angle": angle,
-    "numpy.i0": special.i0,
+    "numpy.i0": lambda x: special.i0(lift(x)),
 }

@@ -8,8 +8,9 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from numpy.typing import NDArray
 
 from ...values.primitives import lift
-from ..forcing import opaque
-from .tables import piecewise, searchsorted
+from ..forcing import opaque, stopping_at
+from .indexing import position
+from .polynomials import piecewise
 
 POINTS = 15  # in each step: enough to recognise LSODA's polynomials, of degree up to 12
 STEPS = 64  # on one tape, so that a short solve does not pay for a long solution
@@ -47,13 +48,11 @@ def _pieces(solution: Any, knots: NDArray[np.float64]) -> NDArray[Any] | None:
 def ode_solution(solution: Any, t: Any) -> Any:
     t, knots = lift(t), np.sort(solution.ts)
     if not t.ndim and len(solution(knots[0])) <= MOST_COMPONENTS:
-        first = STEPS * searchsorted(knots[STEPS:-1:STEPS], t, "right")
+        first = STEPS * position(knots[STEPS:-1:STEPS], t, "right")
         knots = knots[first : first + STEPS + 1]
         if (pieces := _pieces(solution, knots)) is not None:
             return piecewise(t, knots, pieces, None, None)
-    # A table of zeros makes each step a switch, so that no pulse in it is passed over.
-    t = t + piecewise(t, knots, np.zeros((1, len(knots) - 1)), None, None)
-    return opaque(t.tape, solution, "a dense output", (t,), {})
+    return opaque(t.tape, solution, "a dense output", (stopping_at(knots, t),), {})
 
 
 METHODS: dict[str, Callable[..., Any]] = {"scipy.integrate.OdeSolution.__call__": ode_solution}

@@ -1,0 +1,34 @@
+"""Decides how much of its tables a recording of `fun` takes in.
+
+Most solves pass few entries, so the first tapes hold only near the present one, which is cheap.
+"""
+
+import math
+
+from .._tracing.values.tape import NEARBY, Reading, Tape
+from .settings import Limits, digits
+
+PATIENCE = 8  # recordings, after which one more in vain costs little
+RIPPLE = 0.05  # of rtol, so that the kinks which steps pass over leave room for their own error
+
+
+class TableReading:
+    """`plain` serves any function. One that is upset by traced indices has `declined` those."""
+
+    plain, recordings, declined = NEARBY, 0, False
+
+    def __init__(self, limits: Limits | None) -> None:
+        self.limits = limits
+
+    def next_after(self, last: Tape | None) -> Reading:
+        """For the next recording, now that the last tape no longer holds."""
+        self.recordings += 1
+        if last is not None and last.windowed:
+            self.plain = Reading(True, False, self.ripple())
+        if self.declined or self.recordings <= PATIENCE:
+            return self.plain
+        return Reading(True, True, self.ripple())
+
+    def ripple(self) -> float:
+        limits = self.limits
+        return RIPPLE * math.exp(-digits(limits.rtol, limits.residual_tol)) if limits else 0.0
