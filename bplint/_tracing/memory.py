@@ -125,7 +125,8 @@ class _NextCalls:
                 return False
         if not any(write.varies for write in changes):
             return False
-        outputs = self.at(self.next_instant(outlook.t_bound))
+        instant = self.instant(outlook.t_bound)
+        outputs = self.at(self.point + instant)
         if outputs is None:
             return False
         if self.has_rested():
@@ -134,6 +135,11 @@ class _NextCalls:
         memory.steered = self.rehearsal.recalls(self.margins)
         if self.rehearsal.recalls(outputs):
             return True
+        if memory.steered:
+            # A peak that is held shows only on the other side of the switch that it steers.
+            outputs = self.at(self.point - instant)
+            if outputs is not None and self.rehearsal.recalls(outputs):
+                return True
         if math.isinf(outlook.t_bound) or not any(write.key is END for write in changes):
             return False
         # A history may be read only once a delay has passed.
@@ -154,10 +160,10 @@ class _NextCalls:
             return Pending.LATCH
         return Pending.NOTHING
 
-    def next_instant(self, t_bound: float) -> NDArray[np.float64]:
+    def instant(self, t_bound: float) -> NDArray[np.float64]:
         rates = np.append(1.0, self.graph.values_at(self.outputs[: self.graph.n_states]))
         way = np.sign(np.nan_to_num(rates)) * math.copysign(1, t_bound - self.point[0])
-        return self.point + _INSTANT * way * np.spacing(np.maximum(abs(self.point), 1e-100))
+        return _INSTANT * way * np.spacing(np.maximum(abs(self.point), 1e-100))
 
     def at(self, point: NDArray[np.float64]) -> NDArray[np.float64] | None:
         """The nodes of the results of one more call, or None if it fails."""

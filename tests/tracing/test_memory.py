@@ -129,6 +129,18 @@ def test_flag_that_no_branch_asks_for(driver, kept):
     assert result.y[0, -1] == pytest.approx(19.5) and not warned
 
 
+def test_many_flags_in_one_array(driver):
+    kept, speeds = {"on": np.ones(30)}, np.linspace(1, 1.3, 30)
+
+    def fun(t, y):
+        kept["on"] = np.where(y > 21, 0, np.where(y < 19, 1, kept["on"]))
+        return (2 * kept["on"] - 1) * speeds
+
+    result, warned = run(driver, fun, 10.5, [20] * 30, **TIGHT)
+    assert_allclose(result.y[:, -1], 19 + abs((10.5 * speeds + 3) % 4 - 2))
+    assert not warned
+
+
 def test_running_integral_is_left_to_rk45(driver, kept):
     get, put = kept
 
@@ -294,6 +306,17 @@ def peak_that_steers():
     return fun
 
 
+def peak_that_is_held():
+    peak = [0.0]
+
+    def fun(t, y):
+        if math.sin(t) > peak[0]:
+            peak[0] = math.sin(t)
+        return [peak[0]]
+
+    return fun
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -303,6 +326,7 @@ def peak_that_steers():
         lambda: last_value(True),
         call_count,
         peak_that_steers,
+        peak_that_is_held,
     ],
 )
 def test_feedback_is_warned_of_and_gives_what_rk45_gives(driver, make):

@@ -1,1 +1,1 @@
-"""The hot paths of tracing. Each class is a base of one in `_tracing`, which has the general case."""
+"""The hot paths of tracing, as bases of the classes in `_tracing` that have the general case."""

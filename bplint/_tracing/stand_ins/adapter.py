@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Iterator
 from copy import copy as shallow_copy
 from enum import Enum
-from functools import partial
+from functools import partial, singledispatch
 from numbers import Number
 from types import (
     BuiltinFunctionType,
@@ -35,7 +35,7 @@ from ..values.places import NUMERICAL, UNTOUCHED, home_of, is_users, module_of, 
 from ..values.primitives import lift
 from ..values.scalar import Flag, Scalar
 from ..values.tape import Tape
-from ..values.traced import Traced, leaves
+from ..values.traced import Traced, leaves, shown
 from .functions import STAND_INS
 from .handlers import Handlers
 from .instances import Instance, Super, attributes_of, share, view_of
@@ -66,6 +66,7 @@ _WITH_STAND_INS = frozenset({"math", "cmath", "builtins"})
 # The functions that these modules make on the fly only pass the call on to the user's.
 _WRAPPING = ("scipy.integrate.", "bplint.")
 _SCANNED = 200  # a longer container is judged by its first item
+_DISPATCHING = singledispatch(abs).__code__  # type: ignore[attr-defined]
 _EMPTY_CELL = CellType()
 _CONTAINERS = (list, dict, deque, set)
 _ROWS = (np.ndarray, list, tuple, dict)
@@ -192,9 +193,16 @@ class Adapter(Copier):
         if type(value.__globals__) is Namespace:
             return value
         if not self.is_copied(value):
+            if value.__code__ is _DISPATCHING:
+                return partial(self.dispatched, value)
             return self.foreign(value, value.__globals__.get("__name__"))
         copy = self.copy(value, True)
         return Helper(self, value, copy) if self.thorough else copy
+
+    def dispatched(self, generic: Any, first: Any, /, *args: Any, **kwargs: Any) -> Any:
+        """A call of a `singledispatch` function, which must see the type of a plain call."""
+        kind = type(first.__wrapped__ if isinstance(first, Instance) else shown(first))
+        return self.adapt(generic.dispatch(kind))(first, *args, **kwargs)
 
     def builtin(self, value: BuiltinFunctionType) -> Any:
         if value is print:

@@ -38,9 +38,6 @@ class Handlers:
         """Whether this code can catch an exception."""
         if not has_handler(code):
             return False
-        if not _UNMARKED.isdisjoint(code.co_names):
-            place = Place(code.co_filename, code.co_firstlineno)
-            self.failure = Untraceable("a floating-point error that it catches", place)
         self.start()
         return True
 
@@ -57,6 +54,9 @@ class Handlers:
     def on_call(self, frame: FrameType, event: str, _: Any) -> Any:
         if not (frame.f_code.co_exceptiontable and is_users(module_of(frame.f_globals))):
             return None
+        if not _UNMARKED.isdisjoint(frame.f_code.co_names):
+            place = Place(frame.f_code.co_filename, frame.f_code.co_firstlineno)
+            self.failure = Untraceable("a floating-point error that it catches", place)
         frame.f_trace_lines = False
         return self.on_event
 

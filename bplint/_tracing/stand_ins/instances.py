@@ -79,6 +79,8 @@ class Instance(WithAttributes):
 
     def __setattr__(self, name: str, value: Any) -> None:
         adapter, kind = self._adapter, type(self.__wrapped__)
+        if name in ("__dict__", "__class__"):
+            raise adapter.tape.refuse(f"an assignment to {name}", at_store=True)
         if adapter.is_copied(hook := kind.__setattr__):
             adapter.adapt(hook)(self, name, value)
         else:
@@ -88,7 +90,7 @@ class Instance(WithAttributes):
 
     def __delattr__(self, name: str) -> None:
         if not self._is_new:
-            raise self._adapter.tape.refuse("the deletion of an attribute")
+            raise self._adapter.tape.refuse("the deletion of an attribute", at_store=True)
         attributes_of(self).pop(name, None)
         delattr(self.__wrapped__, name)
 

@@ -1,7 +1,8 @@
 """Views of modules, functions and classes, through which the user's code sees stand-ins."""
 
+import dis
 from functools import partial
-from types import FunctionType, ModuleType
+from types import FunctionType, ModuleType, TracebackType
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ from ..._kernel.recording.copies import LibraryView, UfuncView, View
 from ..rules.forcing import call_whole, is_forcing
 from ..rules.table import BUFFERS
 from ..values.array import Array
+from ..values.places import is_users, module_of
 from ..values.primitives import lift
+from ..values.tape import Untraceable
 from ..values.traced import leaves, shown
 from .adapting import Adapting
 from .instances import Instance, WithAttributes, attributes_of, class_as_seen, set_attributes, share
-from .stores import ABSENT, Names
+from .stores import ABSENT, Names, class_attribute
 
+_COMPARE = dis.opmap["COMPARE_OP"]
 _SENDING = frozenset(
     {"write", "writelines", "writerow", "writerows", "put", "put_nowait"}
     | {"debug", "info", "warning", "error", "critical", "log"}
@@ -58,13 +62,13 @@ def _all_names(module: Proxy) -> dict[str, Any]:
 class Library(LibraryView, Proxy):
     """A module that is not the user's."""
 
-    __dict__ = property(_all_names)  # type: ignore[assignment]
+    __dict__ = property(_all_names)
 
 
 class Module(Proxy):
     """One of the user's. What is assigned to it reaches the copies of its functions, and back."""
 
-    __dict__ = property(_all_names)  # type: ignore[assignment]
+    __dict__ = property(_all_names)
 
     def __init__(self, adapter: Adapting, module: ModuleType) -> None:
         super().__init__(adapter, module)
@@ -160,19 +164,43 @@ class Helper(Proxy):
         if not (tape.live and is_forcing(leaves((args, kwargs)))) or adapter.holds_traced_values():
             return self._copy(*args, **kwargs)
         originals = tuple([x.__wrapped__ if isinstance(x, Instance) else x for x in args])
-        return tape.rules.attempt(
-            lambda *_, **__: self._copy(*args, **kwargs), function, originals, kwargs
-        )
+        hidden: list[Untraceable] = []
+
+        def traced(*_: Any, **__: Any) -> Any:
+            try:
+                return self._copy(*args, **kwargs)
+            except Exception as error:
+                if getattr(error, "at_store", False) or _compares_later(error.__traceback__):
+                    hidden.append(tape.failure or tape.refuse(f"a call of {function.__name__}"))
+                raise
+
+        result = tape.rules.attempt(traced, function, originals, kwargs)
+        if hidden:
+            tape.failure = hidden[0]
+            raise hidden[0]
+        return result
+
+
+def _compares_later(traceback: TracebackType | None) -> bool:
+    """Whether the user's code that an error cut short had comparisons, so switches, ahead of it."""
+    while traceback is not None:
+        frame = traceback.tb_frame
+        is_own = is_users(module_of(frame.f_globals))
+        if is_own and _COMPARE in frame.f_code.co_code[traceback.tb_lasti :: 2]:
+            return True
+        traceback = traceback.tb_next
+    return False
 
 
 class Class(Routine):
     """A class of the user's. Its new instances are made and used through views."""
 
     __slots__ = ("_read",)
+    _read: dict[str, Any]
 
     def __init__(self, adapter: Adapting, kind: type) -> None:
         super().__init__(adapter, kind)
-        self._read: dict[str, Any] = {}
+        object.__setattr__(self, "_read", {})
         adapter.stores.append(Names(kind, attributes_of(self), self._read))
 
     def __getattr__(self, name: str) -> Any:
@@ -181,9 +209,23 @@ class Class(Routine):
             return value
         if name == "__subclasses__":
             return lambda: adapter.result(kind.__subclasses__())
+        found, managed = class_attribute(kind, name, ABSENT), class_attribute(type(kind), name)
+        if isinstance(managed, property) and adapter.is_copied(managed.fget):
+            return adapter.adapt(managed.fget)(self)
+        if adapter.is_copied(getter := getattr(type(found), "__get__", None)):
+            return adapter.adapt(getter)(adapter.adapt(found), None, self)
         self._read.setdefault(name, ABSENT)
+        if found is ABSENT and adapter.is_copied(hook := getattr(type(kind), "__getattr__", None)):
+            return adapter.adapt(hook)(self, name)
         value = self._read[name] = adapter.adapt(getattr(kind, name))
         return value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        meta = type(self.__wrapped__)
+        is_managed = hasattr(class_attribute(meta, name), "__set__")
+        if is_managed or self._adapter.is_copied(meta.__setattr__):
+            raise self._adapter.tape.refuse("an assignment that a metaclass handles", at_store=True)
+        object.__setattr__(self, name, value)
 
     def __getattribute__(self, name: str) -> Any:
         # Every class has these, so __getattr__ would not be asked.

@@ -28,6 +28,7 @@ class Untraceable(TypeError):
         super().__init__(operation)
         self.operation, self.place = operation, place
         self.stores = False  # whether `fun` had written to the user's objects by then
+        self.at_store = False  # whether the operation is such a write
 
 
 class Remembers(Untraceable):
@@ -63,11 +64,11 @@ class Tape(Recording):
     # Kept here as well as raised, because the user's code may swallow the exception.
     failure: Untraceable | None = None
 
-    def refuse(self, operation: str) -> Untraceable:
+    def refuse(self, operation: str, at_store: bool = False) -> Untraceable:
         """Note that the recording has failed, and return the exception to raise."""
         frame = user_frame(sys._getframe(1))
         error = Untraceable(operation, Place(frame.f_code.co_filename, frame.f_lineno))
-        self.failure = self.failure or error
+        error.at_store, self.failure = at_store, self.failure or error
         return error
 
     def note_switch(self) -> None:
