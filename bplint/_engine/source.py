@@ -40,8 +40,7 @@ class Source:
         self.kind = "traced" if tapes else "recurrence"
         self.program: Program | None = None
         self.noisy = False  # whether `fun` is not a function of t and y at all
-        self.has_latch = False  # whether calls of `fun` have changed something that it reads
-        self.latched: list[float] = []  # the last times at which they did
+        self.latched: list[float] = []  # the last times at which a call changed what `fun` reads
         self.state_writes: StateWrites | None = None
         self.warned_of_event = False
         self.spares_state = False  # whether `fun` leaves y alone on some branch
@@ -54,6 +53,11 @@ class Source:
         self.sampled_after: int | None = None  # the steps taken before the tapes were given up
         self.stretch: tuple[int, float] | None = (0, math.nan)  # the latest of those; None if told
         self.stretch_end = math.nan
+
+    @property
+    def has_latch(self) -> bool:
+        """Whether calls of `fun` have changed something that it reads."""
+        return self.stepper.monitor.has_latch
 
     @property
     def sampled_steps(self) -> int:
@@ -118,7 +122,7 @@ class Source:
             self.stepper.step.first_call(t, y)
             for event in tapes.recordings.events:
                 event(np.float64(t), y.copy(), *tapes.args)
-            self.has_latch = True
+            self.stepper.monitor.has_latch = True
             tapes.forget()
             program = tapes.at(t, y)
         return program
@@ -188,7 +192,7 @@ class Source:
             self.call_before(t, y)
         stepper.step.first_call(t, y)
         if tapes.drop_stale():
-            self.has_latch, self.latched = True, [*self.latched[-1:], t]
+            stepper.monitor.has_latch, self.latched = True, [*self.latched[-1:], t]
         self.load(t, y)
         if self.tapes and not tapes.fresh and not stepper.confirms(t, y):
             self.mend(fresh=False)

@@ -17,6 +17,7 @@ cdef class Monitor:
     cdef int rough_windows
     cdef double crowded_since, crowded_step
 
+    cdef public bint has_latch  # whether calls of fun change it, so that no switch may be passed
     cdef public bint stiff  # whether another solver takes the steps, or a warning is due
 
     cdef void reset(self) noexcept nogil

@@ -1,2 +1,3 @@
 class Monitor:
+    has_latch: bool
     stiff: bool

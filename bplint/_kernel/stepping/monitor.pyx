@@ -53,7 +53,7 @@ cdef class Monitor:
             if self.kinks > self.kink_limit * self.sampling_cost():
                 self.crowded_step = fabs(self.step.start.t - self.crowded_since) / self.kinks
                 self.crowded_since, self.kinks, self.blind_steps = self.step.start.t, 0, WINDOW
-        self.step.blind = self.blind_steps > 0
+        self.step.blind = self.blind_steps > 0 and not self.has_latch
         if self.in_window >= WINDOW:
             self.in_window = 0
             self.close_window()
