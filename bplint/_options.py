@@ -1,6 +1,5 @@
 """Checks of the options that every solver takes, and of what ``fun`` returns."""
 
-import cmath
 import math
 import operator
 from collections.abc import Mapping
@@ -10,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._kernel.arguments import is_finite, real_vector
 from ._warnings import warn
 
 Tolerance = float | NDArray[np.float64]
 
 MIN_RTOL = 100 * 2.0**-52
-_FLOAT = np.dtype(float)
 
 
 def real_number(name: str, value: Any) -> float:
@@ -56,8 +55,9 @@ def check_span(t0: float, t_bound: float) -> tuple[float, float]:
 
 def check_state(y0: ArrayLike) -> NDArray[Any]:
     """Return `y0` as a new vector of finite floats or complex numbers, with SciPy's messages."""
-    y = np.array(y0)
-    if y.dtype is not _FLOAT:
+    y: Any = real_vector(y0)
+    if y is None:
+        y = np.asarray(y0)
         y = y.astype(complex if y.dtype.kind == "c" else float)
     if y.ndim != 1:
         raise ValueError(f"`y0` must be 1-dimensional. Its shape is {y.shape}.")
@@ -67,11 +67,6 @@ def check_state(y0: ArrayLike) -> NDArray[Any]:
             f"{y[~np.isfinite(y)][0]}."
         )
     return y
-
-
-def is_finite(y: NDArray[Any]) -> bool:
-    """Whether all of a vector is. For a short one, a sum in Python is the quickest way to tell."""
-    return (len(y) < 32 and cmath.isfinite(sum(y.tolist()))) or bool(np.isfinite(y).all())
 
 
 def _tolerance(name: str, value: ArrayLike, n: int) -> Tolerance:

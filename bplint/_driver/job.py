@@ -14,7 +14,7 @@ from .._engine.problem import Problem, on_one_column
 from .._engine.settings import Settings, usual_settings
 from .._engine.solution import Times
 from .._engine.tapes import Recordings
-from .._kernel.stepping.march import is_ordered
+from .._kernel.arguments import is_ordered
 from .._options import check_span, real_number, whole_number
 from .._solvers.borel_pade_laplace import BorelPadeLaplace
 from .._solvers.series import steps_by_engine

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._options import is_finite
+from .._kernel.arguments import is_finite
 from .footprint import Footprint
 
 

@@ -14,11 +14,11 @@ from scipy import sparse
 from .._engine.problem import Problem
 from .._engine.settings import Settings, check_settings, usual_settings
 from .._engine.tapes import Recordings
+from .._kernel.arguments import AsOdeint, real_vector
 from .._options import MIN_RTOL, real_number, whole_number
 from .._warnings import warn
 
 TOLERANCE = 1.49012e-8
-_FLOAT = np.dtype(float)
 _NAMES = {
     "The limit `max_steps`": "Excess work done on this call. The limit `mxstep`",
     "`max_step`": "`hmax`",
@@ -40,17 +40,17 @@ def refusal(message: str) -> Exception:
 
 
 def vector(values: ArrayLike, name: str) -> NDArray[np.float64]:
+    if (plain := real_vector(values)) is not None:
+        return plain
     array = np.asarray(values)
-    if array.dtype is not _FLOAT:
-        if array.dtype.kind == "c":
-            raise TypeError(
-                f"{name} must be real, not {reprlib.repr(values)}. `bplint.solve` takes a "
-                "complex state."
-            )
-        array = array.astype(float)
+    if array.dtype.kind == "c":
+        raise TypeError(
+            f"{name} must be real, not {reprlib.repr(values)}. `bplint.solve` takes a complex "
+            "state."
+        )
     if array.ndim > 1:
         raise ValueError(f"{name} must be one-dimensional. The shape is {array.shape}.")
-    return array.ravel()
+    return array.astype(float).ravel()
 
 
 def problem(func: Any, args: Any, tfirst: bool, jacobian: Any) -> Problem:
@@ -61,16 +61,8 @@ def problem(func: Any, args: Any, tfirst: bool, jacobian: Any) -> Problem:
             "The function and its Jacobian must be callable functions, not "
             f"{reprlib.repr(jacobian if callable(func) else func)}."
         )
-    # SciPy passes the time as a Python float, with which 1 / t raises at zero.
-    if tfirst:
-        recordings, plain = Recordings(func), lambda t, y: func(float(t), y, *args)
-    else:
-        recordings, plain = Recordings(_time_first(func)), lambda t, y: func(y, float(t), *args)
-    return Problem(recordings, args, warn, plain, _check_rates)
-
-
-def _time_first(func: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda t, y, *args: func(y, t, *args)
+    recordings = Recordings(AsOdeint(func, tfirst, ()))
+    return Problem(recordings, args, warn, AsOdeint(func, tfirst, args), _check_rates)
 
 
 def _check_rates(value: Any, y: NDArray[Any]) -> NDArray[Any]:
@@ -144,8 +136,7 @@ def jacobian(
     shape = shape[::-1] if by_columns else shape
 
     def jac(t: float, y: NDArray[np.float64]) -> Any:
-        matrix = function(t, y, *args) if tfirst else function(y, t, *args)
-        matrix = np.asarray(matrix, float)
+        matrix = np.asarray(AsOdeint(function, tfirst, args)(t, y), float)
         if np.atleast_2d(matrix).shape != shape:
             raise RuntimeError(f"Expected a Jacobian array with shape {shape}, not {matrix.shape}.")
         matrix = matrix.reshape(shape).T if by_columns else matrix.reshape(shape)

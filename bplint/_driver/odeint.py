@@ -1,5 +1,6 @@
 """`odeint`."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,8 +10,7 @@ from scipy.integrate import ODEintWarning
 
 from .._engine.engine import Engine
 from .._engine.run import Run
-from .._kernel.stepping.march import is_ordered
-from .._options import is_finite
+from .._kernel.arguments import is_finite, is_ordered
 from .._warnings import warn
 from . import lsoda
 
@@ -137,7 +137,7 @@ def odeint(
         settings = lsoda.settings(y, abs(t_bound - t0), rtol, atol, h0, hmax, mxstep)
         if not (len(y) and is_finite(y)):
             raise lsoda.IllegalInput(f"`y0` must be finite numbers, not {y}")
-        if t0 - t0:
+        if not math.isfinite(t0):
             raise lsoda.IllegalInput(f"the first time must be finite, not {t0}")
     except lsoda.IllegalInput as reason:
         failure = f"Illegal input detected: {reason}."

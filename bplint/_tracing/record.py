@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernel.arguments import AsOdeint
 from .._kernel.tape.graph import Graph, TapeTooLarge
 from .memory import Outlook, examine
 from .quiet import silence
@@ -169,6 +170,8 @@ def parameters(args: Sequence[Any], varying: Sequence[int]) -> Any:
 
 
 def _adapted(adapter: Adapter, function: Callable[..., Any]) -> Any:
+    if type(function) is AsOdeint:
+        return AsOdeint(_adapted(adapter, function.func), function.tfirst, function.args)
     # A library's decorator is copied too, to reach the function inside it.
     return adapter.copy(function) if type(function) is FunctionType else adapter.adapt(function)
 

@@ -7,8 +7,6 @@ from numpy.typing import ArrayLike, NDArray
 from .crossing import Crossing
 from .stepper import Stepper
 
-def is_ordered(times: ArrayLike, start: float, end: float, strictly: bool) -> bool: ...
-
 class Trajectory:
     careful: bool
     implicit_steps: int

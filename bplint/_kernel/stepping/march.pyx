@@ -71,19 +71,6 @@ cdef cnp.ndarray contents(const Buffer* buffer, Py_ssize_t rows, int dtype):
     return array
 
 
-def is_ordered(times, double start, double end, bint strictly):
-    """Whether the times lead from `start` towards `end`, and pass neither."""
-    cdef cnp.ndarray array = as_doubles(times)
-    cdef double sign = 1 if end >= start else -1, last = sign * start, t
-    cdef Py_ssize_t i
-    for i in range(cnp.PyArray_SIZE(array)):
-        t = sign * doubles(array)[i]
-        if not (t > last or t == last and not (strictly and i)):
-            return False
-        last = t
-    return last <= sign * end
-
-
 @cython.final
 cdef class Trajectory:
     """Keeps the end of each step, or else the solution at `t_eval`, and the sums if `dense`.

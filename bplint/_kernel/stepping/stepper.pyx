@@ -339,6 +339,10 @@ cdef class Stepper:
         cdef double length = max(search.first_length(self.step), self.min_step)
         self.pace.fixed = self.first_step > 0
         self.pace.unit = self.pace.limit = self.first_step if self.pace.fixed else length
+        # A short call is spared a second step, if the series allows.
+        if self.step.traced and not self.pace.fixed and (
+                fabs(self.step.t_bound - self.step.start.t) <= GROWTH * length):
+            self.pace.limit = GROWTH * length
 
     cdef double expand(self, double length) except? -1 nogil:
         """Step 2: the series in time scaled by `length`. Return the step that it suggests."""

@@ -1,0 +1,16 @@
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+def real_vector(values: object) -> NDArray[np.float64] | None: ...
+def is_finite(values: NDArray[Any]) -> bool: ...
+def is_ordered(times: ArrayLike, start: float, end: float, strictly: bool) -> bool: ...
+
+class AsOdeint:
+    func: Callable[..., Any]
+    tfirst: bool
+    args: tuple[Any, ...]
+    def __init__(self, func: Callable[..., Any], tfirst: bool, args: tuple[Any, ...]) -> None: ...
+    def __call__(self, t: Any, y: Any, *more: Any) -> Any: ...
