@@ -9,7 +9,14 @@ import math
 import time
 from pathlib import Path
 
-from paper_experiments import kdv, lotka_volterra, order_and_direction, stability, stiffness_ratio
+from paper_experiments import (
+    degrees_and_residual,
+    kdv,
+    lotka_volterra,
+    order_and_direction,
+    stability,
+    stiffness_ratio,
+)
 from paper_experiments.report import Report
 from paper_experiments.runs import Runner
 
@@ -19,6 +26,7 @@ PARTS = {
     "lotka-volterra": lotka_volterra.reproduce,
     "stiffness-ratio": stiffness_ratio.reproduce,
     "kdv": kdv.reproduce,
+    "degrees-and-residual": degrees_and_residual.reproduce,
     "order-and-direction": order_and_direction.reproduce,
 }
 FULL_CAP, QUICK_CAP = 15.0, 0.3

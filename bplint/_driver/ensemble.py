@@ -126,6 +126,7 @@ def solve_ensemble(
     count = len(states)
     least = min(SMALL_CHUNK, math.ceil(count / (2 * workers)))
     size = max(math.ceil(count / (CHUNKS_PER_WORKER * workers)), least, 1)
+    size += -size % WIDTH if size > SMALL_CHUNK else 0
     by_member = states, given, group_members(given)
     common: tuple[Any, ...] = {}, np.geterr()
     chunks = {

@@ -38,7 +38,9 @@ cdef enum:
     MAX_NODES = 4096
     MAX_TROUBLE = 20      # a rejection counts 3, and an accepted step -2
     MAX_KINK_STOPS = 20
-    WINDOW = 16           # steps between two looks at the Jacobian
+    FIRST_WINDOW = 4      # steps between two looks at the Jacobian: at first,
+    LONGEST_WINDOW = 32   # and later
+    MAX_HELD = 4
     WORTH_LEAVING = 500   # steps held by stability, which cost what the start of a lone solve does
     LONGEST_UNCHECKED = 4096  # steps
 
@@ -55,6 +57,7 @@ cdef struct Lane:
     Py_ssize_t stored  # how many of the wanted times it has reached
     long long steps
     long long check    # after so many steps the real fun is asked again
+    long long look     # and after so many the Jacobian
     double unit        # as in Pace
     double limit
     double gain
@@ -63,7 +66,7 @@ cdef struct Lane:
     double peak        # as in Step
     int kink_stops
     int trouble
-    bint held          # whether stability limited the step at the last look
+    int held           # looks in a row at which stability limited the step
 
 
 def suits(Graph graph not None):
@@ -214,7 +217,7 @@ cdef class Convoy:
             length = max(search.first_length(self.step), self.min_step)
         self.lanes[lane] = Lane(member=member, stored=0, steps=0, check=LONGEST_UNCHECKED,
                                 unit=length, limit=length, gain=1, estimate=0, guess=0, peak=peak,
-                                kink_stops=0, trouble=0, held=False)
+                                look=FIRST_WINDOW, kink_stops=0, trouble=0, held=0)
         if self.next_wanted(lane) == self.t0:
             self.keep(lane, self.start)
         return 0
@@ -310,14 +313,11 @@ cdef class Convoy:
             self.release(lane, LEFT)
             return 0
         self.s[lane] = (self.end_t[lane] - t) / h
-        if own.steps % WINDOW == WINDOW - 1 and not own.trouble and (
-                fabs(bound - t) > WORTH_LEAVING * length):
-            if not self.is_held(lane, length):
-                own.held = False
-            elif own.held:
+        if own.steps >= own.look and fabs(bound - t) > WORTH_LEAVING * length:
+            own.held = own.held + 1 if self.is_held(lane, length) else 0
+            own.look = own.steps + (1 if own.held else min(own.steps, <long long>LONGEST_WINDOW))
+            if own.held == MAX_HELD:
                 self.release(lane, LEFT)
-            else:
-                own.held = True
         return 0
 
     cdef void find_residuals(self) noexcept nogil:
