@@ -218,7 +218,8 @@ cdef int enclose_block(Program program, const Block* block, Range* ranges, int f
         if poison == 0 and (corner < 2 or doubt):
             apply_block(block, work, outputs + corner * count)
     for i in range(count):
-        x = hull(outputs[i], outputs[count + i], doubt and fabs(outputs[2 * count + i] - outputs[i]))
+        x = hull(outputs[i], outputs[count + i], 0)
+        x.doubt = doubt and fabs(outputs[2 * count + i] - outputs[i])
         if poison != 0 or not isfinite(x.low + x.high + x.doubt):
             x = hull(-INFINITY, INFINITY, times(doubt, INFINITY))
         ranges[first + i] = x

@@ -17,6 +17,7 @@ from ..control.watches cimport end_at_first_watch
 from ..memory cimport doubles, zeroed
 from .factors cimport SINGULAR, STABLE, UNSTABLE
 from .octets cimport IMAGINARY, OCTET, fill, transform
+from .walls cimport switching_error
 
 from .tableau import packed_tableaux
 
@@ -206,6 +207,7 @@ cdef class Radau:
         cdef Point* inner = &self.step.inner
         cdef double* x = self.newton.x
         cdef double[OCTET] probes
+        cdef double residual = 0, error
         cdef Py_ssize_t i
         for i in range(self.step.size):
             transform(probes, tableau.to_probes, self.newton.z + OCTET * i, self.newton.stages)
@@ -220,7 +222,9 @@ cdef class Radau:
         self.step.rates(inner)
         for i in range(self.step.size):
             x[OCTET * i] += self.step.h * inner.f[i]
-        return self.filtered_size()
+            residual = max(residual, fabs(x[OCTET * i]) * self.step.weights[i])
+        error = self.filtered_size()
+        return max(error, switching_error(self.step, residual, x)) if error <= 1 else error
 
     cdef double filtered_size(self) noexcept nogil:
         """Solve the real system for both parts of x, and give the larger in tolerances."""
