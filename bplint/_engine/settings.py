@@ -88,12 +88,10 @@ def check_settings(
     rtol, atol = check_tolerances(rtol, atol, y0.size)
     steps = check_step_limits(first_step, min_step, max_step, max_steps, span)
     limits = Limits(rtol, atol, check_residual_tol(residual_tol), *steps)
-    default = default_order(limits, y0.size)
+    default = default_order(limits, y0.size, resummed=resummation is not None)
     if resummation is None:
         summation = Summation(choose_order(order, default), automatic=order is None)
     else:
-        # A resummed step has more fixed work, which two more terms repay in a small system.
-        default += 2 * (y0.size <= SMALL_SIZE and not limits.residual_tol)
         summation = choose_summation(order, *resummation, default, y0)
     if recurrence is not None and not callable(recurrence):
         raise ValueError(f"`recurrence` must be a function or None, not {recurrence!r}.")
@@ -124,7 +122,7 @@ def _usual_settings(
         return None
     like_y0 = np.broadcast_to(0j if itemsize == 16 else 0.0, n)
     limits = Limits(float(rtol), float(atol), None, None, 0.0, float(step), None)
-    summation = choose_summation(None, *RESUMMATION, default_order(limits, n), like_y0)
+    summation = choose_summation(None, *RESUMMATION, default_order(limits, n, True), like_y0)
     return Settings(summation, limits, collocation_stages(limits), None, "auto", None, None)
 
 
@@ -146,13 +144,15 @@ def digits(rtol: Tolerance, residual_tol: float | None) -> float:
     return -math.log(residual_tol or (rtol if isinstance(rtol, float) else rtol.min(initial=1)))
 
 
-def default_order(limits: Limits, n: int) -> int:
+def default_order(limits: Limits, n: int, resummed: bool) -> int:
     """For a large system, half an order for each factor of e in accuracy is the least work.
 
     For a small one, a step costs much the same at any order, so fewer steps are better.
+    A resummed step has more fixed work still, which two more terms repay.
     """
     slope = 0.75 if n <= SMALL_SIZE else 0.55
-    return min(max(round(5 + slope * digits(limits.rtol, limits.residual_tol)), 6), 24)
+    order = min(max(round(5 + slope * digits(limits.rtol, limits.residual_tol)), 6), 24)
+    return order + 2 * (resummed and n <= SMALL_SIZE and not limits.residual_tol)
 
 
 def collocation_stages(limits: Limits) -> int:

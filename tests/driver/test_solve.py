@@ -110,7 +110,7 @@ def test_ctrl_c_ends_an_endless_solve():
     timer = threading.Timer(0.05, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
         timer.start()
-        bplint.solve(lambda t, y: [y[1], -y[0]], (0, 1e12), [0, 1], t_eval=[1e12])
+        bplint.solve(lambda t, y: [y[1], -y[0]], (0, 1e12), [0, 1], t_eval=[1e12], rtol=1e-9)
 
 
 def test_a_subclass_keeps_its_own_step():

@@ -53,7 +53,7 @@ cdef extern from *:
                      BPLINT_SET(x, re * factor, -im * factor))
     }
     static inline void bplint_transform(double* x, const double* rows, const double* a, int n) {
-        double total[8];
+        double total[8] = {0};
         bplint_affine(total, a[0], rows, 0);
         for (int j = 1; j < n; j++) bplint_accumulate(total, a[j], rows + 8 * j);
         bplint_copy(x, total);
