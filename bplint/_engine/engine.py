@@ -80,7 +80,7 @@ class Engine:
             self.source.load(t, stepper.current())
             if summation.automatic and one_root and tapes and tapes.recordings.obstacle:
                 # Nothing keeps two roots of an opaque event apart but the length of the steps.
-                stepper.limit_order(default_order(limits, MAX_SIZE))
+                stepper.limit_order(default_order(limits, MAX_SIZE, False))
 
     def advance(self) -> str | None:
         """Take one step, or say why there is none."""
