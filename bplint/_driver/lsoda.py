@@ -2,7 +2,6 @@
 
 import math
 import reprlib
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 

@@ -146,7 +146,7 @@ class _Chunk:
             member = self.alone(rest, trip.y_end[i], place, known)
             y = np.hstack([trip.y[i, :, :stored], member.y])
             self.solved.others[place] = member._replace(y=y)
-        return places[trip.fates == lanes.ELSEWHERE].tolist()  # type: ignore[no-any-return]
+        return places[trip.fates == lanes.ELSEWHERE].tolist()
 
     def alone(
         self,

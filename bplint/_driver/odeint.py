@@ -152,7 +152,7 @@ def odeint(
         failure = _follow(run, stops)
 
     if run is None:
-        result = np.tile(y, (np.count_nonzero(times == t0) or len(times), 1))
+        result = np.tile(y, (int(np.count_nonzero(times == t0)) or len(times), 1))
     else:
         result = run.points()[1]
     if failure is not None:

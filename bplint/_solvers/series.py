@@ -48,7 +48,7 @@ class SeriesSolver(OdeSolver):
     ) -> None:
         if extraneous:
             warn_unused(extraneous)
-        vars(self).update(_FRESH)
+        self.__dict__.update(_FRESH)
         self.t, self.t_bound = t0, t_bound = check_span(t0, t_bound)
         self.y, self.vectorized = check_state(y0), vectorized
         self.n, self.direction = len(self.y), 1.0 if t_bound >= t0 else -1.0

@@ -83,7 +83,7 @@ class Differences:
     def rescale(self, function: Function, t: float, y: Reals, s: Reals) -> None:
         """Renew the nudges that have become far too large or small, unless they span a jump."""
         ideal = self.ideal_nudges(y, s)
-        for j in np.flatnonzero(~(abs(np.log(self.nudges / ideal)) < 1)):
+        for j in np.flatnonzero(~(abs(np.log(self.nudges / ideal)) < 1)).tolist():
             if not np.isnan(nudge := self.nudges[j]):
                 up, mid, down = (self.moved(function, t, y, s[j], j, e) for e in (nudge, 0, -nudge))
                 if abs(up - 2 * mid + down).max() > 0.5 * abs(up - down).max():

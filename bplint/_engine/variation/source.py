@@ -248,7 +248,7 @@ class VariedSource(Source):
         if not np.isfinite(delays).all() and abs(step * gap).max() < 1e-13 * abs(here.y).max():
             return None  # a kink, which rounding has crossed at no speed
         jumps = np.where(gap == 0, 0, delays[:, :1] * gap)
-        for j in np.flatnonzero(np.ptp(delays, axis=1) > 1e-6 * abs(delays).max(axis=1)):
+        for j in np.flatnonzero(np.ptp(delays, axis=1) > 1e-6 * abs(delays).max(axis=1)).tolist():
             jumps[j] = self.one_by_one(here, s, j, np.unique(delays[j]), before, after)
         return jumps
 
