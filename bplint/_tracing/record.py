@@ -68,7 +68,7 @@ def record(
         paired = y.dtype.kind == "c"
         graph = Graph(t, parts(y) if paired else y, parameters(args, varying) if varying else ())
         tape = Tape(graph, max(depth, _LEAST_DEPTH), _OBJECT_LIMITS[approach])
-        tape.reading = reading
+        tape.reading, tape.is_first_try = reading, not approach
         if approach == _AS_IT_IS:
             handlers.start()
             tape.rules, copies = Dispatcher(tape), functions

@@ -5,6 +5,7 @@ python tests/differential/against_scipy.py --show 17   # one model, as source
 """
 
 import argparse
+import math
 import multiprocessing
 import signal
 import sys
@@ -44,7 +45,8 @@ def model_of(seed):
 def by_scipy(model, method, rtol, atol):
     """The states at the model's times and the largest size of each, or None.
 
-    SciPy is restarted at each break of the forcing, so that it misses no dose.
+    SciPy is restarted at each break of the forcing, so that it misses no dose. It sees the forcing
+    only from inside each stretch, as it cannot step away from a jump at a tight tolerance.
     """
     calls = 0
 
@@ -53,7 +55,7 @@ def by_scipy(model, method, rtol, atol):
         calls += 1
         if calls > MOST_CALLS:
             raise OutOfCalls
-        return model.f(t, y)
+        return model.f(min(max(t, a + 4 * math.ulp(a or 1)), b - 4 * math.ulp(b)), y)
 
     start, end = model.span
     stops = sorted({start, *model.times, *(t for t in model.breaks if start < t < end)})

@@ -133,8 +133,8 @@ def check_domain(g, points, entrywise=True, may_be_nan=False):
     """At hard points, a tape equals g or the rule declines. Where g raises, nothing is asked.
 
     A tape is kept for as long as it claims to hold. Unless `entrywise`, an entry is judged beside
-    the largest, and one that is NaN is passed over. A tape that `may_be_nan` declines in that way, as
-    the solver then asks the real function.
+    the largest, and one that is NaN is passed over. A tape that `may_be_nan` declines in that way,
+    as the solver then asks the real function.
     """
     probe, faults = None, []
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):

@@ -414,46 +414,53 @@ KINDS = ["linear", "nearest", "nearest-up", "previous", "next", "zero", "slinear
 
 # Other types, infinities, repeated knots and rare keywords. All of these are traced.
 AWKWARD = """
-    np.interp(v, TWICE, Y); np.interp(v, ENDS, Y); np.interp(v, ENDS, Y, 7, 8); np.interp(v, [1], [2])
-    np.interp(v, [-inf, 0, 1, inf], [1, 2, 5, 3]); np.interp(v, f4(X), f4(Y)); np.interp(v, X, Y > 0)
+    np.interp(v, TWICE, Y); np.interp(v, ENDS, Y); np.interp(v, ENDS, Y, 7, 8)
+    np.interp(v, [1], [2]); np.interp(v, [-inf, 0, 1, inf], [1, 2, 5, 3])
+    np.interp(v, f4(X), f4(Y)); np.interp(v, X, Y > 0)
     np.interp(v, np.uint8([0, 1, 200]), np.int8([100, -100, 3])); np.interp(v, X, Y, r, right=w[0])
-    np.interp(v, X, Y, period=-2); np.interp(np.log(abs(v) * (v > 0)), X, Y); np.interp(v, ENDS[:5], w)
-    np.interp(s, np.linspace(-1, 1, 999), np.arange(999) % 7); np.interp(0.5, X, Y, s, r)
+    np.interp(v, X, Y, period=-2); np.interp(np.log(abs(v) * (v > 0)), X, Y)
+    np.interp(v, ENDS[:5], w); np.interp(s, np.linspace(-1, 1, 999), np.arange(999) % 7)
+    np.interp(0.5, X, Y, s, r)
     I.interp1d(np.linspace(-1, 1, 999), np.arange(999) % 7, fill_value='extrapolate')(s)
     I.interp1d(TWICE, Y, bounds_error=False)(v); I.interp1d(TWICE, G, bounds_error=False)(v)
     I.interp1d(TWICE, Y, fill_value='extrapolate')(v); I.interp1d(ENDS, Y, bounds_error=False)(v)
-    I.interp1d(ENDS, G, bounds_error=False, fill_value=2)(v); I.interp1d([1], [2], 'next', -1, 1, 0)(v)
+    I.interp1d(ENDS, G, bounds_error=False, fill_value=2)(v)
+    I.interp1d([1], [2], 'next', -1, 1, 0)(v)
     I.interp1d(TWICE, Y, 'previous', bounds_error=False)(v); I.interp1d(WIDE, GAP)(v[:1] / 7)
     I.interp1d(WIDE, GAP, 'nearest')(v); I.interp1d(WIDE, 0 * Y + 1, fill_value='extrapolate')(v)
-    I.make_interp_spline(X, Y, 0)(v); I.make_interp_spline(X, Y, 1)(v, 1); I.BSpline(X, Y, 0, False)(v)
-    I.make_interp_spline(X, Y)(v, 4); I.make_interp_spline(X, Y)(v, 0, 'periodic')
-    I.make_interp_spline(X, Y)(v, extrapolate=False); I.BSpline.basis_element(X[1:5], False)(v)
-    I.PPoly(G[:2, :5], TWICE)(v); I.PPoly(G[:1, :5], X, False)(v); I.CubicSpline(X, f4(Y))(v, 2)
+    I.make_interp_spline(X, Y, 0)(v); I.make_interp_spline(X, Y, 1)(v, 1)
+    I.BSpline(X, Y, 0, False)(v); I.make_interp_spline(X, Y)(v, 4)
+    I.make_interp_spline(X, Y)(v, 0, 'periodic'); I.make_interp_spline(X, Y)(v, extrapolate=False)
+    I.BSpline.basis_element(X[1:5], False)(v); I.PPoly(G[:2, :5], TWICE)(v)
+    I.PPoly(G[:1, :5], X, False)(v); I.CubicSpline(X, f4(Y))(v, 2)
     I.CubicSpline(X, Y).antiderivative()(v); I.UnivariateSpline(X, Y, s=0, ext=3)(v, 1)
     I.UnivariateSpline(X, Y, s=0).derivative()(v); I.splev(v, I.splrep(X, Y), 3, 3)
     I.RegularGridInterpolator((X, WIDE), G, 'nearest', False, None)(T)
-    I.RegularGridInterpolator((WIDE, WIDE), np.int8(9 * G))(T); I.RectBivariateSpline(X, X, G).ev(v, w)
-    np.searchsorted(TWICE, v); np.searchsorted([-inf, 0, inf], v); np.digitize(v, TWICE[::-1])
+    I.RegularGridInterpolator((WIDE, WIDE), np.int8(9 * G))(T)
+    I.RectBivariateSpline(X, X, G).ev(v, w); np.searchsorted(TWICE, v)
+    np.searchsorted([-inf, 0, inf], v); np.digitize(v, TWICE[::-1])
     np.searchsorted(Y, v, sorter=np.argsort(Y)); np.searchsorted(np.uint8([0, 1, 9]), v)
-    st.gamma.pdf(9 * v, 200, scale=0.025); st.gamma.pdf(v, 1); st.gamma.pdf(v, 0.5); st.gamma.sf(v, 900)
-    st.gamma.pdf(v, 1 + r * r); st.weibull_min.pdf(v, 150); st.weibull_min.pdf(v, 1, 0, 2)
-    st.norm.pdf(v, np.int8(100), np.int8(2)); st.norm(K[:, None], 2).cdf(v); st.expon.pdf(v, scale=2)
-    scipy.signal.square(v, 1); scipy.signal.sawtooth(v, 1); scipy.special.gammainc(300, 300 + v)
-    np.clip(v, -inf, inf); np.clip(v, 1, -1); np.clip(v, min=0, max=1); np.isclose(v, inf)
+    st.gamma.pdf(9 * v, 200, scale=0.025); st.gamma.pdf(v, 1); st.gamma.pdf(v, 0.5)
+    st.gamma.sf(v, 900); st.gamma.pdf(v, 1 + r * r); st.weibull_min.pdf(v, 150)
+    st.weibull_min.pdf(v, 1, 0, 2); st.norm.pdf(v, np.int8(100), np.int8(2))
+    st.norm(K[:, None], 2).cdf(v); st.expon.pdf(v, scale=2); scipy.signal.square(v, 1)
+    scipy.signal.sawtooth(v, 1); scipy.special.gammainc(300, 300 + v); np.clip(v, -inf, inf)
+    np.clip(v, 1, -1); np.clip(v, min=0, max=1); np.isclose(v, inf)
     np.isclose(v, w, equal_nan=True); np.round(99 * v, -1); np.round(z); np.percentile(v, [10, 50])
     np.maximum(0, np.sqrt(v)); max(0, np.sqrt(s)); min(np.sqrt(s), 1); math.isclose(s, inf)
     np.where(v > 0, inf, w).min(); np.argmin(np.where(v > 0, inf, w)); np.sort(np.append(v, inf))
     np.sqrt(v, dtype=complex); np.add(v > 0, w > 0, dtype=float); v - np.uint8([200]); v % inf
     (v > 0) @ (w > 0); (A > 0) @ (p > 0); np.vecdot(v > 0, w > 0); np.einsum('i,i', v > 0, w > 0)
-    np.convolve(v > 0, K > 0); ~np.pad(v > 0, 1); ~np.block([v > 0, w > 0]); np.diff(v, 0, prepend=1)
-    np.insert(np.arange(3), 1, 3 * s); np.linalg.solve(f4(A), p); f4(A) @ p; np.int8(9 * A) @ p
-    np.linalg.lstsq(f4(B), np.resize(v, 30))[0]; np.linalg.lstsq(B.T, v, rcond=0.9)[0]
-    [a := np.zeros_like(R.T), a.ravel().fill(s), a][2]; scipy.special.exprel(1e6 * -abs(v))
-    scipy.special.gammaln(1e9 * v); scipy.special.beta(200 + s, 300); scipy.special.logsumexp([s, -inf])
+    np.convolve(v > 0, K > 0); ~np.pad(v > 0, 1); ~np.block([v > 0, w > 0])
+    np.diff(v, 0, prepend=1); np.insert(np.arange(3), 1, 3 * s); np.linalg.solve(f4(A), p)
+    f4(A) @ p; np.int8(9 * A) @ p; np.linalg.lstsq(f4(B), np.resize(v, 30))[0]
+    np.linalg.lstsq(B.T, v, rcond=0.9)[0]; [a := np.zeros_like(R.T), a.ravel().fill(s), a][2]
+    scipy.special.exprel(1e6 * -abs(v)); scipy.special.gammaln(1e9 * v)
+    scipy.special.beta(200 + s, 300); scipy.special.logsumexp([s, -inf])
 """ + "".join(
     f"I.interp1d({knots}, {values}, {kind!r}, bounds_error=False, fill_value=(7, 8))(v)\n"
     for kind in KINDS
-    for knots, values in [("X", "f4(Y)"), ("f4(X)", "Y"), ("np.arange(-2, 4)", "np.int8(99 * Y / 2)")]
+    for knots, values in [("X", "f4(Y)"), ("f4(X)", "Y"), ("np.arange(-2, 4)", "np.int8(49 * Y)")]
 )
 
 DECLINED = """
@@ -461,9 +468,10 @@ DECLINED = """
     np.searchsorted(w, s); np.interp(s, w, v); scipy.signal.square(v, 2); st.norm.pdf(v, 0, -1)
     scipy.ndimage.convolve(v, K, output=int); scipy.ndimage.convolve(v, K, output=f4)
     np.clip(v, 0, 1, where=w > 0, out=np.zeros(5)); np.quantile(v, 0.3, method='lower')
-    scipy.special.lambertw(v); scipy.special.eval_legendre(-3, v); np.linalg.lstsq(R, q, rcond=0.9)[0]
-    I.BSpline([0, 0, 1, 1, 1], K, 1)(v); I.interp1d(ENDS, Y, fill_value='extrapolate')(v)
-    np.sum(v, dtype=f4); np.linalg.norm(R, 2); scipy.special.logsumexp(v, b=w); st.beta.pdf(v, 2, 3)
+    scipy.special.lambertw(v); scipy.special.eval_legendre(-3, v)
+    np.linalg.lstsq(R, q, rcond=0.9)[0]; I.BSpline([0, 0, 1, 1, 1], K, 1)(v)
+    I.interp1d(ENDS, Y, fill_value='extrapolate')(v); np.sum(v, dtype=f4); np.linalg.norm(R, 2)
+    scipy.special.logsumexp(v, b=w); st.beta.pdf(v, 2, 3)
 """
 
 

@@ -153,9 +153,13 @@ class ArrayMaker(Routine):
 class Helper(Proxy):
     """A function of the user's, which may be called as it is if it is opaque but only of time."""
 
+    __slots__ = ("_copy",)
+
     def __init__(self, adapter: Adapting, function: Any, copy: Any) -> None:
         super().__init__(adapter, function)
         self._copy = copy
+        # What is read from the attributes of the copy, and stored in them, is followed.
+        set_attributes(self, vars(copy))
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         adapter, function = self._adapter, self.__wrapped__

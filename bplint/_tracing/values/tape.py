@@ -55,6 +55,7 @@ class Tape(Recording):
 
     rules: Rules
     reading = NEARBY
+    is_first_try = False  # whether a more thorough recording follows if this one fails
     windowed = False  # whether it holds only for a part of a long table
     indexed = False  # whether it reads a table by a traced index
     catches = False  # whether the user's code has an `except` clause

@@ -150,6 +150,9 @@ class Traced(Value):
             elif self.size <= self.tape.object_limit and (self.dtype != _COMPLEX or not self.ndim):
                 # Not for complex arrays, as .real and .imag are wrong on an array of objects.
                 return self.boxed()
+            elif self.tape.is_first_try:
+                # Even parameters, which would tie the tape to their present numbers.
+                raise self.tape.refuse("a conversion to a plain array")
         if dependence and dtype is not None and dtype.kind in "biu":
             return np.asarray(self.astype(dtype))
         return np.array(self.concrete("a conversion to a plain array"), dtype=dtype, copy=copy)

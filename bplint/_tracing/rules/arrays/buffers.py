@@ -33,8 +33,9 @@ def full_like(
     subok: bool = True,
     shape: Any = None,
 ) -> Any:
-    model = lift(a)
-    model = model if isinstance(model, Traced) else np.asarray(model)
+    model: Any = lift(a)
+    if not isinstance(model, Traced):
+        model = np.asarray(model)
     dtype = model.dtype if dtype is None else dtype
     if order in "KA":
         order = "F" if model.ndim > 1 and model.flags.fnc else "C"

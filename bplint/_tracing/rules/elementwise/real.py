@@ -151,7 +151,8 @@ def finite(x: Any) -> Any:
 
 
 def is_nan(x: Any) -> Any:
-    return ~switch(NONNEGATIVE, x * x + 1)
+    # Not noted as a switch: inner solvers ask this of every value, and no pulse hides behind it.
+    return ~apply(NONNEGATIVE, x * x + 1, boolean=True)
 
 
 UFUNCS: dict[str, Callable[..., Any]] = {

@@ -40,7 +40,7 @@ def _fixed(parameter: Any, x: Any) -> Any:
 
 def _with_value(name: str, series: Any, *arguments: Any) -> Any:
     """A formula for the series, with SciPy's own value where that formula overflows or cancels."""
-    stacked = np.stack(np.broadcast_arrays(*arguments)).astype(float)
+    stacked: Any = np.stack(np.broadcast_arrays(*arguments)).astype(float)
     quiet = np.errstate(all="ignore")(lambda x: getattr(special, name)(*x))
     return apply(Op.ALIAS, callback(BlockKind.VALUES, quiet, stacked, quiet(stacked.value)), series)
 
@@ -103,7 +103,7 @@ def beta(a: Any, b: Any) -> Any:
 
 
 def _moments(k: Any, x: Any) -> Any:
-    """∫ s^(k-1) exp(x s) ds from 0 to 1. Far from zero 1F1 is slow, but the recurrence is stable."""
+    """∫ s^(k-1) exp(x s) ds from 0 to 1. Far from zero 1F1 is slow, and the recurrence stable."""
     is_far = abs(x) > 2 * len(k)
     moments = special.hyp1f1(k, k + 1, np.where(is_far, 0, x)) / k
     if is_far.any():

@@ -32,7 +32,8 @@ def interp1d(table: Any, x: Any) -> Any:
         if not table.bounds_error:
             return axis_first(table(points), axis)
         # Where the table raises, the tape has NaN, and so the real function is asked.
-        values = axis_first(table(points.clip(knots[0], knots[-1])), axis).astype(wide(given))
+        inside = points.clip(knots[0], knots[-1])
+        values: Any = axis_first(table(inside), axis).astype(wide(given))
         values[(points < knots[0]) | (points > knots[-1])] = np.nan
         return values
 
@@ -56,7 +57,8 @@ def interp1d(table: Any, x: Any) -> Any:
         return to_axis(piecewise(x, knots, pieces, *outside), x, axis)
     if not (real[0] and real[-1]):
         return to_axis(_with_jumps_at_its_ends(at, x, knots, pieces, outside), x, axis)
-    return to_axis(piecewise(x, knots, pieces, *outside, _left_at(at, knots, given)), x, axis)
+    below, above = outside
+    return to_axis(piecewise(x, knots, pieces, below, above, _left_at(at, knots, given)), x, axis)
 
 
 def _are_close(a: NDArray[Any], b: NDArray[Any], margin: float) -> bool:
@@ -99,9 +101,10 @@ def _left_at(at: Callable[[Any], Any], knots: NDArray[Any], values: NDArray[Any]
 def _with_jumps_at_its_ends(
     at: Callable[[Any], Any], x: Any, knots: NDArray[Any], pieces: NDArray[Any], outside: Any
 ) -> Any:
-    if outside[0] is None:
+    below, above = outside
+    if below is None:
         raise ValueError("An empty piece cannot be continued.")
     values, ends = np.concatenate([pieces[0], pieces[0, -1:] + pieces[1, -1:]]), at(knots[[0, -1]])
-    inner = piecewise(x, knots, pieces, *outside, _left_at(at, knots, values))
+    inner = piecewise(x, knots, pieces, below, above, _left_at(at, knots, values))
     x = x[(..., *[None] * (pieces.ndim - 2))]
     return np.where(x == knots[0], ends[0], np.where(x == knots[-1], ends[1], inner))

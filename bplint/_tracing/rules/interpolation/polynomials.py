@@ -25,7 +25,7 @@ def piecewise(
     edges[-1] = after(knots[-1])
     first, last = int(below is None), len(knots) + (above is not None)
     if below is not None or above is not None:
-        padded = np.zeros((len(pieces), len(knots) + 1, *pieces.shape[2:]), wide(pieces))
+        padded: Any = np.zeros((len(pieces), len(knots) + 1, *pieces.shape[2:]), wide(pieces))
         padded[:, 1:-1] = pieces
         padded[0, 0], padded[0, -1] = 0 if below is None else below, 0 if above is None else above
         origins, pieces = np.concatenate((knots[:1], knots))[first:last], padded[:, first:last]
@@ -52,7 +52,7 @@ def polynomials(x: Any, edges: NDArray[Any], origins: NDArray[Any], pieces: NDAr
             offset = offset[(..., *[None] * (pieces.ndim - 2))]
         elif not np.isfinite(x.value).all():
             # The logarithm of zero may be looked up, and a constant piece stays constant there.
-            offset = apply(SELECT, offset, 0.0, entries(index, pieces[1:].any(0)))
+            offset = apply(SELECT, offset, 0.0, entries(index, np.count_nonzero(pieces[1:], axis=0)))
         for coefficients in pieces[-2::-1]:
             result = result * offset + entries(index, coefficients)
     return result

@@ -102,6 +102,7 @@ def bspline(spline: Any, x: Any, nu: int = 0, extrapolate: Any = None) -> Any:
 
 
 def _fitpack(spline: Any, x: Any, knots: NDArray[Any], degree: int, nu: int, ext: Any) -> Any:
+    outside: Any
     if ext in (3, "const") and nu:
         # FITPACK holds only the spline itself constant, and continues its derivatives.
         outside = [None, None]

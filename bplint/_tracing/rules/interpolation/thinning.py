@@ -35,8 +35,11 @@ def thinned(tape: Tape, outputs: NDArray[np.float64]) -> NDArray[np.float64]:
     for switch in reversed(switches if len(switches) <= MOST_TABLES else []):
         pieces, size = Pieces(tape.graph, switch, outputs), tape.graph.size
         if pieces.longest >= FEWEST_KNOTS and (replacements := _replacements(tape, pieces)):
-            outputs, added = pieces.replace(*zip(*replacements, strict=True)), tape.graph.size - size
-            tape.switches[:] = [(at + added * (at > switch), *line) for at, *line in tape.switches]
+            outputs = pieces.replace(*zip(*replacements, strict=True))
+            added = tape.graph.size - size
+            tape.switches[:] = [
+                (at + added * (at > switch), file, line) for at, file, line in tape.switches
+            ]
     return outputs
 
 
