@@ -4,7 +4,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport isfinite
 
-from .memory cimport as_doubles, doubles, new_vector
+from .memory cimport as_array, as_doubles, doubles, new_vector
 
 import numpy as np
 
@@ -35,9 +35,8 @@ def real_vector(values):
 
 def is_finite(cnp.ndarray values not None):
     """Whether all of a real or complex array is."""
-    cdef cnp.ndarray array = cnp.PyArray_FROMANY(
-        values, cnp.NPY_CDOUBLE if cnp.PyArray_ISCOMPLEX(values) else cnp.NPY_DOUBLE, 0, 0,
-        cnp.NPY_ARRAY_CARRAY_RO)
+    cdef cnp.ndarray array = as_array(
+        values, cnp.NPY_CDOUBLE if cnp.PyArray_ISCOMPLEX(values) else cnp.NPY_DOUBLE)
     cdef Py_ssize_t i
     for i in range(cnp.PyArray_NBYTES(array) // 8):
         if not isfinite(doubles(array)[i]):
@@ -65,14 +64,10 @@ cdef class AsOdeint:
     The time is a Python float there, with which 1 / t raises at zero.
     """
 
-    cdef readonly object func
-    cdef readonly bint tfirst
-    cdef readonly tuple args
-
     def __cinit__(self, func, bint tfirst, tuple args not None):
         self.func, self.tfirst, self.args = func, tfirst, args
 
     def __call__(self, t, y, *more):
         if type(t) is float64:
             t = <double>t
-        return self.func(*((t, y) if self.tfirst else (y, t)) + self.args + more)
+        return self.func(*((t, y) if self.tfirst else (y, t)) + (self.args + more))

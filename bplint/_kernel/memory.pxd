@@ -1,14 +1,20 @@
 # Allocation and the checks at the border between NumPy arrays and C pointers.
 
 cimport numpy as cnp
-from libc.stdlib cimport calloc, realloc
+from libc.stdlib cimport calloc, malloc, realloc
+from libc.string cimport memset
+
+cdef enum:
+    SMALL_BLOCK = 1024  # bytes; up to here malloc has a cache for each thread, which calloc passes by
 
 
 cdef inline void* zeroed(Py_ssize_t count, size_t size) except NULL:
-    cdef void* block = calloc(count + 1, size)
+    cdef bint is_small = 0 <= count < SMALL_BLOCK and (count + 1) * size < SMALL_BLOCK
+    # Without the spare byte, compilers turn malloc and memset back into calloc.
+    cdef void* block = malloc((count + 1) * size + 1) if is_small else calloc(count + 1, size)
     if block == NULL:
         raise MemoryError(f"Cannot allocate {count * size} bytes.")
-    return block
+    return memset(block, 0, (count + 1) * size) if is_small else block
 
 
 cdef inline int reserve(void* pointer, Py_ssize_t* capacity, Py_ssize_t count,
@@ -25,12 +31,19 @@ cdef inline int reserve(void* pointer, Py_ssize_t* capacity, Py_ssize_t count,
     return 0
 
 
+cdef inline cnp.ndarray as_array(object values, int dtype):
+    if cnp.PyArray_CheckExact(values) and cnp.PyArray_TYPE(values) == dtype and (
+            cnp.PyArray_ISCARRAY_RO(values)):
+        return <cnp.ndarray>values
+    return cnp.PyArray_FROMANY(values, dtype, 0, 0, cnp.NPY_ARRAY_CARRAY_RO)
+
+
 cdef inline cnp.ndarray as_doubles(object values):
-    return cnp.PyArray_FROMANY(values, cnp.NPY_DOUBLE, 0, 0, cnp.NPY_ARRAY_CARRAY_RO)
+    return as_array(values, cnp.NPY_DOUBLE)
 
 
 cdef inline cnp.ndarray as_sized(object values, Py_ssize_t count, int dtype):
-    cdef cnp.ndarray array = cnp.PyArray_FROMANY(values, dtype, 0, 0, cnp.NPY_ARRAY_CARRAY_RO)
+    cdef cnp.ndarray array = as_array(values, dtype)
     if cnp.PyArray_SIZE(array) != count:
         raise ValueError(f"Expected {count} numbers, not {cnp.PyArray_SIZE(array)}.")
     return array

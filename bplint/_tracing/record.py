@@ -4,13 +4,11 @@ from collections.abc import Callable, Sequence
 from enum import IntEnum
 from functools import partial
 from textwrap import shorten
-from types import FunctionType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernel.arguments import AsOdeint
 from .._kernel.tape.graph import Graph, TapeTooLarge
 from .memory import Outlook, examine
 from .quiet import silence
@@ -66,7 +64,7 @@ def record(
     end_silence = silence()
     try:
         paired = y.dtype.kind == "c"
-        graph = Graph(t, parts(y) if paired else y, parameters(args, varying) if varying else ())
+        graph = Graph(t, parts(y) if paired else y, parameters(args, varying) if varying else None)
         tape = Tape(graph, max(depth, _LEAST_DEPTH), _OBJECT_LIMITS[approach])
         tape.reading, tape.is_first_try = reading, not approach
         if approach == _AS_IT_IS:
@@ -76,11 +74,11 @@ def record(
             kind = IndexingAdapter if reading.by_index else Adapter
             adapter = kind(tape, approach == _THOROUGH, handlers)
             tape.rules = Dispatcher(tape, adapter.copy)
-            copies = [_adapted(adapter, fun), *[_adapted(adapter, event) for event in events]]
+            copies = [*map(adapter.adapt_function, functions)]
         if varying:
             given = _with_parameters(tape, adapter, args, varying)
         else:
-            given = adapter.adapt(tuple(args)) if adapter else tuple(args)
+            given = adapter.adapt_each(args) if adapter else tuple(args)
         outputs = _call(tape, copies, given, paired)
         failure, caught = tape.failure or handlers.failure, handlers.caught
         if failure is None and adapter and (graph.n_pins or adapter.may_have_written()):
@@ -147,7 +145,7 @@ def depends_on_history(
         tape.rules, adapter.rehearsing = Dispatcher(tape, adapter.copy), True
         try:
             with np.errstate(all="ignore"):
-                function, given = _adapted(adapter, fun), [adapter.adapt(x) for x in args]
+                function, given = adapter.adapt_function(fun), adapter.adapt_each(args)
                 for time, state in points:
                     result = function(np.float64(time), adapter.result(state.copy()), *given)
                 results.append(np.array(shown(result), dtype=y.dtype))
@@ -167,13 +165,6 @@ def depends_on_history(
 def parameters(args: Sequence[Any], varying: Sequence[int]) -> Any:
     """The real numbers in the arguments at these positions."""
     return np.concatenate([parts(args[i]).ravel() for i in varying]) if varying else ()
-
-
-def _adapted(adapter: Adapter, function: Callable[..., Any]) -> Any:
-    if type(function) is AsOdeint:
-        return AsOdeint(_adapted(adapter, function.func), function.tfirst, function.args)
-    # A library's decorator is copied too, to reach the function inside it.
-    return adapter.copy(function) if type(function) is FunctionType else adapter.adapt(function)
 
 
 def _with_parameters(

@@ -14,9 +14,18 @@ from ..memory cimport as_sized, doubles, new_vector, reserve, zeroed
 
 import numpy as np
 
+cdef extern from "numpy/arrayscalars.h":
+    """
+    static PyObject* new_float64(double x) {
+        PyObject* number = PyArrayScalar_New(Double);
+        if (number) PyArrayScalar_ASSIGN(number, Double, x);
+        return number;
+    }
+    """
+    object float64 "new_float64"(double x)
+
 cnp.import_array()
 
-cdef object float64 = np.float64
 # Below this, numbers lose digits to underflow and no relative accuracy can be asked for.
 cdef double SMALLEST_TOLERANCE = 1e-304
 

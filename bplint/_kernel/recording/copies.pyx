@@ -1,14 +1,25 @@
 """Copies of the user's functions, with globals and closures of their own."""
 
 cimport cython
+from cpython.object cimport PyObject
 
+from ..arguments cimport AsOdeint
 from .values cimport Recording, natively
 
 import builtins
-from types import CellType, CodeType, FunctionType, MethodType
+from types import CellType, MethodType
+
+cdef extern from "Python.h":
+    object PyFunction_New(object code, object namespace)
+    int PyFunction_SetClosure(object function, object cells) except -1
+    PyObject* PyCell_GET(object cell)
+    bint PyCell_Check(object value)
+    bint PyFunction_Check(object value)
+    bint PyMethod_Check(object value)
+    bint PyCode_Check(object value)
 
 cdef dict BUILTINS = vars(builtins)
-cdef object EMPTY_CELL = CellType(), MISSING = object()
+cdef object MISSING = object()
 cdef Py_ssize_t SCANNED = 1000  # items; a longer tuple is left to `Adapter.container`
 
 
@@ -40,6 +51,17 @@ cdef class Copier:
         """What a copied function sees in place of this value."""
         return self.adapted(value)
 
+    def adapt_each(self, values):
+        return tuple([self.adapted(value) for value in values])
+
+    def adapt_function(self, function):
+        """`fun` or an event. A library's decorator is copied too, to reach the function inside."""
+        cdef AsOdeint wrapper
+        if type(function) is AsOdeint:
+            wrapper = function
+            return AsOdeint(self.adapt_function(wrapper.func), wrapper.tfirst, wrapper.args)
+        return self.copied(function, False) if PyFunction_Check(function) else self.adapted(function)
+
     def namespace(self, dict source not None):
         return self.globals_for(source)
 
@@ -48,26 +70,31 @@ cdef class Copier:
 
         A `named` copy is what the user's code finds wherever it refers to the function.
         """
-        if type(function) is MethodType:
+        return self.copied(function, named)
+
+    cdef object copied(self, function, bint named):
+        if PyMethod_Check(function):
             return MethodType(self.copy(function.__func__), self.adapted(function.__self__))
-        code = function.__code__
+        if not PyFunction_Check(function):
+            raise TypeError(f"{function!r} is no Python function.")
+        code, cells = function.__code__, function.__closure__
         if may_catch(code):
             self.notice(code)
+        twin = PyFunction_New(code, self.globals_for(function.__globals__))
         cdef list closure = [], unfilled = []
-        if function.__closure__:
-            for name, cell in zip(code.co_freevars, function.__closure__):
+        if cells:
+            for name, cell in zip(code.co_freevars, cells):
                 key = identity(cell)
                 if name != "__class__" and key not in self.known:
                     self.known[key] = cell, CellType()
                     unfilled.append(self.known[key])
                 closure.append(cell if name == "__class__" else self.known[key][1])
-        twin = FunctionType(code, self.globals_for(function.__globals__), None, None,
-                            tuple(closure))
+            PyFunction_SetClosure(twin, tuple(closure))
         if named:
             # Known before its closure is filled, in case that leads back to it.
             self.known[identity(function)] = function, twin
         for cell, own in unfilled:
-            if cell != EMPTY_CELL:
+            if PyCell_GET(cell):
                 own.cell_contents = self.adapted(cell.cell_contents)
             self.variables.append((cell, own, contents(own)))
         if function.__defaults__:
@@ -82,25 +109,28 @@ cdef class Copier:
 
     def may_have_written(self):
         """False only if no copy has stored anything outside its own locals."""
-        if self.stores:
-            return True
+        for store in self.stores:
+            for _ in store.writes(self.adapt):
+                return True
         for _, own, given in self.variables:
-            if type(own) is CellType:
+            if PyCell_Check(own):
                 if contents(own) is not given:
                     return True
             else:
-                for name, value in own.items():
-                    if given.get(name, MISSING) is not value and not name.startswith("__"):
+                for name, value in (<dict>own).items():
+                    if not has_underscores(name, 2) and (<dict>given).get(name, MISSING) is not value:
                         return True
         return False
 
     def close(self):
         """Clear up, and break the reference cycles, which would keep a large tape alive."""
+        cdef Namespace namespace
         for store in self.stores:
             store.release()
         for namespace in self.namespaces.values():
-            namespace.clear()
-            namespace["__builtins__"], namespace["__import__"] = BUILTINS, builtins.__import__
+            names = <dict>namespace
+            names.clear()
+            names["__builtins__"], names["__import__"] = BUILTINS, BUILTINS["__import__"]
             namespace.read.clear()
         self.known, self.namespaces, self.stores, self.variables = {}, {}, [], []
 
@@ -136,10 +166,11 @@ cdef class Copier:
         if namespace is None:
             namespace = self.namespaces[key] = Namespace.__new__(Namespace)
             namespace.adapter, namespace.source, namespace.read = self, source, {}
-            namespace["__file__"] = source.get("__file__")
+            names = <dict>namespace
+            names["__file__"] = source.get("__file__")
             # The interpreter reads these three without asking __missing__.
-            namespace["__name__"] = source.get("__name__")
-            namespace["__builtins__"], namespace["__import__"] = namespace, namespace.import_module
+            names["__name__"] = source.get("__name__")
+            names["__builtins__"], names["__import__"] = namespace, namespace.import_module
             self.variables.append((source, namespace, namespace.read))
         return namespace
 
@@ -157,7 +188,7 @@ cdef class Namespace(dict):
             raise KeyError(name)
         value = self.source[name] if name in self.source else BUILTINS[name]
         if self.adapter.tape.live:
-            value = self[name] = self.read[name] = self.adapter.adapted(value)
+            value = (<dict>self)[name] = self.read[name] = self.adapter.adapted(value)
         return value
 
     def import_module(self, name, _=None, *args, **kwargs):
@@ -182,7 +213,7 @@ cdef class LibraryView(View):
     """The base of `Library`. It looks into the module first, and not after a failed search."""
 
     def __getattribute__(self, str name):
-        if self._adapter is None or name.startswith("_"):
+        if self._adapter is None or has_underscores(name, 1):
             return object.__getattribute__(self, name)
         return self._adapter.adapted(getattr(self.original, name))
 
@@ -204,14 +235,19 @@ cdef inline object identity(value):
     return <size_t><void*>value
 
 
+cdef inline bint has_underscores(str name, Py_ssize_t count) except -1:
+    """Whether it starts with one, or with two."""
+    return len(name) >= count and name[0] == "_" and name[count - 1] == "_"
+
+
 cdef object contents(cell):
-    return MISSING if cell == EMPTY_CELL else cell.cell_contents
+    return <object>PyCell_GET(cell) if PyCell_GET(cell) else MISSING
 
 
 cdef bint may_catch(code) except -1:
     if code.co_exceptiontable:
         return True
-    for constant in code.co_consts:
-        if type(constant) is CodeType and may_catch(constant):
+    for constant in <tuple>code.co_consts:
+        if PyCode_Check(constant) and may_catch(constant):
             return True
     return False

@@ -193,7 +193,12 @@ cdef class Reals(Real):
     def __getitem__(self, index):
         if form_of(self.tape, self) != ARRAY or not is_basic(index):
             return self.entry(index)
-        found = self.held[index]
+        cdef cnp.ndarray nodes = self.held
+        if type(index) is int and cnp.PyArray_NDIM(nodes) == 1 and cnp.PyArray_ISBEHAVED_RO(
+                nodes) and 0 <= index < cnp.PyArray_DIM(nodes, 0):
+            return scalar(Scalar, self.tape, self.tape.graph.check(
+                (<double*>cnp.PyArray_GETPTR1(nodes, index))[0]))
+        found = nodes[index]
         if type(found) is float64:
             return scalar(Scalar, self.tape, self.tape.graph.check(found))
         return array(self.tape, found)

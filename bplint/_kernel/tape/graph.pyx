@@ -23,6 +23,7 @@ cnp.import_array()
 MAX_NODES = 2**24
 MAX_TERMS = 2**26
 cdef Py_ssize_t node_limit = MAX_NODES, term_limit = MAX_TERMS
+cdef cnp.ndarray NO_NUMBERS = new_vector(0, cnp.NPY_DOUBLE)
 
 
 class TapeTooLarge(Exception):
@@ -41,10 +42,11 @@ cdef inline int bucket(uint64_t key) noexcept:
 cdef class Graph:
     """A tape whose inputs have the values `t`, `state` and `parameters`."""
 
-    def __cinit__(self, double t, state, parameters=()):
-        cdef cnp.ndarray y = as_doubles(state), p = as_doubles(parameters)
+    def __cinit__(self, double t, state, parameters=None):
+        cdef cnp.ndarray y = as_doubles(state)
+        cdef cnp.ndarray p = NO_NUMBERS if parameters is None else as_doubles(parameters)
         cdef int i
-        self.make_room(cnp.PyArray_SIZE(y) + cnp.PyArray_SIZE(p) + 64, 0)
+        self.make_room(cnp.PyArray_SIZE(y) + cnp.PyArray_SIZE(p) + 16, 0)
         self.n_states, self.n_parameters = cnp.PyArray_SIZE(y), cnp.PyArray_SIZE(p)
         self.payloads = []
         self.values[self.append(ops.CONSTANT, 0, 0, 0, 0)] = 0
@@ -261,7 +263,8 @@ cdef class Graph:
 
     cdef int append(self, int op, int a, int b, int c, int flags) except -1:
         """Add a node with its value. One that depends on nothing becomes a constant."""
-        self.make_room(1, 0)
+        if self.size >= min(self.node_room, self.value_room, node_limit) or self.outputs != NULL:
+            self.make_room(1, 0)
         cdef Node* node = &self.nodes[self.size]
         if ops.is_switch(op) and flags & VARIES:
             flags = flags & ~VARIES | JUMPS
