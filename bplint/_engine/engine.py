@@ -45,21 +45,22 @@ class Engine:
     ) -> None:
         self.problem, self.settings = problem, settings
         summation, limits, recurrence = settings.summation, settings.limits, settings.recurrence
-        paired = y.dtype.kind == "c"
-        self.form = (y.size, paired, summation.n_nodes)
+        order, degree, n_nodes, separate, automatic = summation
+        rtol, atol, residual_tol, first_step, min_step, max_step, max_steps = limits
+        n, paired = len(y), y.itemsize > 8
+        self.form = (n, paired, n_nodes)
         step = Step(
-            problem.plain, problem.convert,
-            y.size * (1 + paired), paired, limits.rtol, limits.atol, limits.residual_tol or 0,
+            problem.plain, problem.convert, 2 * n if paired else n, paired, rtol, atol,
+            residual_tol or 0.0,
         )  # fmt: skip
         stepper = self.stepper = Stepper(
-            step, gauss_laguerre(summation.n_nodes), summation.order, summation.degree,
-            summation.separate, settings.stages, limits.first_step or 0,
-            limits.min_step, limits.max_steps or math.inf,
-            recurrence and partial(by_hand.expand, recurrence, summation.order),
+            step, gauss_laguerre(n_nodes), order, degree, separate, settings.stages,
+            first_step or 0.0, min_step, max_steps or math.inf,
+            recurrence and partial(by_hand.expand, recurrence, order),
         )  # fmt: skip
         self.aim, self.state = stepper.aim, stepper.current
         step.one_root = one_root
-        stepper.chooses_degree = summation.automatic
+        stepper.chooses_degree = automatic
         if problem.variation is None:
             given = problem.recordings, summation.order, problem.args, limits
             tapes = None if recurrence else Tapes(*given)
@@ -73,12 +74,12 @@ class Engine:
 
         # The first call is a plain one, so that the user's own errors come with plain numbers.
         f = step.first_call(t, y)
-        stepper.aim(t, y, t_bound, limits.max_step)
+        stepper.aim(t, y, t_bound, max_step)
         if recurrence is not None:
-            by_hand.check_first_term(recurrence, t, y, f, limits.residual_tol or 1e-9)
+            by_hand.check_first_term(recurrence, t, y, f, residual_tol or 1e-9)
         else:
             self.source.load(t, stepper.current())
-            if summation.automatic and one_root and tapes and tapes.recordings.obstacle:
+            if automatic and one_root and tapes and tapes.recordings.obstacle:
                 # Nothing keeps two roots of an opaque event apart but the length of the steps.
                 stepper.limit_order(default_order(limits, MAX_SIZE, False))
 
@@ -116,7 +117,8 @@ class Engine:
 
     def work(self) -> tuple[int, int, int]:
         """Calls of `fun`, Jacobians and factorisations."""
-        return self.stepper.step.nfev, *self.stiffness.work()
+        njev, nlu = self.stiffness.work()
+        return self.stepper.step.nfev, njev, nlu
 
     def statistics(self) -> dict[str, Any]:
         steps, rejections, switches = self.stepper.counts

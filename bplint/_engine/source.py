@@ -1,7 +1,6 @@
 """Keeps a stepper supplied with the right tape: after a switch, a mismatch, or chattering."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from .._kernel.series.program import Program
 from .._kernel.stepping.stepper import Outcome, Stepper
 from .._kernel.tape.graph import TapeTooLarge
-from .._tracing.memory import Outlook, Pending
+from .._tracing.memory import SETTLED, Pending
 from .._tracing.record import depends_on_history
 from .._tracing.values.places import definition
 from .._tracing.values.tape import Place, Remembers, Untraceable
@@ -47,7 +46,7 @@ class Source:
         self.recorded_at: float | None = None  # the start of the step that recorded the tape
         # While sliding: the directions across each surface, and where the last began.
         self.normals: list[NDArray[np.float64]] = []
-        self.slides: deque[float] = deque(maxlen=MAX_RESTARTS)
+        self.slides: tuple[float, ...] = ()
         self.switch_place: Place | None = None
         self.steps_off_tape = 0  # while there was one
         self.sampled_after: int | None = None  # the steps taken before the tapes were given up
@@ -76,7 +75,7 @@ class Source:
         tapes, stepper = self.tapes, self.stepper
         assert tapes is not None
         self.normals = []
-        tapes.outlook = Outlook(stepper.t_bound, creeping)
+        tapes.outlook = stepper.t_bound, creeping
         try:
             self.program = self.settled(tapes, t, y)
         except Untraceable as reason:
@@ -115,7 +114,7 @@ class Source:
     def settled(self, tapes: Tapes, t: float, y: NDArray[Any]) -> Program:
         """The program for (t, y), once further calls there would change nothing."""
         program, calls = tapes.at(t, y), 0
-        while tapes.pending is not Pending.NOTHING:
+        while tapes.pending is not SETTLED:
             calls += 1
             if calls > MAX_CALLS[tapes.pending]:
                 raise Remembers("memory", definition(tapes.recordings.fun))
@@ -304,7 +303,7 @@ class Source:
             self.switch_place = tapes.tape.place_of_switch(stepper.last_switch)
         before, after = stepper.position(), stepper.trial_end()
         points = Point(before[0], before[1].view(float)), Point(after[0], after[1].view(float))
-        self.slides.append(stepper.t)
+        self.slides = *self.slides[1 - MAX_RESTARTS :], stepper.t
         if len(self.slides) == MAX_RESTARTS and (
             abs(stepper.t - self.slides[0]) < 1e-4 * stepper.planned_step
         ):

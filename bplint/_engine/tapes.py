@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._kernel.series.program import Program
 from .._kernel.tape.graph import TapeTooLarge
-from .._tracing.memory import Outlook, Pending
+from .._tracing.memory import NO_OUTLOOK, SETTLED, Pending
 from .._tracing.record import Approach, parameters, record
 from .._tracing.stand_ins.stores import same
 from .._tracing.values.places import definition
@@ -40,7 +40,7 @@ class Recordings:
     ) -> None:
         self.fun, self.events, self.varying = fun, events, varying
         self.obstacle: str | None = None  # why the events are not on the tapes
-        self.approach = Approach.STAND_INS
+        self.approach = _APPROACHES[0]
         self.tapes: list[Tape] = []
 
 
@@ -59,7 +59,7 @@ class Tapes:
         self.programs: dict[Tape, Program] = {}
         self.tape: Tape | None = None
         self.fresh = False  # whether the last tape was recorded at the point it was asked for
-        self.outlook, self.tables = Outlook(), TableReading(limits)
+        self.outlook, self.tables = NO_OUTLOOK, TableReading(limits)
         self.stores = False  # whether `fun` has been seen to write to the user's objects
 
     def drop_stale(self) -> bool:
@@ -75,7 +75,7 @@ class Tapes:
     @property
     def pending(self) -> Pending:
         """What a plain call must settle before the last tape can serve."""
-        return self.tape.memory.pending if self.tape and self.tape.memory else Pending.NOTHING
+        return self.tape.memory.pending if self.tape and self.tape.memory else SETTLED
 
     def at(self, t: float, y: NDArray[Any]) -> Program:
         """The program for the branch through (t, y), or else Untraceable."""
@@ -92,14 +92,14 @@ class Tapes:
         except (TapeTooLarge, MemoryError) as error:
             raise Untraceable(f"its size ({error})", definition(self.recordings.fun)) from error
         self.fresh = True
-        if self.pending is not Pending.NOTHING:
+        if self.pending is not SETTLED:
             return program
         # The list is replaced, never changed, as other threads may be reading it.
-        kept = [old for old in known[: KEPT - 1] if old in self.programs]
-        while sum(old.graph.size for old in kept) > KEPT_NODES:
-            kept.pop()
-        self.recordings.tapes = [tape, *kept]
-        self.programs = {old: self.programs[old] for old in kept} | {tape: program}
+        kept, nodes = {tape: program}, 0
+        for old in known[: KEPT - 1]:
+            if old in self.programs and (nodes := nodes + old.graph.size) <= KEPT_NODES:
+                kept[old] = self.programs[old]
+        self.recordings.tapes, self.programs = [*kept], kept
         return program
 
     def record(self, t: float, y: NDArray[Any]) -> Tape:
@@ -123,7 +123,7 @@ class Tapes:
         shared = self.recordings
         reason = None
         for approach in _APPROACHES[shared.approach :]:
-            if approach == Approach.AS_IT_IS and self.stores:
+            if self.stores and approach == Approach.AS_IT_IS:
                 break  # it would work on the user's own objects
             try:
                 tape = self.record_as(t, y, approach, self.tables.plain)

@@ -1,7 +1,6 @@
 """What BorelPadeLaplace and Taylor share: the engine behind SciPy's interface."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +23,20 @@ _FRESH = {
     for name, value in vars(OdeSolver(None, 0.0, [0.0], 1.0, False)).items()
     if not callable(value) and name not in ("nfev", "njev", "nlu")
 }
+
+
+def _count(index: int, doc: str) -> Any:
+    """The engine keeps the counts. To copy them at each step would cost as much as a small step."""
+
+    def get(self: "SeriesSolver") -> int:
+        return self._earlier_work[index] + (self._is_started and self._engine.work()[index])
+
+    def put(self: "SeriesSolver", value: int) -> None:
+        earlier = list(self._earlier_work)
+        earlier[index] += value - get(self)
+        self._earlier_work = earlier
+
+    return property(get, put, doc=doc)
 
 
 class SeriesSolver(OdeSolver):
@@ -62,18 +75,9 @@ class SeriesSolver(OdeSolver):
             if events:
                 self._zeros = Zeros(type(self))
 
-    # The engine keeps the counts. To copy them at each step would cost as much as a small step.
-    def _count(self, index: int) -> int:
-        return self._earlier_work[index] + (self._is_started and self._engine.work()[index])
-
-    def _set_count(self, value: int, index: int) -> None:
-        earlier = list(self._earlier_work)
-        earlier[index] += value - self._count(index)
-        self._earlier_work = earlier
-
-    nfev = property(partial(_count, index=0), partial(_set_count, index=0), doc="Calls of `fun`.")
-    njev = property(partial(_count, index=1), partial(_set_count, index=1), doc="Jacobians.")
-    nlu = property(partial(_count, index=2), partial(_set_count, index=2), doc="Factorisations.")
+    nfev = _count(0, "Calls of `fun`.")
+    njev = _count(1, "Jacobians.")
+    nlu = _count(2, "Factorisations.")
 
     def fun(self, t: float, y: NDArray[Any]) -> NDArray[Any]:
         self.nfev += 1

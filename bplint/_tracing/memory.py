@@ -8,7 +8,7 @@
 import math
 from collections.abc import Callable
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,11 +34,11 @@ class Pending(Enum):
     RESULT = 2
 
 
-class Outlook(NamedTuple):
-    """Where the solve is going. If `creeping`, a latch has been firing at every instant."""
+SETTLED = Pending.NOTHING  # to look a member up takes as long as a small step
 
-    t_bound: float = math.inf
-    creeping: bool = False
+# Where the solve is going, and whether a latch has been firing at every instant.
+Outlook = tuple[float, bool]
+NO_OUTLOOK: Outlook = math.inf, False
 
 
 class Memory:
@@ -117,15 +117,15 @@ class _NextCalls:
             del tape.switches[count:]
 
     def judge(self, memory: Memory, outlook: Outlook) -> bool:
-        changes = self.changes.values()
+        changes, (t_bound, creeping) = self.changes.values(), outlook
         moved = [write for write in changes if not same(write.old, write.new)]
-        if not outlook.creeping and any(w.key is not END or not w.varies for w in moved):
+        if not creeping and any(w.key is not END or not w.varies for w in moved):
             memory.pending = self.repeat()
             if memory.pending is not Pending.NOTHING:
                 return False
         if not any(write.varies for write in changes):
             return False
-        instant = self.instant(outlook.t_bound)
+        instant = self.instant(t_bound)
         outputs = self.at(self.point + instant)
         if outputs is None:
             return False
@@ -140,10 +140,10 @@ class _NextCalls:
             outputs = self.at(self.point - instant)
             if outputs is not None and self.rehearsal.recalls(outputs):
                 return True
-        if math.isinf(outlook.t_bound) or not any(write.key is END for write in changes):
+        if math.isinf(t_bound) or not any(write.key is END for write in changes):
             return False
         # A history may be read only once a delay has passed.
-        outputs = self.at(np.append(outlook.t_bound, self.point[1:]))
+        outputs = self.at(np.append(t_bound, self.point[1:]))
         return outputs is not None and self.rehearsal.recalls(outputs)
 
     def repeat(self) -> Pending:

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernel.recording.quiet import Silence
 from .._kernel.tape.graph import Graph, TapeTooLarge
-from .memory import Outlook, examine
-from .quiet import silence
+from .memory import NO_OUTLOOK, Outlook, examine
 from .rules.dispatch import Dispatcher
 from .rules.interpolation.thinning import thinned
 from .stand_ins.adapter import Adapter
 from .stand_ins.columns import IndexingAdapter
 from .stand_ins.handlers import Handlers
 from .stand_ins.stores import Argument
-from .values.array import FLOAT, nodes_of, wrap
+from .values.array import nodes_of, wrap
 from .values.places import definition, place_of
 from .values.tape import NEARBY, Reading, Remembers, Tape, Untraceable
 from .values.traced import parts, shown
@@ -36,12 +36,9 @@ class Approach(IntEnum):
 _OBJECT_LIMITS = (40, 2000, 2000)
 _LEAST_DEPTH = 9  # a program with switches expands this far, whatever the order of the method
 _THOROUGH, _AS_IT_IS = Approach.THOROUGH, Approach.AS_IT_IS
-_NO_OUTLOOK = Outlook()
 _SETTLED = 1e-6  # a share of the rates that an inner solver's first guess does not move
 
 
-# The plain calls of `fun` give the user's own floating-point warnings.
-@np.errstate(all="ignore")
 def record(
     fun: Callable[..., Any],
     t: float,
@@ -51,7 +48,7 @@ def record(
     events: Sequence[Callable[..., Any]] = (),
     args: Sequence[Any] = (),
     varying: Sequence[int] = (),
-    outlook: Outlook = _NO_OUTLOOK,
+    outlook: Outlook = NO_OUTLOOK,
     reading: Reading = NEARBY,
 ) -> Tape:
     """Record `fun(t, y, *args)` and the events, or raise Untraceable.
@@ -61,7 +58,7 @@ def record(
     tape = adapter = None
     handlers, functions = Handlers(), [fun, *events]
     failure: Untraceable | None = None
-    end_silence = silence()
+    silence = Silence()
     try:
         paired = y.dtype.kind == "c"
         graph = Graph(t, parts(y) if paired else y, parameters(args, varying) if varying else None)
@@ -99,10 +96,11 @@ def record(
             failure.__cause__ = error
     finally:
         handlers.stop()
-        end_silence()
+        silence.end()
         if adapter is not None:
             if failure is not None:
-                failure.stores = bool(adapter.writes())
+                with np.errstate(all="ignore"):
+                    failure.stores = bool(adapter.writes())
             adapter.close()
         if tape is not None:
             tape.live = False
@@ -115,6 +113,7 @@ def record(
     return tape
 
 
+@np.errstate(all="ignore")
 def _caught_in_plain_calls(
     functions: list[Callable[..., Any]], t: float, y: NDArray[Any], args: Sequence[Any]
 ) -> Handlers:
@@ -141,21 +140,20 @@ def depends_on_history(
     for points in ([end], [detour, end]):
         tape = Tape(Graph(t, parts(y)), _LEAST_DEPTH, _OBJECT_LIMITS[Approach.THOROUGH])
         adapter = Adapter(tape, True, handlers := Handlers())
-        end_silence = silence()
+        silence = Silence()
         tape.rules, adapter.rehearsing = Dispatcher(tape, adapter.copy), True
         try:
-            with np.errstate(all="ignore"):
-                function, given = adapter.adapt_function(fun), adapter.adapt_each(args)
-                for time, state in points:
-                    result = function(np.float64(time), adapter.result(state.copy()), *given)
-                results.append(np.array(shown(result), dtype=y.dtype))
-                if not any(w.read for w in adapter.writes().values()):
-                    return False
+            function, given = adapter.adapt_function(fun), adapter.adapt_each(args)
+            for time, state in points:
+                result = function(np.float64(time), adapter.result(state.copy()), *given)
+            results.append(np.array(shown(result), dtype=y.dtype))
+            if not any(w.read for w in adapter.writes().values()):
+                return False
         except Exception:
             return False
         finally:
             handlers.stop()
-            end_silence()
+            silence.end()
             adapter.close()
             tape.live = False
             del tape.rules
@@ -195,13 +193,12 @@ def _call(
     inputs: NDArray[np.float64] | None = None,
 ) -> NDArray[np.float64]:
     """The nodes of the rates and the events. A rehearsal gives other `inputs` for t and y."""
-    result, size = tape.run(functions[0], args, paired, inputs), tape.graph.n_states
+    result = tape.run(functions[0], args, paired, inputs)
     if tape.left_in_state is not None and inputs is None:
         tape.writes_state = tape.graph.dependence(tape.left_in_state)
-    outputs = nodes_of(tape, result)
-    if paired or type(outputs) is not np.ndarray or outputs.dtype != FLOAT or outputs.size != size:
-        outputs = _rates(np.asarray(outputs), size, paired)
-    outputs = outputs.flatten()
+    outputs = None if paired else tape.nodes_of_rates(result)
+    if outputs is None:
+        outputs = _rates(np.asarray(nodes_of(tape, result)), tape.graph.n_states, paired).flatten()
     for event in functions[1:]:
         outputs = np.append(outputs, _event(nodes_of(tape, tape.run(event, args, paired, inputs))))
         tape.event_writes_state |= tape.left_in_state is not None and inputs is None

@@ -225,6 +225,7 @@ def classes_that_are_inspected():
     class Bolus(Law):
         rate = staticmethod(pulse)
 
+    Law.only_kind = Bolus  # a base refers to its subclasses only weakly
     return lambda t: sum(
         kind().rate(t) for kind in (Law, *Law.__subclasses__()) if not inspect.isabstract(kind)
     )

@@ -73,6 +73,15 @@ cdef class Recording:
         self.left_in_state = nodes if is_written else None
         return result
 
+    def nodes_of_rates(self, result):
+        """A new vector of the nodes, if this is plainly a real for each state. Else None."""
+        if type(result) is list or type(result) is tuple:
+            return self.nodes_of_scalars(result) if len(result) == self.graph.n_states else None
+        if form_of(self, result) == ARRAY and (
+                cnp.PyArray_SIZE((<Value>result).held) == self.graph.n_states):
+            return cnp.PyArray_Flatten((<Value>result).held, cnp.NPY_CORDER)
+        return None
+
     def nodes_of_scalars(self, items, bint any_traced=False):
         """The nodes of a list or a tuple of real scalars, or else None.
 
