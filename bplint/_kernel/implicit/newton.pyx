@@ -105,7 +105,7 @@ cdef inline void predict(Newton newton) noexcept nogil:
     """Continue the polynomial of the last step, which ended where this one starts."""
     cdef double start = (newton.step.start.t - newton.origin) / newton.unit
     cdef double[OCTET] theta
-    cdef double[OCTET] value
+    cdef double[OCTET] value = [0] * 8  # or GCC takes filling half of it for reading the rest
     cdef double* z
     cdef Py_ssize_t i
     cdef int k

@@ -79,7 +79,7 @@ cdef void mark_operands(Graph graph, Node node, int* marks) noexcept:
 cdef wide run(Stages stages, int count) except -1 nogil:
     cdef double* values = stages.values
     cdef double* result
-    cdef double[OCTET] total
+    cdef double[OCTET] total = [0] * 8  # or GCC takes filling half of it for reading the rest
     cdef const Instruction* next
     cdef Py_ssize_t i, j, a, b
     for i in range(stages.n_code):

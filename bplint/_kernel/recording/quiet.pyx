@@ -22,7 +22,7 @@ cdef tuple NO_ERRORS = tuple(Context().run(np.errstate(all="ignore")(copy_contex
 cdef class Silence:
     """It lasts until `end`. In a filter of warnings, it matches any message of its thread."""
 
-    cdef long thread
+    cdef unsigned long thread
     cdef object catcher, entry
     cdef list filters, tokens
 
