@@ -474,6 +474,19 @@ DECLINED = """
     scipy.special.logsumexp(v, b=w); st.beta.pdf(v, 2, 3)
 """
 
+# Before this version the library refuses the case itself, or converts its operand to plain numbers.
+SINCE = {
+    ("scipy.linalg.inv", "f(np.stack([M, N]))"): (scipy, "1.16.0"),
+    (None, "(S * s + S / r) @ v"): (scipy, "1.14.0"),
+    (None, "np.clip(v, min=0, max=1)"): (np, "2.1.0"),
+}
+
+
+def skip_if_too_old(row, expression):
+    if (row, expression) in SINCE:
+        library, version = SINCE[row, expression]
+        pytest.importorskip(library.__name__, minversion=version)
+
 
 def expressions(text):
     return [part.strip() for part in text.replace("\n", ";").split(";") if part.strip()]
@@ -529,17 +542,20 @@ def test_every_row_has_a_case():
 
 @pytest.mark.parametrize(("row", "expression"), LISTED)
 def test_row(row, expression):
+    skip_if_too_old(row, expression)
     # A matrix that loses rank is left to the real function.
     check(expression, routine(row), may_be_nan=row.endswith(("pinv", "lstsq")))
 
 
 @pytest.mark.parametrize("expression", expressions(OTHERS))
 def test_without_a_row(expression):
+    skip_if_too_old(None, expression)
     check(expression)
 
 
 @pytest.mark.parametrize("expression", expressions(AWKWARD))
 def test_awkward_arguments(expression):
+    skip_if_too_old(None, expression)
     check_domain(function_of(expression), [*POINTS[:3], *HARD], entrywise=False)
     check_values(function_of(expression), POINTS[:1])
 

@@ -36,10 +36,10 @@ def radau_nodes(stages: int) -> Array:
     """The roots of P_s - P_(s-1), mapped to (0, 1]."""
     series = np.zeros(stages + 1)
     series[-2:] = -1, 1
-    x = legendre.legroots(series)
+    x = legendre.legroots(series).real
     x -= legendre.legval(x, series) / legendre.legval(x, legendre.legder(series))
     x[-1] = 1
-    return np.asarray((x + 1) / 2)
+    return np.asarray((x + 1) / 2, float)
 
 
 def differentiation(points: Array) -> Array:

@@ -45,7 +45,10 @@ def interp1d(table: Any, x: Any) -> Any:
     offsets = (probes - knots[:-1][real]).reshape((-1,) + (1,) * (given.ndim - 1))
     margin = 1e-12 * np.nanmax(abs(given))
     # Differences may have been rounded to single precision, as the table is.
-    for pieces in (straight(table.x, given), straight(knots, given.astype(wide(given)))):
+    exact = straight(knots, given.astype(wide(given)))
+    rounding = (widths / np.where(real, np.diff(table.x), 1)).reshape(-1, *offsets.shape[1:])
+    # Recent versions of SciPy divide both values by the width, and older ones their difference.
+    for pieces in (straight(table.x, given), exact, exact * rounding):
         if _are_close(pieces[0, real] + pieces[1, real] * offsets, seen, margin):
             break
     else:
@@ -84,7 +87,8 @@ def _recognised(
     """The knots and pieces of the interpolating spline that has the values `seen`."""
     from scipy.interpolate import make_interp_spline
 
-    for degree in range(1, min(6, len(knots))):
+    # Degree 4 comes last, as older versions of SciPy refuse it.
+    for degree in [k for k in (1, 2, 3, 5, 4) if k < len(knots)]:
         spline = make_interp_spline(knots, values, degree)
         if _are_close(spline(probes), seen, margin):
             return np.unique(spline.t), expansions(spline, np.unique(spline.t), degree, 0)
