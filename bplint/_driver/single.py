@@ -90,7 +90,7 @@ def solve(
         series : {'traced', 'recurrence', 'sampled'}
             Where the series came from at the end.
         sampled_steps : int
-            The steps that took their rates from plain calls of `fun`, for want of a tape.
+            The steps that took their rates from plain calls of `fun`, and not from a tape.
         switches : int
             The steps that ended at a switch.
         implicit_steps, stiff_time : int, float

@@ -12,6 +12,7 @@ from .._quadrature import gauss_laguerre
 from . import by_hand
 from .failures import explain
 from .laplace_sum import LaplaceSum
+from .plain_steps import PlainSteps
 from .problem import Problem
 from .settings import MAX_SIZE, Settings, default_order
 from .singular.leaps import leap
@@ -33,6 +34,8 @@ class Engine:
     there, and `advance`. It reads `t`, `state()`, `last_sum`, `work` and `statistics`. `stepper`
     and `source` are for this package.
     """
+
+    plain_steps: PlainSteps | None = None
 
     def __init__(
         self,
@@ -65,6 +68,8 @@ class Engine:
             given = problem.recordings, summation.order, problem.args, limits
             tapes = None if recurrence else Tapes(*given)
             self.source = Source(stepper, tapes, problem.warn)
+            if tapes:
+                tapes.may_decline = summation.automatic
         else:
             self.source = VariedSource(stepper, problem, problem.variation, limits, t_bound - t)
             tapes = self.source.tapes
@@ -88,6 +93,10 @@ class Engine:
         source, stepper = self.source, self.stepper
         if source.normals:
             source.check_sliding()
+        if source.declined:
+            self.plain_steps = self.plain_steps or PlainSteps(source, self.settings.limits)
+            if self.plain_steps.take():
+                return None
         if (source.noisy or stepper.monitor.stiff) and self.stiffness.step():
             return None
         outcome = stepper.take()

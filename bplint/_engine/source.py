@@ -18,7 +18,7 @@ from .._warnings import TracingWarning
 from .singular.edges import with_chords
 from .sliding import CannotSlide, Point, blend
 from .state_writes import StateWrites
-from .tapes import Tapes, described
+from .tapes import Tapes, Unprofitable, described
 
 MAX_CHANGES = 1000  # of tape, within one step
 MAX_RESTARTS = 100  # of a sliding motion, within next to no time
@@ -30,7 +30,9 @@ LASTING_STEPS, LASTING_SHARE = 30, 1e-3
 
 
 class Source:
-    """`program` is the tape in use. It is None for a recurrence, and once `fun` is sampled."""
+    """`program` is the tape in use. It is None for a recurrence, and while `fun` is called."""
+
+    declined = False  # whether plain steps stand in for a tape that would cost more
 
     def __init__(
         self, stepper: Stepper, tapes: Tapes | None, warn: Callable[[str, type[Warning]], None]
@@ -80,7 +82,10 @@ class Source:
             self.program = self.settled(tapes, t, y)
         except Untraceable as reason:
             self.sample(reason)
+        except Unprofitable:
+            self.declined, tapes.tape = True, None
         else:
+            self.declined = False
             stepper.use(self.program)
             self.recorded_at = stepper.t if tapes.fresh else None
             assert tapes.tape is not None
@@ -90,6 +95,11 @@ class Source:
                 self.spares_state = True
             elif self.watch_state(tapes, tapes.tape.writes_state):
                 stepper.step.first_call(t, y)
+
+    def insist_on_tape(self) -> None:
+        assert self.tapes is not None
+        self.tapes.may_decline = False
+        self.load(self.stepper.t, self.stepper.current())
 
     def warn_of_event(self) -> None:
         """solve_ivp hands an event the state itself, so there the write is kept."""
@@ -259,6 +269,7 @@ class Source:
         stepper, tapes = self.stepper, self.tapes
         assert tapes is not None
         self.kind, self.tapes, self.program, self.normals = "sampled", None, None, []
+        self.declined = False
         stepper.use(None)
         self.sampled_after = stepper.counts[0]
         t, y = stepper.t, stepper.current()

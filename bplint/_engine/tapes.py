@@ -9,17 +9,24 @@ from numpy.typing import NDArray
 
 from .._kernel.series.program import Program
 from .._kernel.tape.graph import TapeTooLarge
+from .._kernel.tape.pairs import is_smooth_in_pairs
 from .._tracing.memory import NO_OUTLOOK, SETTLED, Pending
 from .._tracing.record import Approach, parameters, record
 from .._tracing.stand_ins.stores import same
 from .._tracing.values.places import definition
 from .._tracing.values.tape import Reading, Remembers, Tape, Untraceable
-from .settings import Limits
+from .settings import Limits, digits
 from .table_reading import TableReading
 
 _APPROACHES = tuple(Approach)
 KEPT = 16  # branches
 KEPT_NODES = 2**20  # in all of them but the latest
+BULKY = 20_000  # nodes, whose series no longer fit the faster caches
+FEW_DIGITS = 17  # factors of e in accuracy, up to which such series do not repay their cost
+
+
+class Unprofitable(Exception):
+    """Plain steps serve better than the tape would."""
 
 
 def described(reason: Untraceable) -> str:
@@ -46,6 +53,8 @@ class Recordings:
 
 class Tapes:
     """Finds, or records, the tape that holds at a point of one solution."""
+
+    may_decline = False  # whether `at` may raise Unprofitable. The first program ends that.
 
     def __init__(
         self,
@@ -88,7 +97,10 @@ class Tapes:
                     self.tape, self.fresh = tape, False
                     return self.programs[tape]
             tape = self.tape = self.record(t, y)
-            program = Program(tape.graph, self.order)
+            if tape.graph.size > BULKY and self.may_decline and self.is_unprofitable(tape):
+                self.fresh = True
+                raise Unprofitable
+            program, self.may_decline = Program(tape.graph, self.order), False
         except (TapeTooLarge, MemoryError) as error:
             raise Untraceable(f"its size ({error})", definition(self.recordings.fun)) from error
         self.fresh = True
@@ -101,6 +113,14 @@ class Tapes:
                 kept[old] = self.programs[old]
         self.recordings.tapes, self.programs = [*kept], kept
         return program
+
+    def is_unprofitable(self, tape: Tape) -> bool:
+        """Plain steps see no switch, pulse or event on the tape, so it must have none."""
+        limits, shared = self.tables.limits, self.recordings
+        if not limits or limits.residual_tol or digits(limits.rtol, None) > FEW_DIGITS:
+            return False
+        is_watched = shared.events or shared.varying or tape.writes_state is not None
+        return not is_watched and self.pending is SETTLED and is_smooth_in_pairs(tape.graph)
 
     def record(self, t: float, y: NDArray[Any]) -> Tape:
         reading = self.tables.next_after(self.tape)

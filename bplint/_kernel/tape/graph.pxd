@@ -15,6 +15,7 @@ cdef enum:
     TIME = 1
     FIRST_STATE = 2
     MEMO_SIZE = 1024
+    BULK = 64         # elements, from which NumPy's time for an operation is not all overhead
 
 
 cdef struct Node:
@@ -44,6 +45,7 @@ cdef class Graph:
     cdef Py_ssize_t node_room, value_room, term_room, pin_room, table_room, block_room
     cdef Py_ssize_t work_size
     cdef list payloads
+    cdef int n_in_bulk       # nodes of elementwise operations on long arrays
     cdef int[MEMO_SIZE] memo
 
     cdef int check(self, double index) except -1

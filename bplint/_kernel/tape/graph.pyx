@@ -87,7 +87,7 @@ cdef class Graph:
             as_doubles(a), as_doubles(b), as_doubles(c))
         self.make_room(each.size, 0)
         cdef cnp.ndarray result = cnp.PyArray_EMPTY(each.nd, each.dimensions, cnp.NPY_DOUBLE, 0)
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, before = self.size
         for i in range(each.size):
             doubles(result)[i] = self.node(
                 op,
@@ -95,6 +95,8 @@ cdef class Graph:
                 self.check((<double*>cnp.PyArray_MultiIter_DATA(each, 1))[0]),
                 self.check((<double*>cnp.PyArray_MultiIter_DATA(each, 2))[0]))
             cnp.PyArray_MultiIter_NEXT(each)
+        if each.size >= BULK:
+            self.n_in_bulk += self.size - before
         return result
 
     def sums(self, starts, operands, weights):

@@ -61,7 +61,7 @@ def same(a: Any, b: Any) -> bool:
     if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
         return a.shape == b.shape and a.tobytes() == b.tobytes()
     if type(a) is type(b) and type(a) in (list, tuple):
-        return len(a) == len(b) and all(map(same, a, b))
+        return len(a) == len(b) and (all(map(is_, a, b)) or all(map(same, a, b)))
     if type(a) is type(b) is dict:
         return same(list(a.items()), list(b.items()))
     return False
@@ -175,6 +175,8 @@ class Items(Store):
         if WHOLE in ignored:
             return None
         items = self.owner.values() if isinstance(self.owner, dict) else self.owner
+        if not ignored:
+            return list(items)
         kept = islice(items, len(self.before) if END in ignored else None)
         return [item for i, item in enumerate(kept) if i not in ignored]
 

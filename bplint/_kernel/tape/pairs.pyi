@@ -1,0 +1,3 @@
+from .graph import Graph
+
+def is_smooth_in_pairs(graph: Graph) -> bool: ...
