@@ -12,7 +12,7 @@ from .._quadrature import gauss_laguerre
 from . import by_hand
 from .failures import explain
 from .laplace_sum import LaplaceSum
-from .plain_steps import PlainSteps
+from .other_solver import PlainSteps
 from .problem import Problem
 from .settings import MAX_SIZE, Settings, default_order
 from .singular.leaps import leap

@@ -6,6 +6,7 @@ against the real function work as they do for its own steps.
 
 import inspect
 import math
+from collections import deque
 from functools import lru_cache
 from typing import Any
 
@@ -22,6 +23,10 @@ from .source import Source
 
 SMALL = 60  # real components, up to which dense algebra is the faster
 _DEGREES = {Radau: 3, RK45: 4, BDF: 5}  # of the dense output; 8 serves for any other solver
+MARGIN = 4  # on the tolerances, as RK45 bounds only the mean error of the components
+STABLE = 3.25  # the largest h |λ| at which RK45 is stable
+# The test for stiffness by Hairer and Wanner: so many steps at that limit, with no calm between.
+HELD_STEPS, CALM_STEPS = 15, 6
 
 
 @lru_cache
@@ -130,3 +135,43 @@ class OtherSolver:
         polynomial[0] = y
         np.matmul(matrix, inner.dense_output()(t + points * h).T - y, out=polynomial[1:])
         return polynomial
+
+
+class PlainSteps(OtherSolver):
+    """RK45 on `fun` itself, until the problem turns stiff or a step fails. Then the tape serves.
+
+    The series of forces between all pairs outgrow the processor's caches, and each close pair ends
+    a step. Only a tight tolerance repays that.
+    """
+
+    def __init__(self, source: Source, limits: Limits) -> None:
+        tighter = limits._replace(rtol=limits.rtol / MARGIN, atol=limits.atol / MARGIN)
+        super().__init__(source, tighter, RK45, None, limits.first_step)
+        self.source, self.held, self.calm = source, 0, 0
+        self.last_calls: deque[tuple[NDArray[np.float64], NDArray[np.float64]]] = deque(maxlen=2)
+
+    def rates(self, t: float, y: NDArray[np.float64]) -> NDArray[np.float64]:
+        rates = super().rates(t, y)
+        self.last_calls.append((y, rates))
+        return rates
+
+    def take(self) -> bool:
+        """Take a step, or else put the stepper on the tape."""
+        source, stepper = self.source, self.stepper
+        if self.held < HELD_STEPS and self.step() == Outcome.STEPPED:
+            source.steps_off_tape += 1
+            self.note_stability()
+            return True
+        stepper.rewind()
+        source.insist_on_tape()
+        return False
+
+    def note_stability(self) -> None:
+        """The last two stages lie at the same time, so their difference shows the fastest mode."""
+        (y, f), (other_y, other_f) = self.last_calls
+        length = abs(self.stepper.t - self.stepper.t_old)
+        if length * np.linalg.norm(f - other_f) > STABLE * np.linalg.norm(y - other_y):
+            self.held, self.calm = self.held + 1, 0
+        else:
+            self.calm += 1
+            self.held *= self.calm < CALM_STEPS

@@ -123,7 +123,7 @@ class Tapes:
         return not is_watched and self.pending is SETTLED and is_smooth_in_pairs(tape.graph)
 
     def record(self, t: float, y: NDArray[Any]) -> Tape:
-        reading = self.tables.next_after(self.tape)
+        reading = self.tables.next_after(self.tape, t, self.outlook[0])
         if reading.by_index:
             with suppress(Untraceable):
                 tape = self.record_as(t, y, Approach.THOROUGH, reading)

@@ -10,8 +10,11 @@ cdef bint confirmed(Step step, double amplification) except -1:
     """Whether the real fun agrees with the tape in the step just found."""
     cdef Point* point = &step.inner
     cdef double length = fabs(step.end.s * step.h)
-    if not step.traced or step.blended or step.blind:
+    if not step.traced or step.blended:
         return True
+    if step.blind:
+        return not step.holds_at(&step.end, step.slope) or agrees(
+            step, &step.end, length, amplification)
     if not step.end.switched:
         if not is_off_branch(step, &step.end) and agrees(step, &step.end, length, amplification):
             return True

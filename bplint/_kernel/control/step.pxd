@@ -63,6 +63,7 @@ cdef class Step:
     cdef int call(self, double t, const double* y, double* f, bint trial) except -1
     cdef int call_on_base(self, double t, const double* y, double* f) except -1
     cdef bint watches(self) noexcept nogil
+    cdef bint holds_at(self, const Point* point, double* f) except -1 nogil
     cdef int rates(self, Point* point) except -1 nogil
     cdef Range* room_for_ranges(self) except NULL nogil
     cdef void set_unit(self, double length) noexcept nogil

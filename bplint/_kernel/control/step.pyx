@@ -126,6 +126,14 @@ cdef class Step:
         """Whether the tape has a part in this step. A blind one needs it only for time's sake."""
         return self.traced and not (self.blind and self.program.plan.on_state_alone)
 
+    cdef bint holds_at(self, const Point* point, double* f) except -1 nogil:
+        """For a blind step that watches nothing: whether the tape, decided anew, gives f there."""
+        if not self.traced or self.blended or self.watches():
+            return False
+        self.program.evaluate(point.t, point.y, f, False)
+        self.work += 10 + self.program.graph.size
+        return self.program.on_branch() and all_finite(f, self.size)
+
     cdef int rates(self, Point* point) except -1 nogil:
         """f at a point of the step, continued on the branch of its start where that is finite."""
         cdef bint use_tape = self.watches()
@@ -143,7 +151,7 @@ cdef class Step:
                     use_tape = all_finite(point.f, self.size)
         if not use_tape and not all_finite(point.y, self.size):
             point.f[0] = NAN
-        elif not use_tape:
+        elif not (use_tape or self.holds_at(point, point.f)):
             with gil:
                 self.call(point.t, point.y, point.f, True)
         return 0

@@ -15,6 +15,7 @@ cdef enum:
     TIME = 1
     FIRST_STATE = 2
     MEMO_SIZE = 1024
+    RECENT_PINS = 4   # that are searched for a repeated decision
     BULK = 64         # elements, from which NumPy's time for an operation is not all overhead
 
 

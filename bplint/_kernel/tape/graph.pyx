@@ -313,6 +313,10 @@ cdef class Graph:
         return known[0]
 
     cdef int hold(self, int node) except -1:
+        cdef int i
+        for i in range(max(self.n_pins - RECENT_PINS, 0), self.n_pins):
+            if self.pins[i].index == node:
+                return 0
         if self.nodes[node].flags:
             if self.n_pins >= term_limit:
                 raise TapeTooLarge(f"it takes more than {MAX_TERMS} decisions")

@@ -108,8 +108,9 @@ def look_up(table: Any, index: Any) -> tuple[Any, ...]:
     axes = [k if k < gap else k - len(kept) for k in map(kept.index, moving)]
     known, flat = np.moveaxis(known, axes, range(len(axes))), 0
     for i, length in zip(moving, known.shape, strict=False):
-        x = items[i] if items[i] >= 0 else items[i] + length
-        if not 0 <= x < length:
+        x = items[i] + length if items[i].value < 0 else items[i]
+        # As one decision: a tape with many is taken to be recorded anew at each switch.
+        if not (x >= 0) & (x < length):
             raise IndexError(f"index {items[i]} is out of bounds for an axis with size {length}")
         flat = flat * length + x
     tape.indexed = True

@@ -52,7 +52,7 @@ def polynomials(x: Any, edges: NDArray[Any], origins: NDArray[Any], pieces: NDAr
             offset = offset[(..., *[None] * (pieces.ndim - 2))]
         elif not np.isfinite(x.value).all():
             # The logarithm of zero may be looked up, and a constant piece stays constant there.
-            offset = apply(SELECT, offset, 0.0, entries(index, np.count_nonzero(pieces[1:], axis=0)))
+            offset = apply(SELECT, offset, 0.0, entries(index, np.asarray(pieces[1:].any(0))))
         for coefficients in pieces[-2::-1]:
             result = result * offset + entries(index, coefficients)
     return result
