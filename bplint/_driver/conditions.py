@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._warnings import warn
 from .events import Dense, Event
 
 # Shares of the time since the start. Each is widened by the spacing of the times themselves.
@@ -45,6 +46,12 @@ class Condition(Event):
     def start(self, t: float, y: NDArray[Any]) -> None:
         # With no direction, a start on the root cannot be told from one just after a jump.
         super().start(t, y)
+        if self.at_start and np.asarray(self.function(t, y.copy(), *self.args)).dtype == bool:
+            warn(
+                f"The condition of `jumps[{self.entry}]` returns False, which counts as zero, so "
+                "it will not act on turning True. Write `y[0] - 1` in place of `y[0] > 1`.",
+                UserWarning,
+            )
         self.owed, self.at_start = self.at_start and self.direction != 0, False
         self.t0, self.origin = t, (t, y)
 

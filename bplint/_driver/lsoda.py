@@ -61,7 +61,7 @@ def problem(func: Any, args: Any, tfirst: bool, jacobian: Any) -> Problem:
             f"{reprlib.repr(jacobian if callable(func) else func)}."
         )
     recordings = Recordings(AsOdeint(func, tfirst, ()))
-    return Problem(recordings, args, warn, AsOdeint(func, tfirst, args), _check_rates)
+    return Problem(recordings, args, warn, AsOdeint(func, tfirst, tuple(args)), _check_rates)
 
 
 def _check_rates(value: Any, y: NDArray[Any]) -> NDArray[Any]:

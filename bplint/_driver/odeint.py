@@ -143,7 +143,7 @@ def odeint(
         failure = f"Illegal input detected: {reason}."
     if failure is None and t0 != t_bound:
         if Dfun is not None or ml is not None or mu is not None:
-            hints = lsoda.jacobian(len(y), Dfun, args, tfirst, col_deriv, ml, mu)
+            hints = lsoda.jacobian(len(y), Dfun, tuple(args), tfirst, col_deriv, ml, mu)
             settings = settings._replace(**hints)
         stops = [t_bound] if tcrit is None else lsoda.stops(tcrit, t0, t_bound)
         run = Run(Engine(problem, t0, y, stops[-1], settings), t_bound, times)

@@ -145,6 +145,14 @@ def test_on_a_dask_cluster():
             Client(cluster) as client,
         ):  # fmt: skip
             sol = solve_ensemble(fun, **SWEEP, executor=client.get_executor())
+            doses = [([0, 1, 2], lambda t, y: y + 1)]
+            dosed = solve_ensemble(
+                lambda t, y: -y, (0, 3), [[0], [1]], jumps=doses, rtol=1e-9,
+                executor=client.get_executor(),
+            )  # fmt: skip
+    left = np.exp([-1, -2, -3])
+    np.testing.assert_allclose(dosed.y_end[:, 0], [sum(left), sum(left) + left[2]], 1e-5)
+    np.testing.assert_array_equal(dosed.t_jumps, [[[0, 1, 2]]] * 2)
     np.testing.assert_array_equal(sol.y, solve_ensemble(fun, **SWEEP).y)
 
 

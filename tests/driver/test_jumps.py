@@ -167,6 +167,11 @@ def test_a_flag_as_the_condition(solve, flag):
     assert_allclose(sol.t_jumps[0], [1, 2, 3])
 
 
+def test_a_condition_that_starts_false_is_warned_of():
+    with pytest.warns(UserWarning, match=r"`jumps\[0\]` returns False"):
+        bplint.solve(clock, (0, 2), [0], jumps=[(lambda t, y: y[0] > 1, lambda t, y: 0)])
+
+
 def test_a_jump_is_no_root(solve):
     sol = solve(
         clock, (0, 2.5), [0], events=[lambda t, y: y[0] - 0.5, lambda t, y: y[0] - 0.25],

@@ -3,7 +3,9 @@
 import gc
 import inspect
 import math
+import sys
 import weakref
+from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -191,6 +193,29 @@ def test_calls_nest_and_run_on_threads():
     with ThreadPoolExecutor(4) as pool:
         ends = list(pool.map(lambda k: odeint(outer, 1, [0, 1], (k,))[1, 0], rates))
     assert_allclose(ends, np.exp(-rates), rtol=1e-6)
+
+
+def test_args_may_be_a_named_tuple():
+    args = namedtuple("Rates", "decay supply")(2, 0)
+    y = odeint(lambda y, t, decay, supply: supply - decay * y, 1, [0, 1], args)
+    assert y[-1, 0] == pytest.approx(np.exp(-2))
+
+
+def test_ever_new_functions_leave_the_memory_flat():
+    def calls(count):
+        for k in range(count):
+            space = {"np": np, "rate": 1 + k / count}
+            exec(f"def f(t, y, data): return np.sin({k} * t) - rate * data * y * (t < 0.05)", space)
+            f, args = space["f"], (np.ones(1),)
+            odeint(f, [1], [0, 0.1], args, tfirst=True)
+            bplint.solve(f, (0, 0.1), [1], args=args, sensitivity="args")
+            scipy.integrate.solve_ivp(f, (0, 0.1), [1], bplint.BorelPadeLaplace, args=args)
+        gc.collect()
+        return sys.getallocatedblocks()
+
+    # One object kept for each function would add 500 blocks.
+    before = calls(500)
+    assert calls(500) - before < 250
 
 
 @pytest.mark.parametrize("face", ["odeint", "solve", "solve_ivp"])

@@ -248,3 +248,36 @@ def test_members_need_as_many_parameters_each():
     with pytest.raises(ValueError, match=r"`args\[1\]` has 2"):
         bplint.solve_ensemble(lambda t, y, p: -y, (0, 1), [1], [([1.0],), ([1.0, 2.0],)],
                               sensitivity="args")  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "term", [lambda a, y: a * y * y if a else 0, lambda a, y: np.where(a == 0, 0, a * y * y)]
+)
+def test_a_term_that_is_skipped_at_zero_has_its_derivative(term):
+    with pytest.warns(bplint.TracingWarning, match="one value 0.0 of parameter 1"):
+        sol = bplint.solve(
+            lambda t, y, k, a: term(a, y) - k * y, (0, 1), [1], args=(1.0, 0.0),
+            sensitivity="args", rtol=1e-8, atol=1e-10,
+        )  # fmt: skip
+    np.testing.assert_allclose(sol.dy_dargs[0, -1], [-1 / np.e, 1 / np.e - np.e**-2], 1e-5)
+
+
+@pytest.mark.parametrize("args", [(0, 1.0), (0, 0.0), (False, 1.0)])
+def test_flags_and_bounds_leave_the_tape_in_use(args):
+    def fun(t, y, flag, rate):
+        return y if flag or rate < 0 else -rate * y
+
+    sol = bplint.solve(fun, (0, 1), [1], args=args, sensitivity="args", rtol=1e-8)
+    assert sol.stats.series == "traced"
+    assert sol.dy_dargs[0, -1, -1] == pytest.approx(-np.exp(-args[1]), 1e-5)
+
+
+@pytest.mark.parametrize("root", [np.sqrt, np.cbrt, lambda x: x**0.984])
+def test_a_root_of_a_parameter_at_zero_ends_the_solve(root):
+    with np.errstate(invalid="ignore"):
+        sol = bplint.solve(
+            lambda t, y, dose: root(dose) - y, (0, 1), [1], args=(np.float64(0),),
+            sensitivity="args",
+        )  # fmt: skip
+    assert (sol.status, sol.t[-1]) == (-1, 0)
+    assert "by parameter 0 is infinite" in sol.message

@@ -159,11 +159,19 @@ class VariedCourse(Course):
                 f"The derivatives at {steps} steps have reached the limit of {MAX_STORED} numbers "
                 f"at t={self.run.t!r}. Pass `t_eval`, and no `dense_output`."
             )
+        source = self.run.source if isinstance(self.run, Run) else None
+        if isinstance(source, VariedSource) and source.infinite:
+            j, columns = source.infinite[0], self.parameters.columns
+            return (
+                f"The derivative by parameter {columns[j] if columns else j} is infinite from "
+                f"t={self.run.t!r} on, as `fun` takes a root at zero. Move it from "
+                f"{self.parameters.values[j]}, or pass it in a dict so that it is not varied."
+            )
         if "y[" not in message:
             return message
         return (
             f"{message} With `sensitivity`, a derivative that is infinite ends the solve too; "
-            f"those are the components from {self.n} on."
+            f"component {self.n} * (j + 1) + i is that of y[i] in direction j, parameters first."
         )
 
 

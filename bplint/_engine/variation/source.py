@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from ..._kernel.series import listing
 from ..._kernel.series.program import Program
 from ..._kernel.stepping.stepper import Outcome, Stepper
-from ..._kernel.tape.graph import TapeTooLarge
+from ..._kernel.tape.graph import Dependence, TapeTooLarge
+from ..._kernel.tape.operations import Op
 from ..._kernel.tape.tangent import NotDifferentiable, variational
 from ..._options import check_derivative
 from ..._tracing.values.places import definition
@@ -30,6 +31,7 @@ from .directions import NUDGE, Differences, Reals, Slopes, Variation
 # The accuracy of differences, with room for the steps that must resolve the edges of a pulse.
 SAMPLED_RTOL = 1e-7
 TIGHTEST_RTOL = 1e-12
+_ROOTS = (Op.POWER, Op.SQRT, Op.CBRT)
 
 
 class Varied:
@@ -46,6 +48,40 @@ class Varied:
             ) from error
         self.switches: list[int] = []
         self.slopes: Slopes | None = None
+        self.steep: Any = None  # for each direction, once asked for
+
+    def singled_out(self, variation: Variation) -> int | None:
+        """A parameter whose very value selects the branch, as 0 does in `if damping:`."""
+        if not (ties := self.base.ties()):
+            return None
+
+        def decisions(parameters: Reals) -> list[float]:
+            found = listing.values(Program(self.base.graph, 1, parameters))
+            return [found[node] for node in ties]
+
+        own = decisions(values := self.parameters)
+        for j, is_whole in enumerate(Differences(variation).whole):
+            nudge = NUDGE * (variation.sizes[j] or 1) * (np.arange(len(values)) == j)
+            # An integer that is tested so is a flag.
+            if not is_whole and own not in [decisions(values + e) for e in (nudge, -nudge)]:
+                return j
+        return None
+
+    def infinite(self, t: float, z: Reals) -> NDArray[np.bool]:
+        """Which directions have no finite rates, since they move a root of parameters from 0."""
+        graph = self.base.graph
+        if self.steep is None:
+            roots = [
+                node
+                for node, (op, _, _) in enumerate(listing.nodes(graph))
+                if op in _ROOTS and graph.dependence(node) == Dependence.ON_PARAMETER
+            ]
+            self.steep = np.zeros(self.count, bool)
+            if roots:
+                changes = Slopes(graph, roots, self.count, self.parameters).at(t, z)[2]
+                self.steep = ~np.isfinite(changes).all(axis=1)
+        rates = self.whole.outputs(t, z)[graph.n_states : z.size].reshape(self.count, -1)
+        return np.asarray(self.steep & ~np.isfinite(rates).all(axis=1))
 
     def rates(self, side: Point, t: float, y: Reals) -> Reals:
         """f at (t, y), with the switches as they are at `side`."""
@@ -97,12 +133,19 @@ class VariedTapes(Tapes):
     def at(self, t: float, y: NDArray[Any]) -> Program:
         base = super().at(t, self.variation.blocks(y)[0].view(y.dtype))
         try:
-            return self.extended(base).whole
+            varied = self.extended(base)
         except NotDifferentiable:
             raise Untraceable(
                 "a parameter that goes into code whose derivative is unknown",
                 definition(self.recordings.fun),
             ) from None
+        if (j := varied.singled_out(self.variation)) is not None:
+            raise Untraceable(
+                f"a branch for the one value {varied.parameters[j]} of parameter {j}, which hides "
+                "the derivative",
+                definition(self.recordings.fun),
+            )
+        return varied.whole
 
     def extended(self, program: Program) -> Varied:
         """What belongs with a program of either kind."""
@@ -124,6 +167,7 @@ class VariedSource(Source):
         super().__init__(stepper, self.varied_tapes, problem.warn)
         self.fun, self.variation, self.limits = problem.recordings.fun, variation, limits
         self.differences: Differences | None = None
+        self.infinite: list[int] = []  # the directions that last had infinite rates
         self.scaled_at, self.way = math.nan, way
         stepper.halts_at_switches = True
         stepper.step.vary(variation.size, self.sampled_rates)
@@ -157,6 +201,10 @@ class VariedSource(Source):
                 self.scaled_at = t
                 differences.rescale(self.real_rates, t, y, s)
             rows = differences.at(self.real_rates, t, y, s, f, differences.nudges)
+        if self.program is not None:
+            # In a step off the tape, differences would give an infinite derivative some value.
+            infinite = self.varied_tapes.extended(self.program).infinite(t, z)
+            rows[infinite], self.infinite = np.inf, np.flatnonzero(infinite).tolist()
         return np.concatenate([f, rows], axis=None)
 
     def sample(self, reason: Untraceable) -> None:

@@ -6,7 +6,8 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from . cimport instructions, recurrences
-from ..tape.graph cimport FIRST_STATE, TIME
+from ..tape.graph cimport FIRST_STATE, ON_PARAMETER, TIME, Node
+from ..tape.operations cimport is_switch
 from ..summation.laplace cimport MAX_ORDER
 from ..memory cimport as_doubles, as_sized, doubles, new_matrix, new_vector, zeroed
 from .schedule cimport make_schedule
@@ -73,6 +74,14 @@ cdef class Program:
     @property
     def has_series(self):
         return self.plan.complete
+
+    def ties(self):
+        """The switches of the parameters alone whose operand is exactly zero."""
+        cdef const Node* nodes = self.graph.nodes
+        cdef int i
+        return [i for i in range(self.graph.size)
+                if self.plan.used[i] and is_switch(nodes[i].op) and nodes[i].flags == ON_PARAMETER
+                and self.values[nodes[i].a] == 0]
 
     def fits(self, double t, y):
         """Decide the switches at (t, y), and tell whether that is the recorded branch."""
