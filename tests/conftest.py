@@ -1,5 +1,7 @@
 """What all the tests share."""
 
+import signal
+
 import pytest
 from hypothesis import settings
 from scipy.integrate import solve_ivp
@@ -8,6 +10,9 @@ import bplint
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# A shell's background job inherits an ignored Ctrl-C, and the tests that press it would never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=["solve_ivp", "solve"])
