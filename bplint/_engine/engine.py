@@ -65,11 +65,10 @@ class Engine:
         step.one_root = one_root
         stepper.chooses_degree = automatic
         if problem.variation is None:
-            given = problem.recordings, summation.order, problem.args, limits
-            tapes = None if recurrence else Tapes(*given)
+            tapes = None if recurrence else Tapes(problem.recordings, order, problem.args, limits)
             self.source = Source(stepper, tapes, problem.warn)
             if tapes:
-                tapes.may_decline = summation.automatic
+                tapes.may_decline = automatic
         else:
             self.source = VariedSource(stepper, problem, problem.variation, limits, t_bound - t)
             tapes = self.source.tapes
@@ -83,7 +82,7 @@ class Engine:
         if recurrence is not None:
             by_hand.check_first_term(recurrence, t, y, f, residual_tol or 1e-9)
         else:
-            self.source.load(t, stepper.current())
+            self.source.load(t, y)
             if automatic and one_root and tapes and tapes.recordings.obstacle:
                 # Nothing keeps two roots of an opaque event apart but the length of the steps.
                 stepper.limit_order(default_order(limits, MAX_SIZE, False))

@@ -38,11 +38,10 @@ class Stiffness:
 
     def work(self) -> tuple[int, int]:
         """Jacobians and factorisations."""
-        njev, nlu = self.earlier_work
-        for solver in (self.handover.radau, self.other):
-            if solver is not None:
-                njev, nlu = njev + solver.njev, nlu + solver.nlu
-        return njev, nlu
+        work, radau, other = self.earlier_work, self.handover.radau, self.other
+        if radau is not None:
+            work = work[0] + radau.njev, work[1] + radau.nlu
+        return work if other is None else (work[0] + other.njev, work[1] + other.nlu)
 
     def step(self) -> bool:
         """Take the next step by another solver, if one is due and succeeds."""

@@ -5,7 +5,7 @@ from libc.stdlib cimport calloc, malloc, realloc
 from libc.string cimport memset
 
 cdef enum:
-    SMALL_BLOCK = 1024  # bytes; up to here malloc has a cache for each thread, which calloc passes by
+    SMALL_BLOCK = 1024  # bytes; up to here malloc has a cache that calloc passes by
 
 
 cdef inline void* zeroed(Py_ssize_t count, size_t size) except NULL:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 Function = Callable[..., Any]
-_DEPTH = 7  # frames: enough for a few subclasses
+_DEPTHS = (4, 5, 6, 7, 8)  # frames from here to solve_ivp, with room for a few subclasses
 _WRAPPER = "solve_ivp.<locals>.fun"
 
 
@@ -55,13 +55,12 @@ class Zeros:
 
 
 def _variables() -> Any:
-    frame: Any = sys._getframe(2)
-    for _ in range(_DEPTH):
-        if frame is None:
-            break
-        if frame.f_code.co_name == "solve_ivp":
-            return frame.f_locals
-        frame = frame.f_back
+    try:
+        for depth in _DEPTHS:
+            if (frame := sys._getframe(depth)).f_code.co_name == "solve_ivp":
+                return frame.f_locals
+    except ValueError:
+        pass  # the stack has ended
     return {}
 
 

@@ -18,11 +18,12 @@ from .callers_events import Zeros, as_called
 # What `OdeSolver.__init__` sets, which takes longer than the steps of a short call. Its functions
 # are left out, as they refer to the solver: that cycle would keep the tape, which may take
 # gigabytes, until the garbage collector comes by.
-_FRESH = {
-    name: value
+_OWN = ("t", "t_bound", "y", "vectorized", "n", "direction", "nfev", "njev", "nlu")
+_FRESH = [
+    (name, value)
     for name, value in vars(OdeSolver(None, 0.0, [0.0], 1.0, False)).items()
-    if not callable(value) and name not in ("nfev", "njev", "nlu")
-}
+    if not callable(value) and name not in _OWN
+]
 
 
 def _count(index: int, doc: str) -> Any:
@@ -61,7 +62,8 @@ class SeriesSolver(OdeSolver):
     ) -> None:
         if extraneous:
             warn_unused(extraneous)
-        self.__dict__.update(_FRESH)
+        for name, value in _FRESH:
+            setattr(self, name, value)
         self.t, self.t_bound = t0, t_bound = check_span(t0, t_bound)
         self.y, self.vectorized = check_state(y0), vectorized
         self.n, self.direction = len(self.y), 1.0 if t_bound >= t0 else -1.0

@@ -62,7 +62,8 @@ def record(
     try:
         paired = y.dtype.kind == "c"
         graph = Graph(t, parts(y) if paired else y, parameters(args, varying) if varying else None)
-        tape = Tape(graph, max(depth, _LEAST_DEPTH), _OBJECT_LIMITS[approach])
+        depth = depth if depth > _LEAST_DEPTH else _LEAST_DEPTH
+        tape = Tape(graph, depth, _OBJECT_LIMITS[approach])
         tape.reading, tape.is_first_try = reading, not approach
         if approach == _AS_IT_IS:
             handlers.start()
@@ -71,7 +72,7 @@ def record(
             kind = IndexingAdapter if reading.by_index else Adapter
             adapter = kind(tape, approach == _THOROUGH, handlers)
             tape.rules = Dispatcher(tape, adapter.copy)
-            copies = [*map(adapter.adapt_function, functions)]
+            copies = adapter.adapt_functions(functions)
         if varying:
             given = _with_parameters(tape, adapter, args, varying)
         else:
@@ -143,7 +144,7 @@ def depends_on_history(
         silence = Silence()
         tape.rules, adapter.rehearsing = Dispatcher(tape, adapter.copy), True
         try:
-            function, given = adapter.adapt_function(fun), adapter.adapt_each(args)
+            (function,), given = adapter.adapt_functions([fun]), adapter.adapt_each(args)
             for time, state in points:
                 result = function(np.float64(time), adapter.result(state.copy()), *given)
             results.append(np.array(shown(result), dtype=y.dtype))

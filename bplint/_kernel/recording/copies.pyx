@@ -12,6 +12,11 @@ from types import CellType, MethodType
 cdef extern from "Python.h":
     object PyFunction_New(object code, object namespace)
     int PyFunction_SetClosure(object function, object cells) except -1
+    PyObject* PyFunction_GET_CODE(object function)
+    PyObject* PyFunction_GET_GLOBALS(object function)
+    PyObject* PyFunction_GET_CLOSURE(object function)
+    PyObject* PyFunction_GET_DEFAULTS(object function)
+    PyObject* PyFunction_GET_KW_DEFAULTS(object function)
     PyObject* PyCell_GET(object cell)
     bint PyCell_Check(object value)
     bint PyFunction_Check(object value)
@@ -54,13 +59,18 @@ cdef class Copier:
     def adapt_each(self, values):
         return tuple([self.adapted(value) for value in values])
 
-    def adapt_function(self, function):
+    def adapt_functions(self, functions):
+        return [self.entry_point(function) for function in functions]
+
+    cdef object entry_point(self, function):
         """`fun` or an event. A library's decorator is copied too, to reach the function inside."""
         cdef AsOdeint wrapper
         if type(function) is AsOdeint:
             wrapper = function
-            return AsOdeint(self.adapt_function(wrapper.func), wrapper.tfirst, wrapper.args)
-        return self.copied(function, False) if PyFunction_Check(function) else self.adapted(function)
+            return AsOdeint(self.entry_point(wrapper.func), wrapper.tfirst, wrapper.args)
+        if PyFunction_Check(function):
+            return self.copied(function, False)
+        return self.adapted(function)
 
     def namespace(self, dict source not None):
         return self.globals_for(source)
@@ -77,13 +87,13 @@ cdef class Copier:
             return MethodType(self.copy(function.__func__), self.adapted(function.__self__))
         if not PyFunction_Check(function):
             raise TypeError(f"{function!r} is no Python function.")
-        code, cells = function.__code__, function.__closure__
+        code = <object>PyFunction_GET_CODE(function)
         if may_catch(code):
             self.notice(code)
-        twin = PyFunction_New(code, self.globals_for(function.__globals__))
+        twin = PyFunction_New(code, self.globals_for(<object>PyFunction_GET_GLOBALS(function)))
         cdef list closure = [], unfilled = []
-        if cells:
-            for name, cell in zip(code.co_freevars, cells):
+        if PyFunction_GET_CLOSURE(function):
+            for name, cell in zip(code.co_freevars, function.__closure__):
                 key = identity(cell)
                 if name != "__class__" and key not in self.known:
                     self.known[key] = cell, CellType()
@@ -97,9 +107,9 @@ cdef class Copier:
             if PyCell_GET(cell):
                 own.cell_contents = self.adapted(cell.cell_contents)
             self.variables.append((cell, own, contents(own)))
-        if function.__defaults__:
+        if PyFunction_GET_DEFAULTS(function):
             twin.__defaults__ = tuple([self.adapted(x) for x in function.__defaults__])
-        if function.__kwdefaults__:
+        if PyFunction_GET_KW_DEFAULTS(function):
             twin.__kwdefaults__ = {k: self.adapted(x) for k, x in function.__kwdefaults__.items()}
         if named:
             for name, value in function.__dict__.items():
@@ -118,7 +128,8 @@ cdef class Copier:
                     return True
             else:
                 for name, value in (<dict>own).items():
-                    if not has_underscores(name, 2) and (<dict>given).get(name, MISSING) is not value:
+                    if not has_underscores(name, 2) and (
+                            (<dict>given).get(name, MISSING) is not value):
                         return True
         return False
 
@@ -132,7 +143,9 @@ cdef class Copier:
             names.clear()
             names["__builtins__"], names["__import__"] = BUILTINS, BUILTINS["__import__"]
             namespace.read.clear()
-        self.known, self.namespaces, self.stores, self.variables = {}, {}, [], []
+        self.known.clear()
+        self.namespaces.clear()
+        del self.stores[:], self.variables[:]
 
     cdef object adapted(self, value):
         kind = type(value)
@@ -145,7 +158,9 @@ cdef class Copier:
         found = self.replacements.get(key)
         if found is not None:
             return found
-        maker = self.makers.get(key) or self.makers.get(kind)
+        maker = self.makers.get(key)
+        if maker is None:
+            maker = self.makers.get(kind)
         found = self.first_met(value) if maker is None else maker(self, value)
         self.known[key] = value, found
         return found
@@ -167,9 +182,9 @@ cdef class Copier:
             namespace = self.namespaces[key] = Namespace.__new__(Namespace)
             namespace.adapter, namespace.source, namespace.read = self, source, {}
             names = <dict>namespace
-            names["__file__"] = source.get("__file__")
+            names["__file__"] = (<dict>source).get("__file__")
             # The interpreter reads these three without asking __missing__.
-            names["__name__"] = source.get("__name__")
+            names["__name__"] = (<dict>source).get("__name__")
             names["__builtins__"], names["__import__"] = namespace, namespace.import_module
             self.variables.append((source, namespace, namespace.read))
         return namespace

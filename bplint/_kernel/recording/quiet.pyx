@@ -41,11 +41,14 @@ cdef class Silence:
 
     def end(self):
         while self.tokens:
-            token = self.tokens.pop()
-            PyContextVar_Reset(token.var, token)
+            variable, _ = NO_ERRORS[len(self.tokens) - 1]
+            PyContextVar_Reset(variable, self.tokens.pop())
         if self.catcher is not None:
             self.catcher.__exit__(None, None, None)
-        # The filters may have been copied or reset meanwhile.
-        elif self.entry is not None and self.entry in self.filters:
-            self.filters.remove(self.entry)
+        else:
+            # The filters may have been copied or reset meanwhile. `remove` is safe on threads.
+            try:
+                self.filters.remove(self.entry)
+            except ValueError:
+                pass
         self.catcher = self.entry = None

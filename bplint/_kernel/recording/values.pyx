@@ -5,11 +5,10 @@ Whatever they decline goes on to the next base of the class, so they only ever s
 
 cimport numpy as cnp
 from cpython.object cimport Py_EQ, Py_GT, Py_LE, Py_LT, Py_NE
-from libc.string cimport memcmp
 
 from ..tape cimport operations as ops
 from ..tape.graph cimport TIME, ZERO
-from ..memory cimport as_sized, doubles, new_vector
+from ..memory cimport as_doubles, as_sized, doubles, new_vector
 
 import numpy as np
 
@@ -23,6 +22,8 @@ cdef enum Form:
     FLAG
     ARRAY
 
+cdef Py_ssize_t SMALL_MATRIX = 64  # entries; for more, the rule's own cost no longer shows
+cdef object matmul = np.matmul
 cdef type float64 = np.float64, int64 = np.int64
 cdef tuple COMPARISONS = ("__lt__", "__le__", "__eq__", "__ne__", "__gt__", "__ge__")
 # `_tracing` enters these when it is imported.
@@ -46,6 +47,20 @@ def enter_native(ufunc, int op):
     NATIVE[ufunc] = op, ufunc.nin
 
 
+def apply_to_scalars(int op, tuple operands not None, bint boolean):
+    """The result of an operation on real scalars, of which one is traced. Else None."""
+    cdef Recording tape = None
+    for x in operands:
+        if type(x) is Scalar or type(x) is Flag:
+            tape = (<Value>x).tape
+    for x in operands:
+        if form_of(tape, x) not in (NUMBER, SCALAR, FLAG):
+            return None
+    if tape is not None:
+        return scalar(Flag if boolean else Scalar, tape,
+                      tape.graph.apply(op, *[node_of(tape, x) for x in operands]))
+
+
 cdef class Recording:
     """The base of `Tape`."""
 
@@ -59,18 +74,17 @@ cdef class Recording:
         If it writes into y, `left_in_state` has the nodes that it left there.
         """
         cdef Py_ssize_t size = self.graph.n_states, i
-        cdef cnp.ndarray given = as_sized(new_vector(size + 1, cnp.NPY_DOUBLE) if inputs is None
-                                          else inputs, size + 1, cnp.NPY_DOUBLE)
-        cdef cnp.ndarray nodes = new_vector(size, cnp.NPY_DOUBLE)
-        for i in range(size + 1):
-            if inputs is None:
-                doubles(given)[i] = TIME + i
-            if i:
-                doubles(nodes)[i - 1] = doubles(given)[i]
+        cdef cnp.ndarray given = None, nodes = new_vector(size, cnp.NPY_DOUBLE)
+        if inputs is not None:
+            given = as_sized(inputs, size + 1, cnp.NPY_DOUBLE)
+        for i in range(size):
+            doubles(nodes)[i] = input_node(given, i + 1)
         y = array(self, nodes.view(complex) if paired else nodes)
-        result = function(scalar(Scalar, self, self.graph.check(doubles(given)[0])), y, *args)
-        is_written = memcmp(doubles(nodes), doubles(given) + 1, size * sizeof(double))
-        self.left_in_state = nodes if is_written else None
+        result = function(scalar(Scalar, self, self.graph.check(input_node(given, 0))), y, *args)
+        self.left_in_state = None
+        for i in range(size):
+            if doubles(nodes)[i] != input_node(given, i + 1):
+                self.left_in_state = nodes
         return result
 
     def nodes_of_rates(self, result):
@@ -226,6 +240,10 @@ cdef class Reals(Real):
         return iter([scalar(Scalar, self.tape, graph.check(node)) for node in self.held.tolist()])
 
 
+cdef inline double input_node(cnp.ndarray given, Py_ssize_t i) noexcept:
+    return TIME + i if given is None else doubles(given)[i]
+
+
 cdef inline Form form_of(Recording tape, value) noexcept:
     """What a short cut would take the value for. On a finished tape there are none."""
     cdef type kind = type(value)
@@ -306,8 +324,29 @@ cdef inline object operate(Real self, int op, a, b, str name):
     return result
 
 
+cdef object times_vector(Recording tape, matrix, x):
+    """A small plain matrix times a traced vector, as a sum for each row. Else None."""
+    if form_of(tape, matrix) != NUMBERS or form_of(tape, x) != ARRAY:
+        return None
+    cdef cnp.ndarray given = (<Value>x).held
+    cdef Py_ssize_t count = cnp.PyArray_SIZE(matrix), n = cnp.PyArray_SIZE(given), i
+    if not (0 < count <= SMALL_MATRIX and cnp.PyArray_NDIM(matrix) == 2
+            and cnp.PyArray_NDIM(given) == 1 and cnp.PyArray_DIM(matrix, 1) == n):
+        return None
+    cdef cnp.ndarray starts = new_vector(count // n + 1, cnp.NPY_DOUBLE)
+    cdef cnp.ndarray operands = new_vector(count, cnp.NPY_DOUBLE)
+    given = as_doubles(given)
+    for i in range(count // n + 1):
+        doubles(starts)[i] = i * n
+    for i in range(count):
+        doubles(operands)[i] = doubles(given)[i % n]
+    return array(tape, tape.graph.sums(starts, operands, matrix))
+
+
 cdef object natively(Recording tape, ufunc, tuple operands):
     """The result of a ufunc on traced operands, or None if there is no short cut."""
+    if ufunc is matmul and len(operands) == 2:
+        return times_vector(tape, operands[0], operands[1])
     entry = NATIVE.get(ufunc)
     if entry is None or len(operands) != entry[1]:
         return None

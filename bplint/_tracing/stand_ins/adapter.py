@@ -133,6 +133,10 @@ class Adapter(Copier):
             return self.function(value)
         if kind is ModuleType:
             return self.module(value)
+        if kind is np.ndarray:
+            return self.array(value)
+        if kind is MethodType:
+            return self.method(value)
         self.known[id(value)] = value, value  # in case it contains itself
         return self.other(value, kind)
 
@@ -155,16 +159,12 @@ class Adapter(Copier):
         return self.adapt(value)
 
     def other(self, value: Any, kind: type) -> Any:
-        if kind is tuple:
+        if kind is tuple or kind is list or kind is dict:
             return self.container(value)
         if kind is BuiltinFunctionType:
             return self.builtin(value)
         if kind is MethodWrapperType and isinstance(value.__self__, _CONTAINERS):
             return getattr(self.adapt(value.__self__), value.__name__)
-        if kind is MethodType:
-            return self.method(value)
-        if kind is np.ndarray:
-            return self.array(value)
         if isinstance(value, (Traced, Instance, Proxy)):
             return value
         if isinstance(value, _CONTAINERS):
@@ -217,10 +217,9 @@ class Adapter(Copier):
 
     def method(self, value: MethodType) -> Any:
         owner = value.__self__
-        module = home_of(owner if isinstance(owner, type) else type(owner))
         if self.is_copied(getattr(value.__func__, "__wrapped__", value.__func__)):
             return MethodType(self.adapt(value.__func__), self.adapt(owner))
-        return self.foreign(value, module)
+        return self.foreign(value, home_of(owner if isinstance(owner, type) else type(owner)))
 
     def foreign(self, value: Any, module: Any) -> Any:
         return value if package_of(module) in UNTOUCHED else Routine(self, value)
@@ -230,7 +229,7 @@ class Adapter(Copier):
         if not self.thorough:
             # A store into it fails, and the thorough approach takes over.
             working = value.view()
-            working.setflags(write=False)
+            working.setflags(False)  # `write`
         elif value.dtype in (float, complex):
             owner = owner_of(value)
             working = Shadow(self.tape, value, None if owner is None else self.adapt(owner))
@@ -329,6 +328,8 @@ class Adapter(Copier):
             return tuple(adapted) if kind is tuple else value
         if kind is list:
             working: Any = adapted
+        elif kind is dict:
+            working = dict(zip(value, adapted, strict=True))
         elif isinstance(value, dict):
             working = _with_values(value, adapted)
         elif isinstance(value, set):

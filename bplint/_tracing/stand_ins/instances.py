@@ -215,7 +215,7 @@ def view_of(adapter: Adapting, instance: Any, is_new: bool = False) -> Instance:
         if not isinstance(member, _INERT)
         and (isinstance(member, property) or adapter.is_copied(getattr(type(member), "__set__", 0)))
     ]
-    hooked = frozenset[str]()
+    hooked: frozenset[str] = frozenset()
     if adapter.is_copied(kind.__getattribute__):
         hooked = frozenset(members).union(_get(instance, "__dict__") if kind.__dictoffset__ else ())
     view_class = _view_class(_SPECIAL.intersection(members), frozenset(managed), hooked)

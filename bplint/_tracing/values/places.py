@@ -33,16 +33,21 @@ def package_of(module: Any) -> str:
 
 def module_of(namespace: dict[str, Any]) -> Any:
     """The name of the module with these globals. A user's `signal.py` or `wave.py` has none."""
-    name, file = namespace.get("__name__"), namespace.get("__file__")
-    if package_of(name) in sys.stdlib_module_names and type(file) is str:
+    name = namespace.get("__name__")
+    if type(name) is str and _is_standard(name) and type(file := namespace.get("__file__")) is str:
         return name if file.startswith(_STANDARD_FOLDER) or not file.endswith(".py") else None
     return name
+
+
+@lru_cache(maxsize=1024)
+def _is_standard(module: str) -> bool:
+    return package_of(module) in sys.stdlib_module_names
 
 
 def home_of(kind: type) -> Any:
     """The module of a class. SciPy's sparse factorisation does not name its own."""
     name = kind.__module__
-    if name != "builtins" and package_of(name) in sys.stdlib_module_names:
+    if name != "builtins" and type(name) is str and _is_standard(name):
         for member in vars(kind).values():
             if type(member) is FunctionType and member.__globals__.get("__name__") == name:
                 return module_of(member.__globals__)

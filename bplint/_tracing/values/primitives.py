@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._kernel.recording.values import apply_to_scalars
 from ..._kernel.tape.blocks import BlockKind
 from ..._kernel.tape.operations import Op
 from .array import FLOAT, Array, nodes_of, wrap
@@ -74,10 +75,10 @@ def is_boolean(value: Any) -> bool:
 
 def apply(op: int, *operands: Any, boolean: bool = False) -> Any:
     """One operation of the kernel on real operands, broadcast against each other."""
+    if (result := apply_to_scalars(op, operands, boolean)) is not None:
+        return result
     tape = tape_of(*operands)
-    nodes = [
-        x.nodes if type(x) is Scalar and x.tape is tape else nodes_of(tape, x) for x in operands
-    ]
+    nodes = [nodes_of(tape, x) for x in operands]
     for node in nodes:
         if type(node) is not int:
             return wrap(tape, tape.graph.apply_all(op, *nodes), boolean)
