@@ -234,3 +234,14 @@ def test_nothing_of_the_users_is_kept(face):
     del model, data, Model
     gc.collect()
     assert [ref() for ref in watched] == [None] * 3
+
+
+@pytest.mark.parametrize(
+    "layout", [np.array, np.asfortranarray, lambda a: np.repeat(a, 2, 1)[:, ::2]]
+)
+def test_a_matrix_that_changes_between_calls(layout):
+    matrix = layout([[1.0, 0.0], [0.0, -1.0]])
+    for speed in 1.0, 3.0:
+        matrix[:] = [[speed, 0], [0, -4 * speed]]
+        y = odeint(lambda y, t: matrix @ y[::-1], [1, 0], [0, 0.3])
+        assert y[-1] == pytest.approx([np.cos(0.6 * speed), -2 * np.sin(0.6 * speed)], abs=1e-7)

@@ -47,12 +47,13 @@ class Varied:
                 "at a time, by passing the other parameters in a dict or a closure."
             ) from error
         self.switches: list[int] = []
+        self.ties = base.ties()  # until they are known to be harmless
         self.slopes: Slopes | None = None
         self.steep: Any = None  # for each direction, once asked for
 
     def singled_out(self, variation: Variation) -> int | None:
         """A parameter whose very value selects the branch, as 0 does in `if damping:`."""
-        if not (ties := self.base.ties()):
+        if not (ties := self.ties):
             return None
 
         def decisions(parameters: Reals) -> list[float]:
@@ -65,6 +66,7 @@ class Varied:
             # An integer that is tested so is a flag.
             if not is_whole and own not in [decisions(values + e) for e in (nudge, -nudge)]:
                 return j
+        self.ties = []
         return None
 
     def infinite(self, t: float, z: Reals) -> NDArray[np.bool]:

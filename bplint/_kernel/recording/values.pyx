@@ -22,7 +22,7 @@ cdef enum Form:
     FLAG
     ARRAY
 
-cdef Py_ssize_t SMALL_MATRIX = 64  # entries; for more, the rule's own cost no longer shows
+cdef Py_ssize_t SMALL_MATRIX = 100  # entries, up to which the rule records sums too
 cdef object matmul = np.matmul
 cdef type float64 = np.float64, int64 = np.int64
 cdef tuple COMPARISONS = ("__lt__", "__le__", "__eq__", "__ne__", "__gt__", "__ge__")

@@ -7,7 +7,7 @@ import copy
 import sys
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from types import FunctionType, MemberDescriptorType, MethodType
+from types import FunctionType, GetSetDescriptorType, MemberDescriptorType, MethodType, NoneType
 from typing import Any
 
 from .adapting import Adapting
@@ -20,7 +20,10 @@ _SPECIAL = frozenset(
     [f"__{name}__" for name in _OTHERS.split()]
     + [f"__{side}{name}__" for name in _ARITHMETIC.split() for side in ("", "r", "i")]
 )
-_INERT = (FunctionType, MemberDescriptorType, float, int, str, staticmethod, classmethod)
+_INERT = (
+    FunctionType, str, GetSetDescriptorType, NoneType, MemberDescriptorType, float, int,
+    staticmethod, classmethod,
+)  # fmt: skip
 _set, _get = object.__setattr__, object.__getattribute__
 
 
@@ -119,7 +122,7 @@ def _look_up(view: Instance, name: str) -> Any:
     adapter, instance = view._adapter, view.__wrapped__
     kind, own = type(instance), attributes_of(view)
     found = class_attribute(kind, name, ABSENT)
-    has_dict = kind.__dictoffset__ and not hasattr(type(found), "__set__")
+    has_dict = kind.__dictoffset__ and (found is ABSENT or not hasattr(type(found), "__set__"))
     if has_dict and name in (original := _get(instance, "__dict__")):
         value = own[name] = view._read[name] = adapter.adapt(original[name])
         return value
@@ -208,7 +211,7 @@ def view_of(adapter: Adapting, instance: Any, is_new: bool = False) -> Instance:
     kind = type(instance)
     members: dict[str, Any] = {}
     for base in kind.__mro__[-2::-1]:
-        members |= base.__dict__
+        members |= base.__dict__.copy()  # a dict merges much faster than its proxy
     managed = [
         name
         for name, member in members.items()
