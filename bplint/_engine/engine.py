@@ -104,6 +104,8 @@ class Engine:
     def recover(self, outcome: int) -> str | None:
         """Take the step that the kernel could not take by itself, or say why there is none."""
         outcome = self.source.retry(outcome)
+        if outcome in (Outcome.STALLED, Outcome.CHATTERING) and self.source.leave_staircase():
+            return self.advance()
         if outcome in STUCK and self.source.soften():
             self.stepper.rewind()
             outcome = self.source.retry(self.stepper.take())

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._kernel.series.program import Program
+from .._kernel.stepping.progress import MOST_STAIRS
 from .._kernel.stepping.stepper import Outcome, Stepper
 from .._kernel.tape.graph import TapeTooLarge
 from .._tracing.memory import SETTLED, Pending
 from .._tracing.record import depends_on_history
 from .._tracing.values.places import definition
-from .._tracing.values.tape import Place, Remembers, Untraceable
+from .._tracing.values.tape import Place, Remembers, Tape, Untraceable
 from .._warnings import TracingWarning
 from .singular.edges import with_chords
 from .sliding import CannotSlide, Point, blend
@@ -27,6 +29,17 @@ MAX_CALLS = {Pending.LATCH: 1000, Pending.RESULT: 3}
 INSTANT = 1e-6  # of a step: a latch that fires twice as soon as this may fire at every instant
 # Steps off the tape can miss a narrow pulse. So many in a row, or such a share of the span, matter.
 LASTING_STEPS, LASTING_SHARE = 30, 1e-3
+FEWEST_STAIRS = 8  # in a row, for steps that have stalled or chatter to be on a staircase
+RECORDING_COST = 10  # in steps
+LONGEST_TABLE = 50  # times MOST_STAIRS: each entry of one that is read by index may matter
+
+
+def _warn_of_flat(warn: Callable[[str, type[Warning]], None], name: str) -> None:
+    warn(
+        f"`fun` calls {name}, which cannot be traced and stays constant for a while. A step can "
+        "pass over a later pulse in it. Give `max_step`, or write it with NumPy operations.",
+        TracingWarning,
+    )
 
 
 class Source:
@@ -89,6 +102,8 @@ class Source:
             stepper.use(self.program)
             self.recorded_at = stepper.t if tapes.fresh else None
             assert tapes.tape is not None
+            for forcing in tapes.tape.forcings:
+                forcing.on_flat = self.on_flat()
             if tapes.tape.event_writes_state:
                 self.warn_of_event()
             if tapes.tape.writes_state is None:
@@ -100,6 +115,10 @@ class Source:
         assert self.tapes is not None
         self.tapes.may_decline = False
         self.load(self.stepper.t, self.stepper.current())
+
+    def on_flat(self) -> Callable[[str], None] | None:
+        """What to do if a function of time that the tape only calls gives no sign of its course."""
+        return None if self.stepper.max_step < math.inf else partial(_warn_of_flat, self.warn)
 
     def warn_of_event(self) -> None:
         """solve_ivp hands an event the state itself, so there the write is kept."""
@@ -205,6 +224,28 @@ class Source:
         self.load(t, y)
         if self.tapes and not tapes.fresh and not stepper.confirms(t, y):
             self.mend(fresh=False)
+        if tapes.tape is not None:
+            stepper.progress.on_new_branch = tapes.fresh
+            stepper.progress.most_stairs = self.most_stairs(tapes.tape, tapes.fresh)
+
+    def most_stairs(self, tape: Tape, fresh: bool) -> float:
+        """How many small jumps are worth a visit. Only the tape solves a latch exactly."""
+        if tape.indexed:
+            return MOST_STAIRS * LONGEST_TABLE
+        is_costly = fresh and (tape.rounds or not self.has_latch)
+        return MOST_STAIRS / RECORDING_COST if is_costly else MOST_STAIRS
+
+    def leave_staircase(self) -> bool:
+        """If countless small jumps hold the steps, go on without them, or else without the tape."""
+        stepper, tapes = self.stepper, self.tapes
+        if tapes is None or stepper.progress.stairs < FEWEST_STAIRS:
+            return False
+        stepper.rewind()
+        if tapes.drop_rounding():
+            self.load(stepper.t, stepper.current())
+        else:
+            self.sample(tapes.staircase())
+        return True
 
     def call_before(self, t: float, y: NDArray[Any]) -> None:
         """Show the real function the last instant of the old branch, whose stores may now hold."""

@@ -27,13 +27,13 @@ class TableReading:
         if last is None:
             self.start = t
         elif last.windowed:
-            self.plain = Reading(True, False, self.ripple())
+            self.plain = Reading(True, False, self.ripple(), self.plain.unrounded)
         if self.declined or self.recordings <= HASTE:
             return self.plain
         life = abs(t - self.start) / (self.recordings - 1)
         if self.recordings <= PATIENCE and not 0 < 4 * PATIENCE * life < abs(t_bound - t):
             return self.plain
-        return Reading(True, True, self.ripple())
+        return Reading(True, True, self.ripple(), self.plain.unrounded)
 
     def ripple(self) -> float:
         limits = self.limits

@@ -153,6 +153,8 @@ class Tapes:
                 self.stores |= error.stores
                 # The thorough approach gets furthest, so it knows the real obstacle.
                 reason = error if reason is None or approach == Approach.THOROUGH else reason
+                if approach and error.operation.startswith("a call of scipy.optimize."):
+                    break  # without its stand-in it would fail as well, and might print that
             else:
                 shared.approach = approach
                 return tape
@@ -181,9 +183,25 @@ class Tapes:
         if self.tape is not None and self.tape.reading.by_index:
             self.tables.declined = True
             return
+        if self.tables.plain.unrounded:
+            raise self.staircase()
         if self.recordings.approach == Approach.AS_IT_IS:
             raise self.hidden_state()
         self.recordings.approach = Approach(self.recordings.approach + 1)
+
+    def drop_rounding(self) -> bool:
+        """Record from now on without the rounding to many decimals. Say whether there was any."""
+        if self.tape is None or not self.tape.rounds or self.tables.plain.unrounded:
+            return False
+        self.tables.plain = self.tables.plain._replace(unrounded=True)
+        self.forget()
+        return True
+
+    def staircase(self) -> Untraceable:
+        return Untraceable(
+            "countless small jumps, as from rounding or an inner iteration",
+            definition(self.recordings.fun),
+        )
 
     def hidden_state(self) -> Untraceable:
         return Untraceable(

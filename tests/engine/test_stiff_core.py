@@ -123,3 +123,11 @@ def test_an_ensemble_of_stiff_members():
         lambda t, y, k: -k * (y - np.sin(t)) + np.cos(t), (0, 4), [0], rates, rtol=1e-8, atol=1e-10
     )
     np.testing.assert_allclose(found.y[:, 0, -1], math.sin(4), atol=1e-7)
+
+
+def test_a_power_at_zero_does_not_hide_the_stiffness():
+    def fun(t, y):
+        return [-1e7 * y[0] - y[0] * max(y[1], 0) ** 2.7, -y[1], -y[2]]
+
+    result = bplint.solve(fun, (0, 1), [1, 0, 1], rtol=1e-6, max_steps=1000)
+    assert result.success and result.y[2, -1] == pytest.approx(np.exp(-1), rel=1e-5)

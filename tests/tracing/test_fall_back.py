@@ -2,6 +2,7 @@
 
 import ctypes
 import ctypes.util
+import datetime
 import linecache
 import math
 import re
@@ -255,3 +256,33 @@ def test_a_pulse_in_an_earlier_solution_is_not_passed_over(size):
         lambda t, y: earlier.sol(t)[:1], (0, 1000), [0], BorelPadeLaplace, rtol=1e-8, atol=1e-10
     )
     assert sol.y[0, -1] == pytest.approx(0.01, rel=1e-5)
+
+
+def test_a_flat_function_of_time_without_a_rule_is_warned_of():
+    def hour(t):
+        return (datetime.datetime(2020, 1, 1) + datetime.timedelta(hours=t)).hour
+
+    def fun(t, y):
+        return [1.0 * (hour(t) == 3)]
+
+    with pytest.warns(TracingWarning, match="hour, which .* stays constant") as caught:
+        solve_ivp(fun, (0, 240), [0], BorelPadeLaplace)
+    assert len(caught) == 1
+    result = solve_ivp(fun, (0, 240), [0], BorelPadeLaplace, max_step=0.5, rtol=1e-6)
+    assert result.y[0, -1] == pytest.approx(10, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "root",
+    [
+        lambda a: optimize.fsolve(lambda x: 2 * x - a, 1.0),
+        lambda a: optimize.fsolve(lambda x, b: 2 * x - b, 1.0, args=(a,)),
+        lambda a: optimize.root(lambda x: 2 * x - a, 1.0).x,
+        lambda a: optimize.leastsq(lambda x: 2 * x - a, 1.0)[0],
+    ],
+)
+def test_an_inner_solver_prints_nothing(root, capfd):
+    with pytest.warns(TracingWarning, match="scipy.optimize"):
+        result = solve_ivp(lambda t, y: -root(y[0]), (0, 2), [1], BorelPadeLaplace, rtol=1e-6)
+    assert result.y[0, -1] == pytest.approx(np.exp(-1), rel=1e-5)
+    assert capfd.readouterr() == ("", "")

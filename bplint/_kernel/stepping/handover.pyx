@@ -4,7 +4,7 @@ Work is counted from sizes and never timed, so that a solve gives the same numbe
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
 from libc.stdlib cimport free
 
 from ..memory cimport zeroed
@@ -166,17 +166,21 @@ cdef class Handover:
         cdef Py_ssize_t i
         probe.t = point.t
         for i in range(self.step.base, self.step.size):
-            probe.y[i] = 0 if self.step.traced else point.y[i]
+            probe.y[i] = 0
         for i in range(self.step.base):
             probe.y[i] = scale * self.direction[i] * nudge(self.step, i, point.y)
         if self.step.traced:
             self.step.program.differentiate(probe.y, probe.f)
-        else:
-            for i in range(self.step.base):
-                probe.y[i] += point.y[i]
+        # A power has no series at zero, but it has a difference.
+        if not self.step.traced or isnan(self.step.weighted_norm(probe.f)):
+            for i in range(self.step.size):
+                probe.y[i] = point.y[i] + (
+                    fabs(probe.y[i]) if self.step.traced and point.y[i] == 0 else probe.y[i])
             self.step.rates(probe)
             for i in range(self.step.base):
                 probe.f[i] -= point.f[i]
+            if self.step.traced:
+                self.step.program.evaluate(point.t, point.y, probe.y, not self.step.blind)
         for i in range(self.step.base):
             probe.f[i] /= scale * nudge(self.step, i, point.y)
             probe.f[i] = probe.f[i] if isfinite(probe.f[i]) else 0

@@ -45,7 +45,7 @@ cdef class Stepper:
     cdef readonly Step step
     cdef readonly Monitor monitor
     cdef readonly Handover handover
-    cdef Progress progress
+    cdef readonly Progress progress
     cdef GaussLaguerre quadrature
     cdef Collocation collocation
     cdef object by_hand

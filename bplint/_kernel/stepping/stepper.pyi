@@ -10,6 +10,7 @@ from ..series.program import Program
 from ..summation.laplace import GaussLaguerre
 from .handover import Handover
 from .monitor import Monitor
+from .progress import Progress
 
 class Outcome(IntEnum):
     STEPPED = ...
@@ -28,6 +29,7 @@ class Outcome(IntEnum):
 class Stepper:
     step: Step
     monitor: Monitor
+    progress: Progress
     order: int
     degree: int
     chooses_degree: bool

@@ -274,7 +274,7 @@ cdef class Stepper:
             self.step.event_near = self.step.program.graph.n_events > 0
         self.monitor.note_end(self.verdict.guard, self.pace.unit)
         self.handover.note_end()
-        self.progress.note_end(self.handover.held and not self.handover.has_core
+        self.progress.note_end(self.verdict.guard, self.handover.held and not self.handover.has_core
                                or fabs(self.step.end.t - self.step.start.t) > 0.5 * self.max_step)
         if self.step.stiffness:
             self.pace.stiff_time += fabs(self.step.end.t - self.step.start.t)

@@ -15,6 +15,30 @@ from ..values.traced import VARIES, Traced, leaves, plain, replaced
 from .names import names_of
 
 _ON_STATE = int(Dependence.ON_STATE)
+FLAT_CALLS = 12  # at different times, which are more than one step makes
+_APART = 1e-6  # of the arguments: nearer than this, a smooth function may well repeat its value
+
+
+class Flatness:
+    """Reports, once, a function that keeps its value. Nothing then shows how long that lasts."""
+
+    on_flat: Callable[[str], None] | None = None
+
+    def __init__(self, name: str) -> None:
+        self.name, self.count, self.is_told = name, 0, False
+        self.last: tuple[Any, Any] = None, None
+
+    def note(self, x: NDArray[np.float64], result: Any) -> None:
+        if self.on_flat is None or self.is_told:
+            return
+        (before, held), value = self.last, np.asarray(result).tobytes()
+        if value != held:
+            self.last, self.count = (x, value), 0
+        elif (abs(x - before) > _APART * abs(x)).any():
+            self.last, self.count = (x, value), self.count + 1
+            if self.count >= FLAT_CALLS:
+                self.is_told = True
+                self.on_flat(self.name)
 
 
 def is_forcing(found: list[Traced]) -> bool:
@@ -49,6 +73,7 @@ def opaque(tape: Tape, function: Callable[..., Any], name: str, args: Any, kwarg
         raise tape.refuse(f"a call of {name}")
     forms = [(x.shape, x.dtype) for x in found]
     ends = np.cumsum([x.size for x in found])[:-1]
+    flatness = Flatness(name)
 
     # The sweeps of a collocation step come back to the same times.
     @lru_cache(maxsize=32)
@@ -57,6 +82,7 @@ def opaque(tape: Tape, function: Callable[..., Any], name: str, args: Any, kwarg
         given = (piece.astype(dtype).reshape(shape)[()] for piece, (shape, dtype) in pieces)
         positional, named = replaced((args, kwargs), lambda _: next(given))
         result = function(*positional, **named)
+        flatness.note(np.frombuffer(key), result)
         # The function may use the same array for its next result.
         return result.copy() if type(result) is np.ndarray else result
 
@@ -64,6 +90,7 @@ def opaque(tape: Tape, function: Callable[..., Any], name: str, args: Any, kwarg
     example = call_whole(tape, function, lambda: at(inputs.value.tobytes()))
     if not _is_numeric(example):
         raise tape.refuse(f"a call of {name}")
+    tape.forcings += (flatness,)
     result = callback(BlockKind.FORCING, lambda x: at(x.tobytes()), inputs, example)
     if type(example) in (tuple, list):
         return type(example)(result)

@@ -50,6 +50,7 @@ from .proxies import (
     Module,
     Outlet,
     Proxy,
+    RootFinder,
     Routine,
     TypeOf,
     Ufunc,
@@ -222,7 +223,10 @@ class Adapter(Copier):
         return self.foreign(value, home_of(owner if isinstance(owner, type) else type(owner)))
 
     def foreign(self, value: Any, module: Any) -> Any:
-        return value if package_of(module) in UNTOUCHED else Routine(self, value)
+        package = package_of(module)
+        if package == "scipy" and value.__name__ in RootFinder.NAMES:
+            return RootFinder(self, value)
+        return value if package in UNTOUCHED else Routine(self, value)
 
     def array(self, value: Any) -> Any:
         working: Any

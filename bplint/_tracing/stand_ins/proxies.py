@@ -14,7 +14,7 @@ from ..values.array import Array
 from ..values.places import is_users, module_of
 from ..values.primitives import lift
 from ..values.tape import Untraceable
-from ..values.traced import leaves, shown
+from ..values.traced import leaves, plain, shown
 from .adapting import Adapting
 from .instances import Instance, WithAttributes, attributes_of, class_as_seen, set_attributes, share
 from .stores import ABSENT, Names, class_attribute
@@ -116,6 +116,17 @@ class Routine(Proxy):
         return self.__wrapped__ | getattr(other, "__wrapped__", other)
 
     __ror__ = __or__
+
+
+class RootFinder(Routine):
+    """MINPACK prints the error if it cannot convert a result, so that is raised before it tries."""
+
+    NAMES = frozenset({"fsolve", "leastsq", "root"})
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if not args or kwargs.get("method", "lm") not in ("hybr", "lm"):
+            return super().__call__(*args, **kwargs)
+        return super().__call__(lambda *x: plain(args[0](*x)), *args[1:], **kwargs)
 
 
 class Buffer(Routine):

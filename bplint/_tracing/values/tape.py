@@ -41,6 +41,7 @@ class Reading(NamedTuple):
     whole: bool  # whether it takes in all of a long one
     by_index: bool  # whether whole numbers stay traced, so that one tape serves for every entry
     ripple: float  # the share of a table's variation up to which its kinks are no switches
+    unrounded: bool = False  # whether rounding to many decimals is taken to change nothing
 
 
 NEARBY = Reading(False, False, 0.0)
@@ -57,7 +58,9 @@ class Tape(Recording):
     reading = NEARBY
     is_first_try = False  # whether a more thorough recording follows if this one fails
     windowed = False  # whether it holds only for a part of a long table
+    rounds = False  # whether it rounds a varying value to many decimals
     indexed = False  # whether it reads a table by a traced index
+    forcings: tuple[Any, ...] = ()  # of the functions of time that it only calls
     catches = False  # whether the user's code has an `except` clause
     writes_state: int | None = None  # the Dependence of what `fun` stores into y, if anything
     event_writes_state = False

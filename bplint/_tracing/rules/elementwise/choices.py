@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...values.primitives import constant, each, is_complex, join, lift, store, tape_of, traced
-from ...values.traced import plain
+from ...values.traced import VARIES, Traced, plain
 from .real import truth, where
+
+MANY_DECIMALS = 6  # so many are meant to remove noise, and not to make steps
 
 
 def _hold_order(a: Any, b: Any) -> None:
@@ -77,6 +79,10 @@ def rounded(a: Any, decimals: int = 0) -> Any:
     x, scale = lift(a), 10.0 ** abs(decimals)
     if is_complex(x):
         return join(rounded(x.real, decimals), rounded(x.imag, decimals))
+    if decimals >= MANY_DECIMALS and isinstance(x, Traced) and x.dependence & VARIES:
+        x.tape.rounds = True
+        if x.tape.reading.unrounded:
+            return +x
     return np.rint(x * scale) / scale if decimals >= 0 else np.rint(x / scale) * scale
 
 
