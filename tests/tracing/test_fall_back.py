@@ -269,7 +269,19 @@ def test_a_flat_function_of_time_without_a_rule_is_warned_of():
         solve_ivp(fun, (0, 240), [0], BorelPadeLaplace)
     assert len(caught) == 1
     result = solve_ivp(fun, (0, 240), [0], BorelPadeLaplace, max_step=0.5, rtol=1e-6)
-    assert result.y[0, -1] == pytest.approx(10, rel=1e-3)
+    assert result.y[0, -1] == pytest.approx(10)
+
+
+@pytest.mark.parametrize("is_on", [lambda x: x > 0, lambda x: x >= 0.5, lambda x: x != 0])
+def test_an_opaque_function_that_jumps_onto_a_threshold_switches_there(is_on):
+    def rain(t):
+        return (datetime.timedelta(days=t).days % 2) / 2
+
+    def fun(t, y):
+        return [1.0 if is_on(rain(t)) else 0.0]
+
+    result = solve_ivp(fun, (0, 10), [0], BorelPadeLaplace, max_step=0.7)
+    assert result.y[0, -1] == pytest.approx(5)
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,10 @@
 """Guards: the interval in which the operand of a switch must stay for the switch to hold."""
 
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs, isfinite
 
 from ..tape cimport operations as ops
-from ..tape.graph cimport ON_STATE, Node
+from ..tape.graph cimport ON_STATE, TIME, Node
 from ..tape.values cimport value_of
 
 
@@ -66,9 +66,21 @@ cdef double clearance(Program program, int guard) noexcept nogil:
 cdef inline double distance(Program program, int guard) noexcept nogil:
     cdef Bounds bounds = guard_bounds(program, guard)
     cdef double x = program.values[program.graph.nodes[program.plan.watches[guard].node].a]
+    if x == 0 and not program.plan.complete and rests_across(program, guard):
+        return -DBL_MIN
     if bounds.low == -INFINITY:
         return bounds.high - x
     return x - bounds.low if bounds.high == INFINITY else min(x - bounds.low, bounds.high - x)
+
+
+cdef bint rests_across(Program program, int guard) noexcept nogil:
+    """Whether a zero breaks the guard. A function that the tape only calls may stay there."""
+    cdef int index = program.plan.watches[guard].node
+    cdef Node switch = program.graph.nodes[index], margin = program.graph.nodes[switch.a]
+    if switch.flags & ON_STATE or switch.a == TIME or (
+            margin.op <= ops.DIVIDE and TIME in (margin.a, margin.b)):
+        return False
+    return switch.op == ops.POSITIVE if program.values[index] else switch.op == ops.NONNEGATIVE
 
 
 cdef int broken_guard(Program program, bint time_only) noexcept nogil:

@@ -36,6 +36,10 @@ def _has_matrix(args: Any) -> bool:
     return np.matrix in map(type, args)
 
 
+def _module(function: Any) -> Any:
+    return getattr(function, "__module__", None)
+
+
 def _widened(x: Any, name: str) -> Any:
     """A formula must not work in the precision of a constant, nor in its integers or booleans."""
     if isinstance(x, Traced) or type(x) in (float, int, complex) or name.startswith("logical"):
@@ -211,25 +215,26 @@ class Dispatcher:
     def attempt(self, rule: Callable[..., Any], function: Any, args: Any, kwargs: Any) -> Any:
         """Apply a rule. If it fails, the function is opaque, unless that would hide a switch."""
         tape = self.tape
-        before, switches = tape.failure, len(tape.switches)
+        before, switches, forcings = tape.failure, len(tape.switches), tape.forcings
         try:
             result = rule(*args, **kwargs)
             if tape.failure is before:
+                # Within a library, switches mark where a function stops being flat.
+                if tape.forcings is not forcings and not is_users(_module(function)):
+                    tape.forcings = forcings
                 return result
         except (TapeTooLarge, MemoryError):
             raise
         except Exception:
             pass
-        names, found = names_of(function), leaves((args, kwargs))
+        names, found, tape.forcings = names_of(function), leaves((args, kwargs)), forcings
         # The user knows a library by its public names, but their own code by its lines.
         is_own = hasattr(function, "__wrapped__") and not names[0].startswith(("numpy.", "scipy."))
         if not SWITCHING.isdisjoint(names) and any(x.dependence & VARIES for x in found):
             tape.failure = before
             tape.note_switch()
             raise tape.refuse(f"a call of {names[0]} with these arguments")
-        is_users_code = is_users(getattr(function, "__module__", None)) and not isinstance(
-            function, np.ufunc
-        )
+        is_users_code = is_users(_module(function)) and not isinstance(function, np.ufunc)
         if is_users_code and len(tape.switches) > switches and is_forcing(found):
             raise tape.refuse(f"a call of {names[0]}")
         if not is_own or is_forcing(found):
