@@ -124,8 +124,26 @@ cdef Range range_of(Program program, const Node* node, const Range* ranges) noex
     if node.op == ops.MULTIPLY:
         return product(a, b)
     if node.op == ops.DIVIDE:
-        return product(a, passed_on(b, power_of(b, -1)))
+        return narrowed(program, node, ranges, product(a, passed_on(b, power_of(b, -1))))
     return angle_of(a, b, program.values[node.c])
+
+
+cdef Range narrowed(Program program, const Node* node, const Range* ranges,
+                    Range quotient) noexcept nogil:
+    """Tighten a / (a + k), the form of every saturating rate, by taking each a at the same value.
+
+    Otherwise its range would be as wide as that of a, and 1 - a / (a + k) would never be resolved.
+    """
+    cdef Node total = program.graph.nodes[node.b]
+    if total.op != ops.ADD or node.a != total.a and node.a != total.b:
+        return quotient
+    cdef Range a = ranges[node.a], k = ranges[total.b if node.a == total.a else total.a]
+    if not (a.low >= 0 and k.low > 0 and isfinite(a.high + k.high)):
+        return quotient
+    cdef double least = a.low + k.low
+    return Range(a.low / (a.low + k.high), a.high / (a.high + k.low),
+                 min(quotient.doubt, (a.doubt / least * k.high + k.doubt / least * a.high) / least),
+                 False)
 
 
 cdef Range sum_of(const Term* terms, int count, const Range* ranges) noexcept nogil:

@@ -15,11 +15,23 @@ cdef double NEGLIGIBLE = 0.03  # of the tolerance, for each piece
 cdef double SLIVER = 1e-30     # of the step: what a singular start at t = 0 leaves to the residual
 cdef double STRIDE = 4         # between the lengths of successive pieces
 cdef int MAX_PIECES = 400      # enough to go down to a sliver and back; then the step ends early
+cdef int MAX_STOPS = 200       # steps in a row: 4 e-folds each would span all of floating point
+cdef double LOOSENING = 1.1    # slowly, so that the residual meets a real feature on a short step
 cdef int SAMPLES = 4           # intervals of a piece: a step holds about one turn of the state
 
 
 cdef double evident_limit(Step step, double s) except -1 nogil:
-    """The largest scaled time up to s that the residual can judge. The sum must be in place."""
+    """The largest scaled time up to s that the residual can judge. The sum must be in place.
+
+    A real feature is passed in some dozens of steps. Bounds that hold the steps for much longer
+    are too wide, as where large terms cancel, and count for less with each further step.
+    """
+    cdef double limit = bounded_limit(step, s)
+    step.evidence_stops = step.evidence_stops + 1 if limit < s / STRIDE else 0
+    return min(s, limit * LOOSENING ** min(max(step.evidence_stops - MAX_STOPS, 0), 1000))
+
+
+cdef double bounded_limit(Step step, double s) except -1 nogil:
     cdef double shortest = max(16 * step.resolution() / fabs(step.h), SLIVER * s)
     cdef double done = 0, length = s, end
     cdef int piece

@@ -57,6 +57,7 @@ cdef class Step:
     cdef bint left_domain   # whether a trial point has had no finite rates
     cdef bint event_near
     cdef int kink_stops         # steps that the base of a root has lately cut short
+    cdef int evidence_stops     # the same for a term whose series says nothing
     cdef public bint one_root   # whether a step may hold only one root of each event
 
     cdef cnp.ndarray to_array(self, const double* y)

@@ -107,6 +107,7 @@ cdef double watch_limit(Step step, double s) except -1 nogil:
         stopped |= kind == KINK and s < 0.5 * before
     if not at_kink:
         step.kink_stops = 0
+    step.evidence_stops *= mute
     return evident_limit(step, s) if mute else s
 
 

@@ -56,6 +56,7 @@ cdef class Graph:
     cdef int from_table(self, int op, int x, const double* entries, Py_ssize_t count) except -1
     cdef int hold(self, int node) except -1
     cdef int node(self, int op, int a, int b, int c) except -1
+    cdef int shared(self, int op, int a, int b, int c) except -1
     cdef int simplified(self, int op, int a, int b, int c) except -2
     cdef int power(self, int a, int b) except -1
     cdef int derivative(self, int op, int x, int w) except -1

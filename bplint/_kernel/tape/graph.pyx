@@ -326,12 +326,16 @@ cdef class Graph:
         return 0
 
     cdef int node(self, int op, int a, int b, int c) except -1:
-        """The node for an operation, found among the recent ones if it was recorded before."""
         cdef int result = self.simplified(op, a, b, c)
         if result >= 0:
             return result
         if op == ops.SQRT:
             b = self.number(0.5)
+        return self.shared(op, a, b, c)
+
+    cdef int shared(self, int op, int a, int b, int c) except -1:
+        """The node for an operation, found among the recent ones if it was recorded before."""
+        cdef int result
         cdef int* known = &self.memo[bucket(op + (<uint64_t>a << 6) + (<uint64_t>b << 30))]
         cdef Node old = self.nodes[known[0]]
         if old.op == op and old.a == a and op != ops.INTEGRAL and (
@@ -374,7 +378,7 @@ cdef class Graph:
 
     cdef int power(self, int a, int b) except -1:
         cdef double p = self.values[b]
-        cdef int flags = self.nodes[a].flags | self.nodes[b].flags, result, factor = a, bits
+        cdef int result, factor = a, bits
         if self.nodes[b].flags & VARIES and is_constant(self, a, 0):
             result = self.node(ops.NONNEGATIVE, b, 0, 0)
             result = self.node(ops.SELECT, self.number(1), self.number(INFINITY), result)
@@ -385,7 +389,7 @@ cdef class Graph:
         if p == 0.5 and not self.nodes[b].flags:
             return self.node(ops.SQRT, a, 0, 0)
         if self.nodes[b].flags or p != floor(p) or not 0 <= p <= 1024:
-            result = self.append(ops.POWER, a, b, 0, flags)
+            result = self.shared(ops.POWER, a, b, 0)
         else:
             # Products keep their series where the base is zero; the power rule does not.
             result, bits = self.number(1), <int>p
