@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from scipy.special import erf, expit, sici
 
+import bplint
+
 ROOT_PI = math.sqrt(math.pi)
 
 
@@ -235,3 +237,33 @@ def test_saturated_uptake_does_not_pass_its_weak_pole(integrate, half, rtol):
     sol = integrate(lambda t, y: -y / (half + y), (0, 6), [3], rtol=rtol, atol=rtol / 1e3)
     assert sol.success, sol.message
     assert abs(sol.y[0, -1]) < rtol / 100
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-9])
+@pytest.mark.parametrize("tau", [0.01, 1, 3])
+def test_a_voltage_that_settles_on_a_removable_singularity(tau, rtol):
+    def f(t, y):
+        opening = 0.1 * (y[0] + 40) / (1 - np.exp(-(y[0] + 40) / 10))
+        return [(-40 - y[0]) / tau, opening * (1 - y[1]) - 0.1 * y[1]]
+
+    sol = bplint.solve(f, (0, 100), [-65, 0], rtol=rtol, atol=rtol / 100, max_steps=1000)
+    assert sol.success
+    assert sol.y[:, -1] == pytest.approx([-40, 1 / 1.1], rel=30 * rtol)
+
+
+def test_a_settling_state_goes_on_where_another_depends_on_it():
+    def f(t, y):
+        x = y[0] - 1
+        return [-x, 1e6 * x * x / (np.exp(x) - 1)]
+
+    sol = bplint.solve(f, (0, 20), [1 + 1e-6, 0], rtol=1e-4)
+    assert sol.y[1, -1] == pytest.approx(1, rel=1e-3)
+
+
+def test_a_repressor_that_saturates_takes_few_steps():
+    def f(t, y):
+        free = 1 - y[0] ** 5.1 / (0.001**5.1 + y[0] ** 5.1)
+        made = free**2.4 / (1e-24 + free**2.4)
+        return [0.1 * y[0] * (1 - y[0]), made - y[1], 1e-20 - y[2] ** 2.5]
+
+    assert bplint.solve(f, (0, 100), [0.01, 0, 1e-20], rtol=1e-6, max_steps=2000).success

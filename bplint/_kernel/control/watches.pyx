@@ -29,6 +29,7 @@ cdef double DEEP_DIP = 0.125   # a denominator that falls to this share of itsel
 cdef double ROUGH = 1e-3       # the accuracy needed to see the shape of a watched series
 cdef double MUTE = 0.05        # a series that converges on less of the step says nothing of it
 cdef int MAX_KINK_STOPS = 100
+cdef long long SCRAMBLE = 2654435761  # a prime beyond any count of guards
 cdef double LEAST_SHARE = 1e-7  # of the step: progress even at a singularity of that series
 
 
@@ -66,8 +67,12 @@ cdef double watch_limit(Step step, double s) except -1 nogil:
     cdef WatchKind kind
     cdef Curve curve
     cdef bint exact, at_kink = False, stopped = False, mute = False
-    cdef int i
-    for i in range(step.program.plan.n_watches):
+    cdef int i, turn
+    for turn in range(step.program.plan.n_watches):
+        # Each crossing that is earlier than the last is confirmed on the tape. In a scrambled
+        # order, few of them are.
+        i = turn if turn >= step.program.plan.n_guards else (
+            turn * SCRAMBLE % step.program.plan.n_guards)
         kind = step.program.plan.watches[i].kind
         load(&curve, step, i, s)
         if not isfinite(curve.p[0] + curve.tail):

@@ -21,6 +21,7 @@ cdef class Handover:
     cdef readonly double growth   # its Rayleigh quotient, negative for a mode that decays
     cdef readonly double mean_step
     cdef bint held                # whether stability held the last explicit steps
+    cdef bint resting             # whether they stop short of a 0/0: see rest.pyx
     cdef readonly bint implicit
     cdef int looks                # since the hand-over
     cdef double pinned            # the work of the explicit steps that stability has held

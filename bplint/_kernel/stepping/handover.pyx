@@ -15,6 +15,7 @@ cdef int IMPLICIT_WINDOW = 8
 cdef int PATIENCE = 10          # implicit steps that may be wasted after a gain
 cdef double OUTSIDE_RATIO = 30  # the least that a step of another solver costs, in series steps
 cdef double PYTHON_STEP = 4000  # nanoseconds of solve_ivp's loop and the check against the real fun
+cdef double AT_REST = 1e5       # series steps that are cheaper than a landing on 0/0
 cdef double WORTH_STARTING = 30   # steps of another solver: any stiff stretch costs about as many
 
 
@@ -85,6 +86,8 @@ cdef class Handover:
         """Once the held steps have cost as much as a false start would, if a gain is in sight."""
         cdef double left = fabs(self.step.t_bound - self.step.start.t) / self.mean_step
         cdef double cost = self.outside_cost, exponent = 0.25
+        if self.resting and left < AT_REST:
+            return False
         if cost:
             if not self.pinned + left * self.explicit_cost > WORTH_STARTING * cost:
                 return False

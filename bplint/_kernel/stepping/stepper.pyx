@@ -16,6 +16,7 @@ from ..memory cimport as_sized, doubles, new_vector, zeroed
 from ..summation.pade cimport approximate_each
 from ..series.program cimport Program
 from ..control.guards cimport decided_otherwise
+from ..control.rest cimport leave_at_rest
 from ..control.signs cimport keeps_signs, note_signs
 from ..control.step cimport CALL_COST, Point
 from ..control.tanks cimport settle_on_zero
@@ -353,6 +354,7 @@ cdef class Stepper:
         if self.own_series == NULL:
             self.step.program.expand(self.step.h)
             self.step.work += 0.6 * self.step.program.cost
+            self.handover.resting = not self.step.residual_tol and leave_at_rest(self.step)
             series.u, series.stride = self.step.program.table.rows, self.step.program.table.stride
         else:
             with gil:
@@ -430,7 +432,8 @@ cdef class Stepper:
                                      - self.pace.gain)
         # A series spoilt by underflow or cancellation is of low order: sampling does better.
         self.pace.misled += 1
-        if self.step.end.switched or self.step.end.s > 0.2 * min(estimate, limit):
+        if self.step.end.switched or self.handover.resting or (
+                self.step.end.s > 0.2 * min(estimate, limit)):
             self.pace.misled = 0
         elif self.pace.misled > 30 and not self.step.residual_tol:
             self.pace.misled, self.pace.sampled = 20, 100
