@@ -218,3 +218,44 @@ def test_a_front_into_a_dry_porous_medium_is_not_chattering(integrate, size, pow
     sol = integrate(fun, (0, 0.003), start, rtol=1e-3, atol=1e-6)
     assert sol.success
     assert sol.y[:, -1].sum() == pytest.approx(start.sum(), rel=1e-6)
+
+
+RATES = np.linspace(1, 2, 100)
+KINKED = {
+    "rectified": (lambda s: np.maximum(s, 0), 1 / np.pi),
+    "folded": (abs, 2 / np.pi),
+    "clipped": (lambda s: np.clip(s, 0, 0.5), (2 - np.sqrt(3) + np.pi / 3) / (2 * np.pi)),
+}
+PULSES = {
+    "triangle": lambda x: np.maximum(1 - abs(x), 0),
+    "ramps": lambda x: np.maximum(x + 1, 0) - 2 * np.maximum(x, 0) + np.maximum(x - 1, 0),
+    "parabola": lambda x: 0.75 * np.maximum(1 - x * x, 0),
+    "box": lambda x: 0.5 * (x > -1) * (x < 1),
+    "branch": lambda x: 0 if x < -1 else np.maximum(1 - abs(x), 0),
+    "clipped": lambda x: np.maximum(np.minimum(np.maximum(x + 1, 0), 1) - np.maximum(x, 0), 0),
+    "bell": lambda x: np.exp(-np.pi * x * x),
+}
+
+
+@pytest.mark.parametrize("name", KINKED)
+def test_a_crowd_of_kinks_takes_fewer_steps_than_it_has_kinks(name):
+    shape, mean = KINKED[name]
+    phases = np.linspace(0, 6, 600)
+    problem = lambda t, y: shape(np.sin(t + phases)), (0, 4 * np.pi), 0 * phases
+    ours, theirs = (
+        bplint.solve(*problem, method, rtol=1e-5, atol=1e-5, dense_output=True)
+        for method in (bplint.BorelPadeLaplace, "RK45")
+    )
+    assert len(ours.t) < 600
+    for t in 2 * np.pi, 4 * np.pi:
+        assert abs(ours.sol(t) - t * mean).max() < abs(theirs.sol(t) - t * mean).max()
+
+
+@pytest.mark.parametrize("span", [(0, 10), (10, 0)])
+@pytest.mark.parametrize("name", PULSES)
+def test_a_narrow_pulse_is_found_in_a_crowd_of_kinks(name, span, integrate):
+    def f(t, y):
+        return np.append(np.maximum(np.sin(RATES * t), 0), 1e3 * PULSES[name](1e3 * (t - 6.1)))
+
+    sol = integrate(f, span, np.zeros(101), rtol=1e-4, atol=1e-5)
+    assert abs(sol.y[-1, -1]) == pytest.approx(1, abs=0.03)

@@ -24,6 +24,7 @@ cdef class Step:
     cdef Program program    # the tape, or None
     cdef bint traced        # whether there is one
     cdef readonly bint blind         # whether switches on the state are left to the residual
+    cdef bint unwatched     # whether those on time are too: see horizon.pyx
     cdef bint blended       # whether the tape is a sliding motion, which fun cannot confirm
     cdef public double leniency  # the share of the tolerance by which fun may differ from the tape
     cdef bint sampled       # whether the sum is a collocation polynomial

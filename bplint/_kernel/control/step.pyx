@@ -124,7 +124,8 @@ cdef class Step:
 
     cdef bint watches(self) noexcept nogil:
         """Whether the tape has a part in this step. A blind one needs it only for time's sake."""
-        return self.traced and not (self.blind and self.program.plan.on_state_alone)
+        return self.traced and not (
+            self.unwatched or self.blind and self.program.plan.on_state_alone)
 
     cdef bint holds_at(self, const Point* point, double* f) except -1 nogil:
         """For a blind step that watches nothing: whether the tape, decided anew, gives f there."""

@@ -142,7 +142,7 @@ cdef inline bint is_quiet(const Curve* curve, Step step, int watch) noexcept nog
     if kind == GUARD:
         bounds = guard_bounds(step.program, watch)
         return (x - curve.fall >= bounds.low and x + curve.rise <= bounds.high
-                or step.blind and on_state(step.program, watch))
+                or step.unwatched or step.blind and on_state(step.program, watch))
     if kind == EVENT:
         return 1.01 * inward < fabs(x)
     if kind == SATURATION:
@@ -310,6 +310,39 @@ cdef double guard_limit(const Curve* curve, Step step, int guard, double s,
             bound = max(s * 0.5 * (certain[0] + certain[1]), least) if count == 2 else s
             limit = confirm(step, guard, certain[0] * s, min(bound, limit), s)
     return limit
+
+
+cdef double guard_crossings(Step step, int guard, double s, double* roots) noexcept nogil:
+    """How much of s its series covers. `roots` gets its first two crossings there, or infinity."""
+    cdef Bounds bounds = guard_bounds(step.program, guard)
+    cdef double[2] found
+    cdef double bound, sign
+    cdef Curve curve
+    cdef int side, k
+    roots[0] = roots[1] = INFINITY
+    for side in range(2):
+        bound, sign = (bounds.high, -1) if side else (bounds.low, 1)
+        if fabs(bound) == INFINITY:
+            continue
+        load(&curve, step, guard, s)
+        if not isfinite(curve.p[0] + curve.tail):
+            return 0
+        if sign * (curve.p[0] - bound) > (curve.rise if side else curve.fall):
+            continue
+        s *= converged_share(&curve, ROUGH)
+        load(&curve, step, guard, s)
+        curve.p[0] -= bound
+        if grazes(&curve):
+            s *= converged_share(&curve, 1e-13)
+            load(&curve, step, guard, s)
+            curve.p[0] -= bound
+        for k in range(curve.degree + 1):
+            curve.p[k] *= sign
+        curve.p[0] = max(curve.p[0], 0)
+        for k in range(sign_changes(curve.p, curve.degree, found, 2)):
+            roots[1] = min(roots[1], max(roots[0], s * found[k]))
+            roots[0] = min(roots[0], s * found[k])
+    return s
 
 
 cdef double confirm(Step step, int guard, double root, double farthest, double s) except -1 nogil:

@@ -12,8 +12,8 @@ cdef class Monitor:
     cdef int in_window
 
     cdef bint just_switched, chattering
-    cdef bint was_short, was_negligible
-    cdef int switch_node, jumps, kinks, kink_limit, blind_steps
+    cdef bint of_state, was_short, was_negligible  # the last switch, and the step to it
+    cdef int switch_node, jumps, kinks, kink_limit, blind_steps, blind_run
     cdef int rough_windows
     cdef double crowded_since, crowded_step
 

@@ -7,10 +7,12 @@ from libc.string cimport memcpy
 
 from ..control.guards cimport on_state
 from ..memory cimport zeroed
+from .crowd cimport may_be_crowded
 
 cdef enum:
     WINDOW = 32      # steps between two looks at a sampled function
     ROUGH_WINDOWS = 20  # in a row, after which a sampled function counts as chattering
+    MANY_VISITS = 500   # to the switches of a large tape, which cost more than all its plain steps
 
 
 @cython.final
@@ -49,10 +51,12 @@ cdef class Monitor:
                     jump * unit <= 1 or jump < 1e-4 * self.step.weighted_norm(self.step.start.f)):
                 self.kinks += 1
             else:
-                self.jumps = self.jumps + 1 if self.was_negligible else 0
+                self.jumps = self.jumps + 1 if self.was_negligible and self.of_state else 0
             if self.kinks > self.kink_limit * self.sampling_cost():
                 self.crowded_step = fabs(self.step.start.t - self.crowded_since) / self.kinks
-                self.crowded_since, self.kinks, self.blind_steps = self.step.start.t, 0, WINDOW
+                self.crowded_since, self.kinks = self.step.start.t, 0
+                # Blind steps that have paid before get a longer run.
+                self.blind_steps = self.blind_run = WINDOW * (3 if self.kink_limit == 1 else 1)
         self.step.blind = self.blind_steps > 0 and not self.has_latch
         if self.in_window >= WINDOW:
             self.in_window = 0
@@ -64,15 +68,18 @@ cdef class Monitor:
         cdef double length = fabs(end.t - self.step.start.t)
         cdef Py_ssize_t i
         self.just_switched = end.switched
-        self.was_short = end.switched and on_state(self.step.program, guard) and (
+        self.of_state = end.switched and on_state(self.step.program, guard)
+        cdef bint crowded = end.switched and may_be_crowded(self.step)
+        self.was_short = (self.of_state or crowded) and (
             length < 0.5 * unit / self.sampling_cost()
             # Steps that always end at a switch never show how long they could be.
-            or 1e5 * length < fabs(self.step.t_bound - end.t) < INFINITY)
+            or (MANY_VISITS if crowded else 1e5) * length
+            < fabs(self.step.t_bound - end.t) < INFINITY)
         if self.blind_steps:
             self.blind_steps -= 1
             if self.blind_steps == 0:
                 if fabs(end.t - self.crowded_since) > (
-                        self.sampling_cost() * WINDOW * self.crowded_step):
+                        self.sampling_cost() * self.blind_run * self.crowded_step):
                     self.kink_limit = 1
                 else:
                     self.kink_limit = min(4 * self.kink_limit + 4, 100000)

@@ -5,6 +5,7 @@ from ..control.collocation cimport Collocation
 from ..control.search cimport Verdict
 from ..summation.degrees cimport Degrees
 from ..summation.laplace cimport WIDTH, GaussLaguerre
+from .crowd cimport Crowd
 from .handover cimport Handover
 from .monitor cimport Monitor
 from .progress cimport Progress
@@ -48,6 +49,7 @@ cdef class Stepper:
     cdef readonly Progress progress
     cdef GaussLaguerre quadrature
     cdef Collocation collocation
+    cdef Crowd crowd
     cdef object by_hand
     cdef object adopted     # the polynomial of the last step that another solver took
     cdef readonly int order, degree

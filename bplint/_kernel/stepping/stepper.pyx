@@ -21,6 +21,7 @@ from ..control.signs cimport keeps_signs, note_signs
 from ..control.step cimport CALL_COST, Point
 from ..control.tanks cimport settle_on_zero
 from ..control.watches cimport event_turns, watch_limit
+from .crowd cimport may_be_crowded
 
 cnp.import_array()
 
@@ -441,7 +442,15 @@ cdef class Stepper:
         return 0
 
     cdef int sampled_step(self, double room) except -1 nogil:
-        """A step on a collocation polynomial."""
+        """A step on a collocation polynomial, or one across a crowd of kinks."""
+        if self.step.blind and may_be_crowded(self.step):
+            if self.crowd is None:
+                with gil:
+                    self.crowd = Crowd(self.step)
+            self.crowd.take(self.pace.unit, room, &self.verdict)
+            if self.verdict.accepted:
+                self.set_pace(self.verdict.ideal, False)
+                return 0
         if self.collocation is None:
             with gil:
                 self.collocation = Collocation(self.stages, self.step.size)
