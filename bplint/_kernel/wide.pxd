@@ -26,7 +26,8 @@ cdef extern from *:
     #define BPLINT_SPLAT(x) ((bplint_part){x, x, x, x})
     typedef double bplint_half __attribute__((vector_size(16)));
     #define BPLINT_TOTAL(v) __extension__ ({ \\
-        bplint_half h = (bplint_half){(v)[0], (v)[1]} + (bplint_half){(v)[2], (v)[3]}; h[0] + h[1]; })
+        bplint_half h = (bplint_half){(v)[0], (v)[1]} + (bplint_half){(v)[2], (v)[3]}; \\
+        h[0] + h[1]; })
     #define BPLINT_EACH(work) {{ enum { part = 0 }; work; } { enum { part = 1 }; work; }}
     #define BPLINT_AT(x) ((bplint_part*)(x))[part]
     #define BPLINT_ZERO (bplint_part){0}

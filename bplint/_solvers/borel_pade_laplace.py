@@ -141,8 +141,10 @@ class BorelPadeLaplace(SeriesSolver):
         super().__init__(fun, t0, y0, t_bound, vectorized, extraneous)
         none_given = first_step is max_steps is order is pade is recurrence is residual_tol is None
         settings = None
-        if none_given and jac is jac_sparsity is None and (
-            (min_step, n_nodes, denominator, stiff_method) == (0.0, 20, "shared", "auto")
+        if (
+            none_given
+            and jac is jac_sparsity is None
+            and ((min_step, n_nodes, denominator, stiff_method) == (0.0, 20, "shared", "auto"))
         ):
             settings = usual_settings(self.y, rtol, atol, max_step)
         self._start(settings or check_settings(

@@ -1,4 +1,4 @@
-"""The compiled Radau steps: accuracy, each kind of matrix, and what happens when they cannot go on."""
+"""The compiled Radau steps: accuracy, each kind of matrix, and the ways in which they fail."""
 
 import _thread
 import math

@@ -51,7 +51,7 @@ cdef class Step:
     cdef Sum series
     cdef double* weights    # 1 / tolerance at the start; 0 where the tolerance is zero
     cdef double* slope
-    cdef char* was_negative # whether each component has ever been negative
+    cdef char* was_negative  # whether each component has ever been negative
     cdef double peak        # the largest that any has been
     cdef Range* ranges      # bounds on the nodes of the tape, and then room to work
     cdef Py_ssize_t range_room

@@ -24,7 +24,7 @@ cdef int SMALL = 200          # rows, up to which the order is found here
 cdef int FEW = 40             # rows, up to which LAPACK's overhead outweighs its blocking
 cdef int DENSE_LIMIT = 5000
 cdef Py_ssize_t ENTRY_LIMIT = 2**26  # of the factors, which then take 4 GiB
-# A conserved quantity leaves only the shift in a pivot, and on a long step that is lost to rounding.
+# A conserved quantity leaves only the shift in a pivot, which a long step loses to rounding.
 cdef double PADDING = 4 * DBL_EPSILON
 
 
@@ -75,7 +75,8 @@ cdef class Sparse(Factors):
         cdef Py_ssize_t n = pattern.size, i
         self.pattern = pattern
         self.order = <int*>zeroed(4 * n + 2 + pattern.starts[n], sizeof(int))
-        self.parents, self.marks, self.starts = self.order + n, self.order + 2 * n, self.order + 3 * n
+        self.parents, self.marks = self.order + n, self.order + 2 * n
+        self.starts = self.order + 3 * n
         self.earlier = self.starts + n + 2
         self.rows = <Row*>zeroed(n, sizeof(Row))
         if n <= SMALL:

@@ -245,8 +245,9 @@ cdef class Radau:
         """
         cdef int stages = self.newton.stages, other
         cdef double length = fabs(self.step.h), gain, best, trend = 1
-        cdef double ceiling = min(GROWTH if may_grow else 1,
-                                  max(CONTRACTION / self.newton.contraction, 1 - 0.4 * self.is_fresh))
+        cdef double ceiling = min(
+            GROWTH if may_grow else 1,
+            max(CONTRACTION / self.newton.contraction, 1 - 0.4 * self.is_fresh))
         error = max(error, 1e-9)
         cdef double factor = SAFETY * error ** (-1.0 / (stages + 1))
         # Gustafsson: where the ideal step has been shrinking, expect it to go on.

@@ -21,8 +21,8 @@ cnp.import_array()
 cdef class System:
     """For the tape that `step` has now, or else for its `fun`. Raises MemoryError if too large.
 
-    Without a tape, `hints(t, y)`, unless it is None, gives the pattern as (starts, columns) or None,
-    and a function `jac(t, y)` for its entries or None.
+    Without a tape, `hints(t, y)`, unless it is None, gives the pattern as (starts, columns) or
+    None, and a function `jac(t, y)` for its entries or None.
     """
 
     def __cinit__(self, Step step not None, hints):
@@ -43,10 +43,12 @@ cdef class System:
             self.stages = Stages(step.program)
             self.inputs = self.stages.values + OCTET * TIME
             self.pass_cost, self.stage_cost = self.stages.cost, self.stages.stage_cost
-            self.jacobian_cost = self.pattern.n_colours * (30 + self.pass_cost + self.stage_cost / 4)
+            self.jacobian_cost = self.pattern.n_colours * (
+                30 + self.pass_cost + self.stage_cost / 4)
         else:
             self.inputs, self.stage_cost = self.scratch + 2 * size, CALL_COST + 10 * size
-            self.jacobian_cost = self.stage_cost * (self.pattern.n_colours if self.jac is None else 3)
+            self.jacobian_cost = self.stage_cost * (
+                self.pattern.n_colours if self.jac is None else 3)
 
     def __dealloc__(self):
         free(self.jacobian)

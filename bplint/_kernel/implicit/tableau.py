@@ -50,7 +50,7 @@ def differentiation(points: Array) -> Array:
     return np.asarray(matrix - np.diag(matrix.sum(axis=1)))
 
 
-def _padded(array: NDArray[np.float64]) -> Array:
+def _padded(array: NDArray[np.floating]) -> Array:
     padded = np.zeros((LANES,) * array.ndim)
     padded[tuple(map(slice, array.shape))] = array
     return padded

@@ -105,7 +105,7 @@ cdef class Monitor:
         return min(max(1e5 / self.step.program.cost, 1), 10)
 
     cdef int close_window(self) except -1 nogil:
-        """A sampled function shows no switches, only short steps that stiffness does not explain."""
+        """A sampled function shows no switches, only short steps that are not from stiffness."""
         cdef double span = fabs(self.step.t_bound - self.step.start.t)
         if not self.step.traced and not self.handover.held and self.jumps_ahead() and (
                 span > 1e5 * self.handover.mean_step):

@@ -244,7 +244,8 @@ cdef class Stepper:
                 leap = 0
             if (outcome == TOO_SMALL or outcome == NOT_FINITE or outcome == STEPPED and (
                     self.step.traced and not self.monitor.jumps
-                    and (leap or fabs(self.step.end.t - self.step.start.t) < 1e-12 * fabs(self.t)))):
+                    and (leap
+                         or fabs(self.step.end.t - self.step.start.t) < 1e-12 * fabs(self.t)))):
                 # The shortest of steps, so that an event at zero is found where it is.
                 if settle_on_zero(self.step, leap):
                     if must_halt(self):
@@ -484,10 +485,12 @@ cdef class Stepper:
         cdef double shortest = max(self.min_step, 10 * self.step.resolution())
         self.verdict.accepted = False
         if self.step.traced:
-            self.step.program.evaluate(self.step.start.t, self.step.start.y, self.step.start.f, False)
+            self.step.program.evaluate(
+                self.step.start.t, self.step.start.y, self.step.start.f, False)
             self.step.program.keep_values()
         self.handover.power_method(&self.step.start)
-        if self.handover.radius * shortest > 0.3 and self.handover.growth < 0.3 * self.handover.radius:
+        if (self.handover.radius * shortest > 0.3
+                and self.handover.growth < 0.3 * self.handover.radius):
             self.handover.begin()
             self.pace.unit = shortest
             self.implicit_step(room)

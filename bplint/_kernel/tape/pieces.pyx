@@ -179,7 +179,7 @@ cdef class Pieces:
         self.start = self.graph.size
 
     def replace(self, values, series):
-        """Give each result the value and the series of new nodes. Return the outputs, renumbered."""
+        """Give each result the value and the series of new nodes. Return the new outputs."""
         cdef Graph graph = self.graph
         cdef Py_ssize_t i
         graph.make_room(0, 0)

@@ -287,7 +287,7 @@ cdef int repeat_block(Graph graph, int index, const double* operands) except -1:
     graph.n_terms += block.n_inputs
     graph.n_blocks += 1
     head = graph.append(ops.BLOCK, graph.n_blocks - 1, 0, 0, flags)
-    for i in range(block.n_outputs):
+    for _ in range(block.n_outputs):
         graph.append(ops.RESULT, head, 0, 0, flags)
     cdef cnp.ndarray work = new_vector(graph.work_size, cnp.NPY_DOUBLE)
     graph.run_block(head, graph.values, doubles(work))

@@ -286,5 +286,3 @@ class Readings:
 
     def hold(self) -> bool:
         return all(same(store.reading(keys), held) for store, keys, held in self.entries)
-
-
