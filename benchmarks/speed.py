@@ -1,4 +1,4 @@
-"""Measure speed and memory beside SciPy, CyRK and heyoka, all in one run and at equal error.
+"""Measure speed and memory beside SciPy, CVODES, CyRK and heyoka, in one run at equal error.
 
 ``python benchmarks/speed.py`` rewrites docs/performance/, which the manual includes. It takes about
 ten minutes, and needs a quiet machine and ``OPENBLAS_NUM_THREADS=1``. A peer that is not installed
@@ -11,7 +11,17 @@ import warnings
 from pathlib import Path
 
 from paper_experiments.report import Report
-from speed_trials import compiled, ensemble, scaling, short_calls, stiff, work_precision
+from speed_trials import (
+    compiled,
+    drop_in,
+    ensemble,
+    fitting,
+    jumps,
+    scaling,
+    short_calls,
+    stiff,
+    work_precision,
+)
 from speed_trials.measure import CAP
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -21,6 +31,9 @@ PARTS = {
     "ensemble": ensemble.measure,
     "short-calls": short_calls.measure,
     "stiff": stiff.measure,
+    "odeint": drop_in.measure,
+    "jumps": jumps.measure,
+    "fitting": fitting.measure,
     "scaling": scaling.measure,
 }
 

@@ -1,4 +1,4 @@
-"""Lorenz-96 from a thousand to a million states. Each run has a process of its own."""
+"""Time and memory against the number of states. Each run has a process of its own."""
 
 import multiprocessing
 import sys
@@ -6,12 +6,13 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise
 
+import numpy as np
 from paper_experiments.report import Report
 
 import bplint
 
 from .measure import figure, table
-from .problems import lorenz_96, lorenz_96_start
+from .problems import brusselator, lorenz_96, lorenz_96_start
 
 
 def peak_megabytes() -> float:
@@ -37,8 +38,17 @@ def run(n: int, end: float) -> tuple[float, float, int, float]:
     return times[0] - start, lengths[len(lengths) // 2], steps, memory
 
 
+def run_stiff(n: int) -> tuple[float, int, float]:
+    """The time of a whole solve of reaction and diffusion, its steps, and the memory it adds."""
+    x, before = np.linspace(0, 1, n // 2 + 2)[1:-1], peak_megabytes()
+    y0, start = np.append(1 + np.sin(2 * np.pi * x), 3 + 0 * x), time.perf_counter()
+    sol = bplint.solve(brusselator, (0, 10), y0, t_eval=[10], rtol=1e-6, atol=1e-6)
+    seconds = time.perf_counter() - start if sol.success else float("nan")
+    return seconds, sol.stats.steps, peak_megabytes() - before
+
+
 def measure(report: Report) -> None:
-    rows, smaller = [], float("nan")
+    rows, stiff_rows, smaller = [], [], float("nan")
     # A new process inherits the peak of the one that forks it, and the fork server is small.
     context = multiprocessing.get_context("forkserver")
     with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
@@ -49,5 +59,11 @@ def measure(report: Report) -> None:
             times = [figure(1e3 * set_up), figure(1e3 * step), figure(step / smaller)]
             rows.append([f"{n:,}", *times, f"{short:.0f} ({few})", f"{long:.0f} ({many})"])
             smaller = step
+        for n in (10**3, 10**4, 10**5):
+            seconds, steps, memory = min(pool.submit(run_stiff, n).result() for _ in range(3))
+            cells = figure(1e3 * seconds), str(steps), figure(1e9 * seconds / steps / n)
+            stiff_rows.append([f"{n:,}", *cells, f"{memory:.0f}"])
     header = ["States", "Set-up (ms)", "Step (ms)", "Growth"]
     table(report, "scaling", [*header, "MB (steps) to t = 0.2", "MB (steps) to t = 2"], rows)
+    header = ["States", "Solve (ms)", "Steps", "A step, for each state (ns)", "MB"]
+    table(report, "stiff_scaling", header, stiff_rows)

@@ -1,4 +1,4 @@
-"""Stiff problems: the hand-over against SciPy's methods, and what resummation gains in step."""
+"""Stiff problems: our solvers against SciPy's and CVODES, and what resummation gains in step."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,12 +6,18 @@ from typing import Any
 
 import numpy as np
 from paper_experiments.report import Report, scientific
-from scipy.integrate import solve_ivp
+from scipy.integrate import odeint, solve_ivp
 
 import bplint
 
+from .contenders import OURS, OURS_IN_KERNEL
 from .measure import figure, ladder, table, times_at
 from .problems import heat, hires, lorenz, lotka_volterra, oregonator, robertson, van_der_pol
+from .symbolic import casadi, cvodes_integrator
+from .work_precision import plot
+
+TOLERANCES = 10.0 ** -np.arange(2, 14)
+ATOL_SHARE = 1e-6  # of rtol, as the smallest components are judged too
 
 STIFF = {
     "Robertson": (robertson, (0, 1e11), [1, 0, 0]),
@@ -28,12 +34,41 @@ EXPLICIT = {
 }
 
 
-def call(problem: Any, method: Any, tolerance: float) -> Callable[[], Any]:
+def through(driver: Any, method: Any, problem: Any, tolerance: float) -> Callable[[], Any]:
     def end() -> Any:
-        sol = solve_ivp(*problem, method, rtol=tolerance, atol=tolerance * 1e-6)
+        sol = driver(*problem, method, rtol=tolerance, atol=tolerance * ATOL_SHARE)
         return sol.y[:, -1] if sol.success else None
 
     return end
+
+
+def by_odeint(problem: Any, tolerance: float) -> Callable[[], Any]:
+    fun, span, y0 = problem
+    options = {"rtol": tolerance, "atol": tolerance * ATOL_SHARE, "mxstep": 10**6, "tfirst": True}
+    return lambda: odeint(fun, y0, span, **options)[-1]
+
+
+def by_cvodes(problem: Any, tolerance: float) -> Callable[[], Any]:
+    """Building the integrator is not timed."""
+    fun, span, y0 = problem
+    integrator = cvodes_integrator(fun, span[1], len(y0), tolerance, tolerance * ATOL_SHARE)
+
+    def end() -> Any:
+        try:
+            return np.ravel(integrator(x0=y0)["xf"])
+        except RuntimeError:
+            return None
+
+    return end
+
+
+CONTENDERS: dict[str, Any] = {
+    OURS_IN_KERNEL: partial(through, bplint.solve, bplint.BorelPadeLaplace),
+    OURS: partial(through, solve_ivp, bplint.BorelPadeLaplace),
+    **({"CVODES": by_cvodes} if casadi else {}),
+    "odeint": by_odeint,
+    **{name: partial(through, solve_ivp, name) for name in ("LSODA", "Radau", "BDF")},
+}
 
 
 def error_against(reference: Any, end: Any) -> float:
@@ -42,18 +77,20 @@ def error_against(reference: Any, end: Any) -> float:
 
 
 def measure(report: Report) -> None:
-    rows, peers = [], ("Radau", "BDF", "LSODA")
+    rows, results = [], {}
     for name, problem in STIFF.items():
-        error_of = partial(error_against, call(problem, "Radau", 1e-12)())
-        curves = [
-            ladder(partial(call, problem, method), error_of, 10.0 ** -np.arange(2, 13), 1e-9)
-            for method in (bplint.BorelPadeLaplace, *peers)
-        ]
+        error_of = partial(error_against, through(solve_ivp, "Radau", problem, 1e-13)())
+        curves = results[name] = {
+            contender: ladder(partial(prepare, problem), error_of, TOLERANCES, 1e-10)
+            for contender, prepare in CONTENDERS.items()
+        }
         for error in (1e-4, 1e-8):
-            ours, *theirs = times_at(curves, error)
+            ours, *theirs = times_at(list(curves.values()), error)
             rows.append([name, scientific(error), figure(1e3 * ours)])
             rows[-1] += [figure(seconds / ours) for seconds in theirs]
-    table(report, "stiff", ["", "Error", "BorelPadeLaplace (ms)", *peers], rows)
+    header = ["", "Error", "bplint.solve (ms)", "Ours in solve_ivp", *list(CONTENDERS)[2:]]
+    table(report, "stiff", header, rows)
+    plot(report, "stiff", results)
 
     rows = []
     for name, problem in EXPLICIT.items():

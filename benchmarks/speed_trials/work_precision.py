@@ -10,7 +10,14 @@ from .problems import PROBLEMS
 
 TOLERANCES = [1e-4, 1e-6, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12, 1e-13, 2.3e-14]
 COLOURS = {"Borel": "C3", "Taylor": "C1", "heyoka": "k", "CyRK": "C9", "RK45": "C7"}
-COLOURS |= {"DOP853": "C0", "LSODA": "C2", "Radau": "C4", "odeint": "C8"}
+COLOURS |= {
+    "DOP853": "C0",
+    "LSODA": "C2",
+    "Radau": "C4",
+    "odeint": "C8",
+    "BDF": "C5",
+    "CVODES": "k",
+}
 
 
 def measure(report: Report) -> None:
@@ -32,11 +39,12 @@ def measure(report: Report) -> None:
         ratios = [theirs / ours for theirs, ours in zip(times[name], times[OURS], strict=True)]
         rows.append([name, *map(figure, ratios)])
     table(report, "equal_error", header, rows)
-    plot(report, results)
+    plot(report, "work_precision", results)
 
 
-def plot(report: Report, results: dict[str, dict[str, list[Point]]]) -> None:
-    whole, axes = panels(3, 2, 10)
+def plot(report: Report, file: str, results: dict[str, dict[str, list[Point]]]) -> None:
+    rows = len(results) // 2
+    whole, axes = panels(rows, 2, 1 + 3 * rows)
     for ax, (title, curves) in zip(axes, results.items(), strict=True):
         for name, points in curves.items():
             colour = next(c for start, c in COLOURS.items() if name.startswith(start))
@@ -47,4 +55,4 @@ def plot(report: Report, results: dict[str, dict[str, list[Point]]]) -> None:
         ax.invert_xaxis()
         ax.grid(alpha=0.3)
     whole.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    report.figure("work_precision", whole)
+    report.figure(file, whole)
