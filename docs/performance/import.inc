@@ -1,1 +1,1 @@
-.. |import_time| replace:: 28 ms
+.. |import_time| replace:: 139 ms
