@@ -1,4 +1,7 @@
-"""`bplint.odeint` against SciPy's: the same call, with the default tolerances."""
+"""`bplint.odeint` against SciPy's: the same call, with the default tolerances.
+
+`mxstep` is raised, or SciPy would give up on Van der Pol's equation.
+"""
 
 from functools import partial
 from typing import Any
@@ -27,10 +30,10 @@ def measure(report: Report) -> None:
     rows = []
     for name, arguments in CALLS.items():
         calls = [
-            partial(odeint, *arguments, tfirst=True)
+            partial(odeint, *arguments, tfirst=True, mxstep=10**6)
             for odeint in (bplint.odeint, scipy.integrate.odeint)
         ]
-        reference = calls[1](rtol=1e-13, atol=1e-16, mxstep=10**6)
+        reference = calls[1](rtol=1e-13, atol=1e-16)
         errors = [np.max(abs(call() - reference) / abs(reference).max(0)) for call in calls]
         ours, theirs = in_turn(calls)
         rows.append([name, figure(1e3 * ours), figure(theirs / ours), *map(scientific, errors)])

@@ -84,9 +84,9 @@ def settings(
     y: NDArray[Any], span: float, rtol: Any, atol: Any, h0: Any, hmax: Any, mxstep: Any
 ) -> Settings:
     rtol, atol = TOLERANCE if rtol is None else rtol, TOLERANCE if atol is None else atol
-    usual = None if h0 or mxstep else usual_settings(y, rtol, atol, hmax or math.inf)
-    if usual is not None:
-        return usual
+    usual = None if h0 else usual_settings(y, rtol, atol, hmax or math.inf)
+    if usual is not None and type(mxstep) is int and mxstep >= 0:
+        return usual._replace(limits=usual.limits._replace(max_steps=mxstep)) if mxstep else usual
     rtol, atol = _tolerance("rtol", rtol, len(y)), _tolerance("atol", atol, len(y))
     if np.any(rtol + atol == 0):
         raise IllegalInput("`rtol` and `atol` are both zero")

@@ -1,1 +1,1 @@
-.. |import_time| replace:: 139 ms
+.. |import_time| replace:: 47 ms
