@@ -239,16 +239,20 @@ def test_saturated_uptake_does_not_pass_its_weak_pole(integrate, half, rtol):
     assert abs(sol.y[0, -1]) < rtol / 100
 
 
-@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-9])
-@pytest.mark.parametrize("tau", [0.01, 1, 3])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-8, 1e-9])
+@pytest.mark.parametrize("tau", np.geomspace(0.01, 3, 15).round(3))
 def test_a_voltage_that_settles_on_a_removable_singularity(tau, rtol):
     def f(t, y):
         opening = 0.1 * (y[0] + 40) / (1 - np.exp(-(y[0] + 40) / 10))
         return [(-40 - y[0]) / tau, opening * (1 - y[1]) - 0.1 * y[1]]
 
-    sol = bplint.solve(f, (0, 100), [-65, 0], rtol=rtol, atol=rtol / 100, max_steps=1000)
+    sol = bplint.solve(f, (0, 100), [-65, 0], rtol=rtol, atol=rtol / 100, max_steps=5000)
     assert sol.success
-    assert sol.y[:, -1] == pytest.approx([-40, 1 / 1.1], rel=30 * rtol)
+    # A hundredth of the voltage's tolerance short of -40, the denominator is off by up to half an
+    # ulp of 1. The gate's resting value takes an eleventh of that relative error.
+    rounding = 2**-53 / (0.01 * 40 * rtol / 10) / 11
+    assert sol.y[0, -1] == pytest.approx(-40, rel=rtol)
+    assert sol.y[1, -1] == pytest.approx(1 / 1.1, rel=max(30 * rtol, rounding))
 
 
 def test_a_settling_state_goes_on_where_another_depends_on_it():

@@ -1,4 +1,4 @@
 from .step cimport Step
 
 
-cdef bint leave_at_rest(Step step) except -1 nogil
+cdef bint leave_at_rest(Step step, double* longest) except -1 nogil

@@ -356,7 +356,8 @@ cdef class Stepper:
         if self.own_series == NULL:
             self.step.program.expand(self.step.h)
             self.step.work += 0.6 * self.step.program.cost
-            self.handover.resting = not self.step.residual_tol and leave_at_rest(self.step)
+            self.handover.resting = not self.step.residual_tol and leave_at_rest(
+                self.step, &self.pace.limit)
             series.u, series.stride = self.step.program.table.rows, self.step.program.table.stride
         else:
             with gil:
