@@ -16,6 +16,7 @@ cdef double SMALL = 1e-3       # and only one below this is looked at, to spare 
 cdef double NEGLIGIBLE = 0.03  # of the tolerance
 cdef double NEAR = 100         # tolerances: from here on, a step could overshoot the place of rest
 cdef double APPROACH = 0.5     # of a time constant
+cdef double LEAST = 0.01       # of the planned step, or a turning point would never be reached
 cdef double CLEAR = 1e-5       # of the state: a distance over which a change outweighs the noise
 
 
@@ -40,7 +41,7 @@ cdef bint leave_at_rest(Step step, double* longest) except -1 nogil:
             slowest = max(slowest, -0.5 * first[i] / second[i])
     if share == 0 or not is_harmless(step, share):
         if slowest:
-            longest[0] = min(longest[0], max(APPROACH * slowest, 0.1) * fabs(step.h))
+            longest[0] = min(longest[0], max(APPROACH * slowest, LEAST) * fabs(step.h))
         return False
     for i in range(step.size):
         if step.slope[i]:
