@@ -11,6 +11,7 @@ from scipy.integrate import Radau, solve_ivp
 
 import bplint
 from bplint import BDF4, GAU, BorelPadeLaplace, StiffnessWarning, Taylor, TracingWarning
+from bplint.problems import KortewegDeVries
 
 
 def robertson(t, y):
@@ -247,6 +248,14 @@ def test_dispersion_is_not_taken_for_a_jacobian_that_no_longer_holds(stiff):
     sol = stiff(kdv, (0, 2), 0.5 / np.cosh(x / 2) ** 2, rtol=1e-6, atol=1e-6)
     np.testing.assert_allclose(sol.y[:, -1], 0.5 / np.cosh((x - 2) / 2) ** 2, atol=1e-4)
     assert sol.njev < 30
+
+
+def test_fast_waves_at_the_size_of_the_tolerance_are_stepped_over():
+    """Stability alone would take over 5,000 steps, and so would implicit steps that start short."""
+    model = KortewegDeVries(192)
+    sol = bplint.solve(model.fun, model.t_span, model.y0, rtol=1e-6, atol=1e-9, max_steps=1000)
+    assert sol.success
+    assert model.error(sol.t, sol.y) < 1e-4
 
 
 @pytest.mark.parametrize("width", [1e-7, 1e-10])

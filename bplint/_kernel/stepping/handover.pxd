@@ -29,7 +29,7 @@ cdef class Handover:
     cdef double stability, explicit_cost  # h |λ| and the work of such a step
 
     cdef void note_end(self) noexcept nogil
-    cdef int look(self, double planned) except -1 nogil
+    cdef double look(self, double planned) except -1 nogil
     cdef bint is_worth_a_try(self) except -1 nogil
     cdef bint has_system(self) except -1 nogil
     cdef void begin(self) noexcept nogil

@@ -51,11 +51,15 @@ cdef class Handover:
                 size += (self.step.end.y[i] * weight) ** 2
             self.motion = sqrt(motion / max(size, self.step.rtol[0] ** -2))
 
-    cdef int look(self, double planned) except -1 nogil:
-        """Now and then, at the start of a step that is planned this long, choose its kind."""
+    cdef double look(self, double planned) except -1 nogil:
+        """Now and then, at the start of a step that is planned this long, choose its kind.
+
+        Return a factor on that length. The core's first step is as long as it must be to pay: it
+        then damps fast oscillations within the tolerance, which a short one would have to follow.
+        """
         if self.count < self.window:
-            return 0
-        cdef double cost = (self.step.work - self.work_before) / self.count
+            return 1
+        cdef double cost = (self.step.work - self.work_before) / self.count, stretch = 1
         self.mean_step = self.covered / self.count
         self.power_method(&self.step.start)
         # A mode that grows is a singularity ahead, where no implicit method helps.
@@ -77,10 +81,12 @@ cdef class Handover:
             self.pinned = max(self.pinned, 0)
             if self.held and decays and self.is_worth_a_try():
                 self.begin()
+                if not self.outside_cost:
+                    stretch = max(self.radau.step_cost(5) / cost, 1)
             elif not self.held or self.pinned > 256 * cost:
                 self.window = min(self.window + self.window // 2, LONGEST_WINDOW)
         self.count, self.covered, self.work_before = 0, 0, self.step.work
-        return 0
+        return stretch
 
     cdef bint is_worth_a_try(self) except -1 nogil:
         """Once the held steps have cost as much as a false start would, if a gain is in sight."""

@@ -299,7 +299,7 @@ cdef class Stepper:
                 self.step.call(start.t, start.y, start.f, False)
         self.step.set_weights()
         note_signs(self.step)
-        self.handover.look(min(self.pace.unit, self.max_step))
+        self.pace.unit *= self.handover.look(min(self.pace.unit, self.max_step))
         self.monitor.stiff = self.handover.implicit and self.handover.outside_cost > 0
         self.monitor.note_start(self.pace.unit)
         self.step.blind &= not self.halts_at_switches
