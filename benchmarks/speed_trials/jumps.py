@@ -12,7 +12,7 @@ from scipy.linalg import expm
 
 import bplint
 
-from .measure import figure, ladder, table, timed, times_at
+from .measure import figure, in_turn, ladder, table, times_at
 
 COUNT = 1000
 ERROR = 1e-8
@@ -106,7 +106,7 @@ def measure(report: Report) -> None:
 
     counts = (10**3, 10**4, 10**5)
     rows = [
-        [name, *(figure(1e6 * timed(prepare(None, ERROR, n))[0] / n) for n in counts)]
+        [name, *(figure(1e6 * in_turn([prepare(None, ERROR, n)])[0] / n) for n in counts)]
         for name, prepare in (("A dose (µs)", doses), ("A bounce (µs)", bounces))
     ]
     table(report, "jumps_by_count", ["", *(f"Of {n:,}" for n in counts)], rows)
