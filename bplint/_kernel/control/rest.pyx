@@ -23,8 +23,8 @@ cdef double CLEAR = 1e-5       # of the state: a distance over which a change ou
 cdef bint leave_at_rest(Step step, double* longest) except -1 nogil:
     """Expand again without the rates of components that have all but settled, if that is needed.
 
-    The tape's series must be in place. Return whether it has changed. If not, `longest` may be
-    lowered: there is no way back from where the rates have lost their digits.
+    The tape's series must be in place. Return whether a component is at rest or nearly so. On the
+    way, `longest` is lowered: there is no way back from where the rates have lost their digits.
     """
     if not has_noisy_quotient(step):
         return False
@@ -42,7 +42,7 @@ cdef bint leave_at_rest(Step step, double* longest) except -1 nogil:
     if share == 0 or not is_harmless(step, share):
         if slowest:
             longest[0] = min(longest[0], max(APPROACH * slowest, LEAST) * fabs(step.h))
-        return False
+        return slowest > 0
     for i in range(step.size):
         if step.slope[i]:
             step.program.rates[i] = 0
