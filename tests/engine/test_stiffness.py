@@ -276,6 +276,37 @@ def test_a_branch_that_turns_unstable_is_left(stiff, shape, sign, width):
     np.testing.assert_allclose(sol.y[:, -1], 0, atol=1e-5)
 
 
+@pytest.mark.parametrize("growth", [2e5, 1e6, 1e8])
+def test_an_absent_mode_that_is_the_fastest_does_not_hide_the_stiffness(stiff, growth):
+    def f(t, y):
+        return [-1e5 * (y[0] - np.cos(t)) - np.sin(t), growth * y[1] * (2 + y[0])]
+
+    sol = stiff(f, (0, 50), [1, 0], rtol=1e-6, atol=1e-9, max_steps=5000)
+    assert sol.success
+    assert sol.y[:, -1] == pytest.approx([np.cos(50), 0], abs=1e-5)
+
+
+SEEDS = {
+    "jump": lambda t: 1e-12 if t > 5 else 0,
+    "ramp": lambda t: 1e-3 * max(t - 5, 0),
+    "cubic": lambda t: 1e-6 * np.maximum(t - 5, 0) ** 3,
+    # Without the subnormal numbers, which have no digits to amplify.
+    "bell": lambda t: 1e-3 * np.exp(-(((t - 5) / 0.1) ** 2)) + 1e-250 - 1e-250,
+}
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("growth", [1e3, 1e6])
+@pytest.mark.parametrize("seed", SEEDS.values(), ids=SEEDS)
+def test_an_absent_mode_grows_once_it_is_seeded(stiff, seed, growth, sign):
+    def f(t, y):
+        logistic = growth * (y[1] + sign * seed(t)) * (1 - sign * y[1])
+        return [-1e5 * (y[0] - np.cos(t)) - np.sin(t), logistic]
+
+    sol = stiff(f, (0, 10), [1, 0], rtol=1e-6, atol=1e-9, max_steps=5000)
+    assert sol.y[:, -1] == pytest.approx([np.cos(10), sign], abs=1e-5)
+
+
 def test_a_mode_that_is_unstable_but_absent_does_not_hold_the_steps(stiff):
     sol = stiff(lambda t, y: [-1e6 * (y[0] - 1), 1e3 * y[0] * y[1]], (0, 1e13), [0, 0])
     np.testing.assert_allclose(sol.y[:, -1], [1, 0], atol=1e-9)

@@ -5,7 +5,7 @@ its sign if it has never been negative, and its rate at zero would not take it a
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs
+from libc.math cimport copysign, fabs
 
 from .step cimport Point
 
@@ -44,7 +44,7 @@ cdef bint keeps_signs(Step step) except -1 nogil:
         probe.y[i] = 0 if i < step.base and is_suspect(step, i) else step.end.y[i]
     step.rates(probe)
     for i in range(step.base):
-        if is_suspect(step, i) and not step.h * probe.f[i] < 0:
+        if is_suspect(step, i) and not copysign(1, step.h) * probe.f[i] < 0:
             if -step.end.y[i] > min(DBL_EPSILON * step.peak,
                                     NEGLIGIBLE * step.tolerance(i, step.end.y)):
                 return False

@@ -29,6 +29,7 @@ cdef double SETTLED = 1e-3      # of the tolerance: a further correction that te
 cdef double CONTRACTION = 0.12  # beyond this, further iterations cost more than a longer step gains
 cdef double MAX_DRIFT = 0.03    # the contraction that an old Jacobian may cost
 cdef int PATIENCE = 100         # steps, in which a growing mode gains some 20 digits or more
+cdef int SEEDED = 1600          # the same, for the 320 digits from the least number up
 cdef int MAX_FAILURES = 12      # in excess of the steps that succeed, with the user's `jac`
 cdef int KEPT_SYSTEMS = 32
 cdef double LAST_TIME = 1e305   # on an endless span, the next steps would overflow
@@ -138,6 +139,10 @@ cdef class Radau:
         self.failures = max(self.failures - 1, 0)
         for i in range(self.step.size):
             self.step.end.y[i] = self.step.start.y[i] + self.newton.z[OCTET * i + stages - 1]
+        if leaves_zero(self.step):
+            if self.condition == UNSTABLE:
+                return 0.4
+            self.patience = SEEDED
 
         error = self.estimate_error()
         if not (error <= 1 or is_shortest and self.condition == STABLE and is_damped(self, error)):
@@ -287,7 +292,7 @@ cdef class Radau:
             self.is_fresh = False
             factor = 1 if 0.95 < factor < 1.3 else factor
         if self.factorise(factor * h) != UNSTABLE:
-            self.patience = PATIENCE
+            self.patience = max(self.patience, PATIENCE)
         elif self.patience > 0:
             self.patience -= 1
             self.doubt_jac()
@@ -352,6 +357,15 @@ cdef class Radau:
             self.newton.x[OCTET * i] = self.step.slope[i]
         cdef double error = self.filtered_size()
         return self.step.end.switched and error == INFINITY or error < 4 and keeps_signs(self.step)
+
+
+cdef bint leaves_zero(Step step) noexcept nogil:
+    """Whether a component stirs that was exactly zero. That may seed a mode which was absent."""
+    cdef Py_ssize_t i
+    for i in range(step.base):
+        if step.start.y[i] == 0 and step.end.y[i] != 0:
+            return True
+    return False
 
 
 cdef bint is_damped(Radau radau, double error) noexcept nogil:

@@ -15,6 +15,7 @@ cdef int IMPLICIT_WINDOW = 8
 cdef int PATIENCE = 10          # implicit steps that may be wasted after a gain
 cdef double OUTSIDE_RATIO = 30  # the least that a step of another solver costs, in series steps
 cdef double PYTHON_STEP = 4000  # nanoseconds of solve_ivp's loop and the check against the real fun
+cdef double ABSENT = 2000       # time constants, in which any seed of a growing mode would overflow
 cdef double AT_REST = 1e5       # series steps that are cheaper than a landing on 0/0
 cdef double WORTH_STARTING = 30   # steps of another solver: any stiff stretch costs about as many
 
@@ -61,9 +62,14 @@ cdef class Handover:
             return 1
         cdef double cost = (self.step.work - self.work_before) / self.count, stretch = 1
         self.mean_step = self.covered / self.count
+        cdef double earlier = self.radius
         self.power_method(&self.step.start)
-        # A mode that grows is a singularity ahead, where no implicit method helps.
+        # A mode that grows is a singularity ahead, where no implicit method helps. But one that
+        # never shows is absent, as a catalyst at zero is, and only hides the modes that decay.
         cdef bint decays = fabs(self.growth - self.radius) > 0.1 * self.radius
+        self.unseen = 0 if decays or self.implicit or not has_zero(self.step) else (
+            self.unseen + self.covered * min(earlier, self.radius))
+        decays |= self.unseen > ABSENT
         if self.implicit:
             self.looks += 1
             # What the steps have saved tides them over a few short ones.
@@ -83,6 +89,8 @@ cdef class Handover:
                 self.begin()
                 if not self.outside_cost:
                     stretch = max(self.radau.step_cost(5) / cost, 1)
+                    if self.unseen > ABSENT:
+                        self.radau.patience = 0
             elif not self.held or self.pinned > 256 * cost:
                 self.window = min(self.window + self.window // 2, LONGEST_WINDOW)
         self.count, self.covered, self.work_before = 0, 0, self.step.work
@@ -195,6 +203,15 @@ cdef class Handover:
             probe.f[i] = probe.f[i] if isfinite(probe.f[i]) else 0
             norm = max(norm, fabs(probe.f[i]))
         return norm
+
+
+cdef bint has_zero(Step step) noexcept nogil:
+    """Only for a component at zero can implicit steps tell when an absent mode is seeded."""
+    cdef Py_ssize_t i
+    for i in range(step.base):
+        if step.start.y[i] == 0:
+            return True
+    return False
 
 
 cdef inline double nudge(Step step, Py_ssize_t i, const double* y) noexcept nogil:
