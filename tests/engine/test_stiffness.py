@@ -286,6 +286,25 @@ def test_an_absent_mode_that_is_the_fastest_does_not_hide_the_stiffness(stiff, g
     assert sol.y[:, -1] == pytest.approx([np.cos(50), 0], abs=1e-5)
 
 
+@pytest.mark.parametrize("rtol", [1e-9, 2e-9])
+def test_a_tank_level_with_its_weir_has_no_absent_mode(integrate, rtol):
+    def f(t, y):
+        first = 0.91 * np.clip(y[0] - 1, 0, 1) ** (5 / 3)
+        second = 2.2 * np.maximum(y[1] - 1, 0) ** 0.5
+        third = 2.4 * math.sqrt(max(y[2] - 2, 0))
+        last = 2.1 * math.sqrt(max(y[3], 0))
+        return [
+            (1.57 - first) / 0.52,
+            (first - second) / 1.1,
+            (second - third - 0.14 * y[2]) / 4.4,
+            (third - last - 0.062 * y[3]) / 0.95,
+        ]
+
+    sol = integrate(f, (0, 16), [0.97, 1, 1.5, 0], rtol=rtol, atol=rtol / 1000)
+    assert sol.success
+    assert sol.y[1, -1] == pytest.approx(1 + (0.91 / 2.2) ** 2, rel=1e-7)
+
+
 SEEDS = {
     "jump": lambda t: 1e-12 if t > 5 else 0,
     "ramp": lambda t: 1e-3 * max(t - 5, 0),

@@ -20,6 +20,7 @@ cdef class Handover:
     cdef readonly double radius   # the last estimate of the Jacobian's spectral radius
     cdef readonly double growth   # its Rayleigh quotient, negative for a mode that decays
     cdef double unseen            # the time constants of explicit steps for which it has grown
+    cdef bint at_root             # whether the tape had no derivative for that estimate
     cdef readonly double mean_step
     cdef bint held                # whether stability held the last explicit steps
     cdef bint resting             # whether they stop short of a 0/0: see rest.pyx

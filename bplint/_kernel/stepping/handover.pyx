@@ -63,12 +63,17 @@ cdef class Handover:
         cdef double cost = (self.step.work - self.work_before) / self.count, stretch = 1
         self.mean_step = self.covered / self.count
         cdef double earlier = self.radius
+        self.at_root = False
         self.power_method(&self.step.start)
         # A mode that grows is a singularity ahead, where no implicit method helps. But one that
         # never shows is absent, as a catalyst at zero is, and only hides the modes that decay.
         cdef bint decays = fabs(self.growth - self.radius) > 0.1 * self.radius
-        self.unseen = 0 if decays or self.implicit or not has_zero(self.step) else (
-            self.unseen + self.covered * min(earlier, self.radius))
+        # Its rate is steady, unlike the estimates beside a pole, and no artefact of a root.
+        cdef bint steady = not self.at_root and fabs(earlier - self.radius) < 0.1 * self.radius
+        if steady and not decays and not self.implicit and has_zero(self.step):
+            self.unseen += self.covered * self.radius
+        else:
+            self.unseen = 0
         decays |= self.unseen > ABSENT
         if self.implicit:
             self.looks += 1
@@ -190,6 +195,7 @@ cdef class Handover:
             self.step.program.differentiate(probe.y, probe.f)
         # A power has no series at zero, but it has a difference.
         if not self.step.traced or isnan(self.step.weighted_norm(probe.f)):
+            self.at_root |= self.step.traced
             for i in range(self.step.size):
                 probe.y[i] = point.y[i] + (
                     fabs(probe.y[i]) if self.step.traced and point.y[i] == 0 else probe.y[i])
