@@ -4,7 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 try:
-    from ._kernel.stepping import stepper as _stepper  # noqa: F401
+    from ._kernel.control import stepper as _stepper  # noqa: F401
 except ImportError as _error:
     if not (_error.name or "").startswith("bplint"):
         raise

@@ -15,17 +15,17 @@ from scipy.integrate import OdeSolver
 from scipy.optimize import OptimizeResult
 
 from .._engine.problem import Problem
-from .._kernel.lanes.convoy import WIDTH
+from .._kernel.batch.batch import WIDTH
 from .._options import whole_number
 from .._solvers.borel_pade_laplace import BorelPadeLaplace
 from .._warnings import warn
-from .course import MESSAGES
 from .groups import Args, group_members
 from .job import Job, Result, check_args
+from .loop import MESSAGES
 from .members import Solved, solve_chunk
 from .progress import reporting
-from .sensitivities.course import kind_of_course
 from .sensitivities.ensemble import Table
+from .sensitivities.loop import loop_for
 
 MAX_WORKERS = 1024
 CHUNKS_PER_WORKER = 16  # enough to even out slow members, and few enough to share tapes
@@ -146,7 +146,7 @@ def solve_ensemble(
 
     others = [done[start].others[i] for start in chunks for i in sorted(done[start].others)]
     if 0 < count == sum(member.raised for member in others):
-        kind_of_course(job)(job, states[0], given[0]).go()
+        loop_for(job)(job, states[0], given[0]).go()
     first_warnings = {}
     for start in reversed(chunks):
         first_warnings.update(done[start].warnings)

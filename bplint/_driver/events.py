@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.run import Run
-from .._kernel.stepping.crossing import Crossing
+from .._kernel.control.crossing import Crossing
 from .plain_run import PlainRun
 from .turning_points import sampled_turns
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernel.arguments import is_finite
-from .footprint import Footprint
+from .aliases import AliasAnalysis
 
 
 class Jumps:
@@ -43,11 +43,11 @@ class Actions:
     ) -> None:
         self.jumps, self.args = jumps, args
         self.times: list[list[float]] = [[] for _ in jumps.actions]
-        self.footprint = Footprint(jumps.actions, readers, args)
+        self.aliases = AliasAnalysis(jumps.actions, readers, args)
 
     def act(self, entries: Sequence[int], t: float, y: NDArray[Any]) -> tuple[NDArray[Any], bool]:
         """The state after these entries, and whether they have changed what the readers read."""
-        self.footprint.before()
+        self.aliases.before()
         try:
             for entry in entries:
                 y = self.call(entry, t, y)
@@ -55,7 +55,7 @@ class Actions:
         except BaseException:
             self.jumps.have_written = True
             raise
-        changed = self.footprint.changed()
+        changed = self.aliases.changed()
         if changed:
             self.jumps.have_written = True
         return y, changed

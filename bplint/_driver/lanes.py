@@ -12,14 +12,14 @@ from .._engine.problem import Problem
 from .._engine.run import BATCH_TIME, Run
 from .._engine.settings import Settings
 from .._engine.tapes import Recordings
-from .._kernel.control.step import Step
-from .._kernel.lanes.convoy import FATES, Convoy, suits
+from .._kernel.batch.batch import FATES, Batch, suits
+from .._kernel.step.step import Step
 from .._kernel.tape.graph import Graph
 from .._options import check_derivative
 from .._quadrature import gauss_laguerre
-from .course import Course
 from .groups import Args, parameter_rows
 from .job import Job
+from .loop import DriverLoop
 from .progress import Report
 
 ELSEWHERE, REFUSED, LEFT, ARRIVED = FATES
@@ -40,10 +40,10 @@ class Scout:
         self.run: Run | None = None
         self.first: Road | None = None
 
-    def start(self, course: Course) -> None:
-        if not isinstance(course.run, Run):
+    def start(self, loop: DriverLoop) -> None:
+        if not isinstance(loop.run, Run):
             return
-        self.run = course.run
+        self.run = loop.run
         program, settings = self.run.source.program, self.run.engine.settings
         if program is not None and program.has_series and _is_ordinary(settings):
             self.first = Road(program.graph, settings)
@@ -103,17 +103,17 @@ def travel(
     summation, limits = road.settings.summation, road.settings.limits
     problem, paired = Problem(recordings, ()), states.dtype.kind == "c"
     step = Step(problem, check_derivative, road.graph.n_states, paired, limits.rtol, limits.atol, 0)
-    convoy = Convoy(
+    batch = Batch(
         road.graph, step, summation.order,
         gauss_laguerre(summation.n_nodes) if summation.degree else None,
         problem, job.events or (), args, states.view(float),
         parameter_rows(args, recordings.varying), job.t_eval, job.t0, job.t_bound,
         limits.first_step or 0, limits.min_step, limits.max_step, limits.max_steps or math.inf,
     )  # fmt: skip
-    while convoy.run(int(BATCH_TIME / convoy.cost) + 1):
+    while batch.run(int(BATCH_TIME / batch.cost) + 1):
         report(job.t0)
-    y = convoy.y.view(states.dtype).reshape(*states.shape, len(job.t_eval))
-    return Trip(convoy.fates, convoy.t_end, convoy.y_end.view(states.dtype), convoy.stored, y)
+    y = batch.y.view(states.dtype).reshape(*states.shape, len(job.t_eval))
+    return Trip(batch.fates, batch.t_end, batch.y_end.view(states.dtype), batch.stored, y)
 
 
 def remainder(job: Job, t: float, stored: int) -> Job:

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from .._engine.tapes import KEPT, Recordings
 from . import lanes
-from .course import Course
 from .groups import Args, Group
 from .job import Job
+from .loop import DriverLoop
 from .progress import Report
-from .sensitivities.course import VariedCourse, kind_of_course
+from .sensitivities.loop import VariationalLoop, loop_for
 
 MAX_GROUPS = 64
 
@@ -154,7 +154,7 @@ class _Chunk:
         y0: NDArray[Any],
         place: int,
         known: Knowledge,
-        started: Callable[[Course], None] | None = None,
+        started: Callable[[DriverLoop], None] | None = None,
     ) -> Member:
         args = self.args[place]
         return solve_member(job, y0, args, known.recordings, self.warn, self.report, started)
@@ -167,24 +167,24 @@ def solve_member(
     recordings: Recordings,
     warn: Callable[[str, type[Warning]], None],
     report: Report,
-    started: Callable[[Course], None] | None = None,
+    started: Callable[[DriverLoop], None] | None = None,
 ) -> Member:
-    course, raised = None, False
+    loop, raised = None, False
     try:
-        course = kind_of_course(job)(job, y0, args, recordings, warn)
+        loop = loop_for(job)(job, y0, args, recordings, warn)
         if started is not None:
-            started(course)
-        result = course.go(report)
+            started(loop)
+        result = loop.go(report)
     except Exception as error:
-        message = f"{error!r} was raised after t={course.run.t if course else job.t0!r}."
-        if course is None:
+        message = f"{error!r} was raised after t={loop.run.t if loop else job.t0!r}."
+        if loop is None:
             return _not_started(job, y0, message)
-        result, raised = course.result(), True
+        result, raised = loop.result(), True
         result["message"] = message
     return Member(
-        result["y"], course.run.t, course.state(), result["status"], result["message"],
+        result["y"], loop.run.t, loop.state(), result["status"], result["message"],
         result["t_events"], result["y_events"], result.get("t_jumps"), raised,
-        course.all_slopes() if isinstance(course, VariedCourse) else None,
+        loop.all_slopes() if isinstance(loop, VariationalLoop) else None,
     )  # fmt: skip
 
 

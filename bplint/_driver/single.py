@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 from .._solvers.borel_pade_laplace import BorelPadeLaplace
 from .job import Job, check_args
 from .progress import reporting
-from .sensitivities.course import kind_of_course
+from .sensitivities.loop import loop_for
 
 
 def solve(
@@ -133,8 +133,8 @@ def solve(
     job = Job(
         fun, t_span, method, t_eval, dense_output, events, vectorized, jumps, options, sensitivity
     )
-    course = kind_of_course(job)
+    loop = loop_for(job)
     if progress is False:
-        return course(job, y0, check_args(args)).go()
+        return loop(job, y0, check_args(args)).go()
     with reporting(progress, job.t0, job.t_bound, "t =") as report:
-        return course(job, y0, check_args(args)).go(report)
+        return loop(job, y0, check_args(args)).go(report)

@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .._kernel.control.step import Step
-from .._kernel.stepping.stepper import Outcome, Stepper
+from .._kernel.control.stepper import Outcome, Stepper
+from .._kernel.step.step import Step
 from .._quadrature import gauss_laguerre
 from . import by_hand
 from .failures import explain
@@ -15,11 +15,11 @@ from .laplace_sum import LaplaceSum
 from .other_solver import PlainSteps
 from .problem import Problem
 from .settings import MAX_SIZE, Settings, default_order
-from .singular.leaps import leap
+from .singular.quadrature import leap
 from .source import Source
 from .stiff import Stiffness
 from .tapes import Tapes
-from .variation.source import VariedSource
+from .variation.source import VariationalSource
 
 STEPPED = int(Outcome.STEPPED)
 STUCK = (Outcome.TOO_SMALL, Outcome.NOT_FINITE, Outcome.STALLED, Outcome.CHATTERING)
@@ -70,7 +70,7 @@ class Engine:
             if tapes:
                 tapes.may_decline = automatic
         else:
-            self.source = VariedSource(stepper, problem, problem.variation, limits, t_bound - t)
+            self.source = VariationalSource(stepper, problem, problem.variation, limits, t_bound - t)
             tapes = self.source.tapes
         self.stiffness = Stiffness(self.source, settings, y.dtype)
         if t == t_bound:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.integrate import OdeSolver
 
-from .._kernel.stepping.stepper import Outcome
+from .._kernel.control.stepper import Outcome
 from .._tracing.values.places import definition
 from .problem import Problem
 from .settings import Limits

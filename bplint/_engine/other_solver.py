@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.integrate import BDF, RK45, OdeSolver, Radau
 
+from .._kernel.control.external import adopt
+from .._kernel.control.stepper import Outcome
 from .._kernel.implicit.system import System
-from .._kernel.stepping.foreign import adopt
-from .._kernel.stepping.stepper import Outcome
 from .settings import Limits
 from .source import Source
 

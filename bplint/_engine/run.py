@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import OdeSolution
 
-from .._kernel.stepping.crossing import Crossing
-from .._kernel.stepping.march import Trajectory
+from .._kernel.control.crossing import Crossing
+from .._kernel.control.trajectory import Trajectory
 from .._warnings import TracingWarning
 from .engine import STEPPED, Engine
 from .solution import PackedSolution, Times

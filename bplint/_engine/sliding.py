@@ -111,7 +111,7 @@ def blend(
     approach, retreat = (rate_of(graph, surface, side.outputs[:n]) for side in (near, far))
     if not np.sign(graph.value_at(approach)) * graph.value_at(retreat) < 0:
         raise CannotSlide
-    graph.pin([apply(Op.POSITIVE, approach), apply(Op.POSITIVE, retreat)])
+    graph.guard([apply(Op.POSITIVE, approach), apply(Op.POSITIVE, retreat)])
 
     share = apply(Op.DIVIDE, approach, apply(Op.SUBTRACT, approach, retreat))
     rates = [

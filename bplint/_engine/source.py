@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernel.control.stall import MOST_STAIRS
+from .._kernel.control.stepper import Outcome, Stepper
 from .._kernel.series.program import Program
-from .._kernel.stepping.progress import MOST_STAIRS
-from .._kernel.stepping.stepper import Outcome, Stepper
 from .._kernel.tape.graph import TapeTooLarge
 from .._tracing.memory import SETTLED, Pending
 from .._tracing.record import depends_on_history
 from .._tracing.values.places import definition
 from .._tracing.values.tape import Place, Remembers, Tape, Untraceable
 from .._warnings import TracingWarning
-from .singular.edges import with_chords
+from .singular.regularisation import regularised
 from .sliding import CannotSlide, Point, blend
 from .state_writes import StateWrites
 from .tapes import Tapes, Unprofitable, described
@@ -386,7 +386,7 @@ class Source:
         if tapes is None or self.program is None or stepper.halts_at_switches:
             return False
         t, y = stepper.position()
-        graph = with_chords(stepper.step, self.program, tapes, t, y.view(float))
+        graph = regularised(stepper.step, self.program, tapes, t, y.view(float))
         if graph is not None:
             self.program = Program(graph, stepper.order)
             self.normals.append(np.zeros(graph.n_states))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernel.control.step import Step
+from .._kernel.step.step import Step
 from .._kernel.tape.graph import Dependence
 from .._tracing.values.traced import parts
 from .._warnings import TracingWarning

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import RK45
 
-from .._kernel.stepping.stepper import Outcome
+from .._kernel.control.stepper import Outcome
 from .._warnings import StiffnessWarning
 from .jacobian_hints import JacobianHints
 from .other_solver import OtherSolver

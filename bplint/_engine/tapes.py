@@ -11,8 +11,8 @@ from .._kernel.series.program import Program
 from .._kernel.tape.graph import TapeTooLarge
 from .._kernel.tape.pairs import is_smooth_in_pairs
 from .._tracing.memory import NO_OUTLOOK, SETTLED, Pending
+from .._tracing.proxies.stores import same
 from .._tracing.record import Approach, parameters, record
-from .._tracing.stand_ins.stores import same
 from .._tracing.values.places import definition
 from .._tracing.values.tape import Reading, Remembers, Tape, Untraceable
 from .settings import Limits, digits
@@ -93,7 +93,7 @@ class Tapes:
             for tape in known:
                 if tape not in self.programs:
                     self.programs[tape] = Program(tape.graph, self.order, self.parameters)
-                if not tape.graph.n_pins or self.programs[tape].fits(t, y.view(float)):
+                if not tape.graph.n_trace_guards or self.programs[tape].fits(t, y.view(float)):
                     self.tape, self.fresh = tape, False
                     return self.programs[tape]
             tape = self.tape = self.record(t, y)
@@ -127,7 +127,7 @@ class Tapes:
         if reading.by_index:
             with suppress(Untraceable):
                 tape = self.record_as(t, y, Approach.THOROUGH, reading)
-                if tape.indexed or not tape.graph.n_pins:
+                if tape.indexed or not tape.graph.n_trace_guards:
                     return tape
             self.tables.declined = True
         try:

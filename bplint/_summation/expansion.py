@@ -56,7 +56,7 @@ def _confirmed_series(
     direction = np.sqrt(np.arange(2.0, 2 + y.view(float).size))
     if not np.isfinite(program.derivatives(t, y.view(float), direction)).all():
         raise _no_series(t, "its Jacobian is not finite")
-    if program.has_guards or program.graph.n_pins:
+    if program.has_switches or program.graph.n_trace_guards:
         _require_one_branch(tapes, t, series[:finite])
     return series[: order + 1].copy()
 

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernel.tape.graph import Dependence
-from .._kernel.tape.rehearsal import Rehearsal
-from .stand_ins.adapter import Adapter
-from .stand_ins.stores import END, Readings, Writes, same
+from .._kernel.tape.side_effects import SideEffectAnalysis
+from .proxies.adapter import Adapter
+from .proxies.stores import END, Readings, Writes, same
 from .values.places import Place
 from .values.tape import Remembers
 from .values.traced import VARIES, leaves, parts
@@ -67,14 +67,14 @@ def examine(
     """Judge the call just recorded. `call` makes another, from the nodes of its t and y."""
     graph = adapter.tape.graph
     writes = adapter.writes()
-    if not writes and not graph.n_pins:
+    if not writes and not graph.n_trace_guards:
         return None
     memory = Memory()
     for write in writes.values():
         for leaf in leaves(write.new) if write.read else ():
             # A stored truth value is a decision, though no `if` has asked for it yet.
             if leaf.tape is adapter.tape and leaf.dependence & (_JUMPS | VARIES) == _JUMPS:
-                graph.pin(parts(leaf.nodes))
+                graph.guard(parts(leaf.nodes))
     memory.readings = Readings(adapter.stores, writes)
     changes = {slot: write for slot, write in writes.items() if write.read and write.is_change}
     memory.stores = bool(writes)
@@ -104,7 +104,7 @@ class _NextCalls:
         self.adapter, self.call, self.outputs, self.changes = adapter, call, outputs, changes
         self.graph = graph = adapter.tape.graph
         self.point = graph.values_at(np.arange(1.0, 2 + graph.n_states))
-        self.rehearsal = Rehearsal(graph)
+        self.rehearsal = SideEffectAnalysis(graph)
         self.margins = self.rehearsal.margins(0, graph.size)
 
     def feed_back(self, memory: Memory, outlook: Outlook) -> bool:

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from .._kernel.recording.quiet import Silence
 from .._kernel.tape.graph import Graph, TapeTooLarge
 from .memory import NO_OUTLOOK, Outlook, examine
+from .proxies.adapter import Adapter
+from .proxies.columns import IndexingAdapter
+from .proxies.handlers import Handlers
+from .proxies.stores import Argument
 from .rules.dispatch import Dispatcher
 from .rules.interpolation.thinning import thinned
-from .stand_ins.adapter import Adapter
-from .stand_ins.columns import IndexingAdapter
-from .stand_ins.handlers import Handlers
-from .stand_ins.stores import Argument
 from .values.array import nodes_of, wrap
 from .values.places import definition, place_of
 from .values.tape import NEARBY, Reading, Remembers, Tape, Untraceable
@@ -27,7 +27,7 @@ from .values.traced import parts, shown
 class Approach(IntEnum):
     """Ways to run the function, in the order in which they are tried."""
 
-    STAND_INS = 0
+    PROXIES = 0
     THOROUGH = 1  # the user's own arrays can take traced values too
     AS_IT_IS = 2  # operator overloading alone, for code that the stand-ins upset
 
@@ -44,7 +44,7 @@ def record(
     t: float,
     y: NDArray[Any],
     depth: int,
-    approach: Approach = Approach.STAND_INS,
+    approach: Approach = Approach.PROXIES,
     events: Sequence[Callable[..., Any]] = (),
     args: Sequence[Any] = (),
     varying: Sequence[int] = (),
@@ -79,7 +79,7 @@ def record(
             given = adapter.adapt_each(args) if adapter else tuple(args)
         outputs = _call(tape, copies, given, paired)
         failure, caught = tape.failure or handlers.failure, handlers.caught
-        if failure is None and adapter and (graph.n_pins or adapter.may_have_written()):
+        if failure is None and adapter and (graph.n_trace_guards or adapter.may_have_written()):
             call = partial(_call, tape, copies, given, paired)
             tape.memory = examine(adapter, call, outputs, outlook, partial(definition, fun))
             handlers.caught = caught

@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bplint
+from bplint._kernel.control.external import adopt
+from bplint._kernel.control.trajectory import Trajectory
 from bplint._kernel.series.program import Program
-from bplint._kernel.stepping.foreign import adopt
-from bplint._kernel.stepping.march import Trajectory
 from bplint._kernel.summation.dense import evaluate
 from bplint._kernel.tape.graph import Graph
 from bplint._kernel.tape.operations import Op

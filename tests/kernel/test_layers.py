@@ -8,7 +8,10 @@ import pytest
 import bplint
 
 PACKAGE = Path(bplint.__file__).parent
-LAYERS = ["tape", "recording", "summation", "series", "control", "implicit", "stepping", "lanes"]
+LAYERS = [
+    "tape", "recording", "summation", "series", "step", "implicit", "limiters", "singular",
+    "methods", "control", "batch",
+]  # fmt: skip
 SOURCES = sorted(PACKAGE.glob("_kernel/*/*.p[xy][dx]"))
 
 

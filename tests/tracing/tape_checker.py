@@ -17,7 +17,7 @@ ORDER = 9
 def recorded(fun, t, y, **options):
     """The graph of `fun` at (t, y), by the first approach that works."""
     try:
-        return record(fun, t, y, ORDER, Approach.STAND_INS, **options).graph
+        return record(fun, t, y, ORDER, Approach.PROXIES, **options).graph
     except Untraceable:
         return record(fun, t, y, ORDER, Approach.THOROUGH, **options).graph
 
@@ -124,7 +124,7 @@ def check_derivative(probe, x):
         by_parameters = changes(graph, n, np.tile(zeros, n + 1))
     except (NotDifferentiable, Untraceable):
         # Only a function that needs the numbers themselves may decline.
-        assert recorded(probe.fun, 0.0, state).n_pins
+        assert recorded(probe.fun, 0.0, state).n_trace_guards
     else:
         assert_allclose(probe.velocity @ by_parameters, expected, rtol=1e-9, atol=1e-10 * scale)
 

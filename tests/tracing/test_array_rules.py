@@ -22,10 +22,10 @@ import scipy.sparse.linalg
 from scipy.spatial.transform import Rotation
 from tape_checker import check_domain, check_rule, check_values
 
+from bplint._tracing.proxies import functions
 from bplint._tracing.rules import table
 from bplint._tracing.rules.arrays import products
 from bplint._tracing.rules.elementwise import signals
-from bplint._tracing.stand_ins import functions
 
 RANDOM = np.random.default_rng(7)
 POINTS = list(RANDOM.uniform(-1.5, 1.5, (6, 12)))
@@ -565,7 +565,7 @@ def test_what_a_rule_cannot_follow_is_not_guessed(expression):
     check_domain(function_of(expression), [*POINTS[:3], *HARD], entrywise=False)
 
 
-def test_stand_ins_leave_plain_numbers_alone():
-    assert functions.STAND_INS[id(math.sin)](0.5) == math.sin(0.5)
-    assert functions.STAND_INS[id(max)]([], default=3) == 3
-    assert type(functions.STAND_INS[id(float)]("2.5")) is float
+def test_proxies_leave_plain_numbers_alone():
+    assert functions.PROXIES[id(math.sin)](0.5) == math.sin(0.5)
+    assert functions.PROXIES[id(max)]([], default=3) == 3
+    assert type(functions.PROXIES[id(float)]("2.5")) is float

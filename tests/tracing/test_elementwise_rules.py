@@ -15,9 +15,9 @@ import pytest
 import scipy.special
 from tape_checker import check_domain, check_rule, check_series, check_values
 
+from bplint._tracing.proxies import functions
 from bplint._tracing.rules.elementwise import complex as complex_rules
 from bplint._tracing.rules.elementwise import real, special
-from bplint._tracing.stand_ins import functions
 
 NUMBERS = [0.31, -0.47, 0.83, 1.72, -2.36, 0.58]
 # Where step functions jump, and the conventions for ties matter.

@@ -54,7 +54,7 @@ def test_logs_hold_plain_numbers():
     assert {type(state) for state in states} == {np.ndarray}
 
 
-@pytest.mark.parametrize("approach", [Approach.STAND_INS, Approach.THOROUGH])
+@pytest.mark.parametrize("approach", [Approach.PROXIES, Approach.THOROUGH])
 def test_objects_are_not_written_to(approach):
     class Model:
         def __call__(self, t, y):

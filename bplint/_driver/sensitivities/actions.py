@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..._engine.sliding import Point
 from ..._engine.variation.directions import NUDGE, Differences, Reals, Slopes, Variation, quotient
-from ..._engine.variation.source import VariedSource
+from ..._engine.variation.source import VariationalSource
 from ..._kernel.series import listing
 from ..._kernel.tape.tangent import NotDifferentiable
 from ..._tracing.record import Approach, record
@@ -24,10 +24,10 @@ from .parameters import Function, Parameters
 AGREEMENT = 1e-9  # between an action and its tape
 
 
-class VariedActions(Actions):
+class VariationalActions(Actions):
     """Before a jump after the start, `source` must be set, and `side` to the last step's start."""
 
-    source: VariedSource | None = None
+    source: VariationalSource | None = None
     side: Point
 
     def __init__(
@@ -107,7 +107,7 @@ class VariedActions(Actions):
     def traced(self, function: Function, t: float, y: Reals, is_scalar: bool) -> Slopes | None:
         """Of the function's results, in one direction more than the solve has."""
         args, varying, values, _, dtype = self.variation
-        for approach in Approach.STAND_INS, Approach.THOROUGH:
+        for approach in Approach.PROXIES, Approach.THOROUGH:
             try:
                 tape = record(function, t, y.view(dtype), 2, approach, (), args, varying)
                 outputs = listing.outputs(tape.graph)[: 1 if is_scalar else None]

@@ -47,5 +47,5 @@ class Copy:
             if op == Op.INTEGRAL:
                 self.graph.set_integrands(self.copies[i], self.copies[operands[1]])
         self.outputs = [self.copies[node] for node in listing.outputs(self.program.graph)]
-        pins = listing.pins(self.program)
-        return all(self.graph.pin(self.copies[node]) == value for node, value in pins)
+        trace_guards = listing.trace_guards(self.program)
+        return all(self.graph.guard(self.copies[node]) == value for node, value in trace_guards)

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._kernel.control.stepper import Outcome, Stepper
 from ..._kernel.series import listing
 from ..._kernel.series.program import Program
-from ..._kernel.stepping.stepper import Outcome, Stepper
 from ..._kernel.tape.graph import Dependence, TapeTooLarge
 from ..._kernel.tape.operations import Op
 from ..._kernel.tape.tangent import NotDifferentiable, variational
@@ -34,7 +34,7 @@ TIGHTEST_RTOL = 1e-12
 _ROOTS = (Op.POWER, Op.SQRT, Op.CBRT)
 
 
-class Varied:
+class VariationalSystem:
     """A program for y, the `whole` program that carries its derivatives too, and its switches."""
 
     def __init__(self, base: Program, count: int, order: int, parameters: Any) -> None:
@@ -124,13 +124,13 @@ class Varied:
         return np.asarray((decisions != new_decisions) & (operands == new_operands))
 
 
-class VariedTapes(Tapes):
+class VariationalTapes(Tapes):
     """Tapes whose programs are of the whole state."""
 
     def __init__(self, problem: Problem, order: int, variation: Variation) -> None:
         super().__init__(problem.recordings, order, problem.args)
         self.variation = variation
-        self.varied: list[Varied] = []  # the latest first
+        self.varied: list[VariationalSystem] = []  # the latest first
 
     def at(self, t: float, y: NDArray[Any]) -> Program:
         base = super().at(t, self.variation.blocks(y)[0].view(y.dtype))
@@ -149,24 +149,24 @@ class VariedTapes(Tapes):
             )
         return varied.whole
 
-    def extended(self, program: Program) -> Varied:
+    def extended(self, program: Program) -> VariationalSystem:
         """What belongs with a program of either kind."""
         for found in self.varied:
             if program is found.base or program is found.whole:
                 self.varied.remove(found)
                 break
         else:
-            found = Varied(program, len(self.variation.sizes), self.order, self.parameters)
+            found = VariationalSystem(program, len(self.variation.sizes), self.order, self.parameters)
         self.varied = [found, *self.varied[:KEPT]]
         return found
 
 
-class VariedSource(Source):
+class VariationalSource(Source):
     def __init__(
         self, stepper: Stepper, problem: Problem, variation: Variation, limits: Limits, way: float
     ) -> None:
-        self.varied_tapes = VariedTapes(problem, stepper.order, variation)
-        super().__init__(stepper, self.varied_tapes, problem.warn)
+        self.variational_tapes = VariationalTapes(problem, stepper.order, variation)
+        super().__init__(stepper, self.variational_tapes, problem.warn)
         self.fun, self.variation, self.limits = problem.recordings.fun, variation, limits
         self.differences: Differences | None = None
         self.infinite: list[int] = []  # the directions that last had infinite rates
@@ -205,7 +205,7 @@ class VariedSource(Source):
             rows = differences.at(self.real_rates, t, y, s, f, differences.nudges)
         if self.program is not None:
             # In a step off the tape, differences would give an infinite derivative some value.
-            infinite = self.varied_tapes.extended(self.program).infinite(t, z)
+            infinite = self.variational_tapes.extended(self.program).infinite(t, z)
             rows[infinite], self.infinite = np.inf, np.flatnonzero(infinite).tolist()
         return np.concatenate([f, rows], axis=None)
 
@@ -241,7 +241,7 @@ class VariedSource(Source):
     def cross(self) -> None:
         """The last step ended at a switch. Take the derivatives to its other side."""
         assert self.program is not None
-        near, (t, z) = self.varied_tapes.extended(self.program), self.stepper.position()
+        near, (t, z) = self.variational_tapes.extended(self.program), self.stepper.position()
         side = self.point(*self.stepper.trial_end())
 
         def beyond() -> Reals:
@@ -257,9 +257,9 @@ class VariedSource(Source):
 
     def cross_at_stop(self, side: Point, t: float, z: NDArray[Any]) -> None:
         """The same in place, for a step that has ended on a switch where the solve restarts."""
-        if self.program is None or not self.program.has_guards:
+        if self.program is None or not self.program.has_switches:
             return
-        near, y = self.varied_tapes.extended(self.program), self.variation.blocks(z)[0]
+        near, y = self.variational_tapes.extended(self.program), self.variation.blocks(z)[0]
 
         def beyond() -> Reals:
             if near.base.fits(t, y):
@@ -275,11 +275,11 @@ class VariedSource(Source):
         y = self.variation.blocks(z)[0]
         if self.program is None:
             return self.real_rates(t, y, *self.variation.args)
-        return self.varied_tapes.extended(self.program).rates(side, t, y)
+        return self.variational_tapes.extended(self.program).rates(side, t, y)
 
     @np.errstate(all="ignore")
     def saltation(
-        self, near: Varied, side: Point, t: float, z: NDArray[Any], beyond: Any
+        self, near: VariationalSystem, side: Point, t: float, z: NDArray[Any], beyond: Any
     ) -> Reals | None:
         """The jumps of the s_j at (t, z), coming from `side`. `beyond()` gives f⁺."""
         here, s = self.point(t, z), self.variation.blocks(z)[1]
@@ -324,7 +324,7 @@ class VariedSource(Source):
     # Along switches
 
     def blended(self, near: Program, far: Program, points: tuple[Point, Point]) -> Program:
-        tapes = self.varied_tapes
+        tapes = self.variational_tapes
         sides = tapes.extended(near).base, tapes.extended(far).base
         ends = self.point(*points[0]), self.point(*points[1])
         try:
@@ -342,7 +342,7 @@ class VariedSource(Source):
         program, side = self.program, self.point(*self.stepper.position())
         if program is None or not super().slide():
             return False
-        near, t, z = self.varied_tapes.extended(program), self.stepper.t, self.stepper.current()
+        near, t, z = self.variational_tapes.extended(program), self.stepper.t, self.stepper.current()
         here, s = self.point(t, z), self.variation.blocks(z)[1]
         before = near.rates(side, *here)
         with np.errstate(all="ignore"):

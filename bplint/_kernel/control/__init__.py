@@ -1,1 +1,1 @@
-"""What accepts a step and where it must end: the residual, the watches and the real `fun`."""
+"""The one loop over steps: their size, their method, and the detection of a stall."""

@@ -1,1 +1,1 @@
-"""The stiff core: Radau IIA steps, with their Jacobian and linear algebra."""
+"""The Jacobian, the linear algebra and Newton's iteration of an implicit step."""

@@ -1,6 +1,6 @@
 cimport cython
 
-from ..control.step cimport Step
+from ..step.step cimport Step
 from .octets cimport OCTET
 from .system cimport System
 

@@ -1,6 +1,6 @@
 cimport cython
 
-from ..control.step cimport Point, Step
+from ..step.step cimport Point, Step
 from ..series.program cimport Program
 from .factors cimport Factors
 from .pattern cimport Pattern

@@ -7,7 +7,7 @@ from libc.math cimport copysign, fabs, isfinite, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from ..control.step cimport CALL_COST
+from ..step.step cimport CALL_COST
 from ..memory cimport as_sized, doubles, new_vector, zeroed
 from ..tape.graph cimport TIME
 from .factors cimport factors_for
@@ -84,7 +84,7 @@ cdef class System:
                 copy(f + OCTET * i,
                      self.stages.values + OCTET * <Py_ssize_t>self.program.graph.outputs[i])
             # Past the switch that guards it, a root needs what `step.rates` does for it.
-            for i in range(self.step.size if self.program.plan.n_guards else 0):
+            for i in range(self.step.size if self.program.plan.n_switches else 0):
                 for lane in range(count):
                     poison += 0 * f[OCTET * i + lane]
             if poison == 0:

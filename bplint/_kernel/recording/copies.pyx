@@ -31,7 +31,7 @@ cdef Py_ssize_t SCANNED = 1000  # items; a longer tuple is left to `Adapter.cont
 cdef class Copier:
     """The base of `Adapter`, which supplies three tables, and `first_met` for all that they lack.
 
-    `inert` has the types that stay as they are, and `stand_ins` the replacements by identity.
+    `inert` has the types that stay as they are, and `proxies` the replacements by identity.
     `views` has, by identity or by type, the classes that make a view from the adapter and a value.
     """
 
@@ -50,7 +50,7 @@ cdef class Copier:
         self.tape, self.thorough, self.handlers = tape, thorough, handlers
         self.known, self.namespaces, self.stores, self.variables = {}, {}, [], []
         kind = type(self)
-        self.inert_types, self.replacements, self.makers = kind.inert, kind.stand_ins, kind.views
+        self.inert_types, self.replacements, self.makers = kind.inert, kind.proxies, kind.views
 
     def adapt(self, value):
         """What a copied function sees in place of this value."""

@@ -29,10 +29,10 @@ cdef void mark_values(Schedule plan) noexcept:
     cdef int i, j, first, count
     for i in range(graph.n_states + graph.n_events):
         used[graph.outputs[i]] = VALUES
-    for i in range(graph.n_pins):
-        used[graph.pins[i].index] = VALUES
-    for i in range(plan.n_watches):
-        used[plan.sources[plan.watches[i].slot]] = VALUES
+    for i in range(graph.n_trace_guards):
+        used[graph.trace_guards[i].index] = VALUES
+    for i in range(plan.n_indicators):
+        used[plan.sources[plan.indicators[i].slot]] = VALUES
     for i in range(graph.size - 1, FIRST_STATE + graph.n_states - 1, -1):
         node = graph.nodes[i]
         if used[i] and (node.op == ops.BLOCK or node.op == ops.RESULT or ops.is_switch(node.op)):

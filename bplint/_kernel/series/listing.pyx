@@ -42,9 +42,9 @@ def outputs(Graph graph not None):
     return [node for node in graph.outputs[:graph.n_states + graph.n_events]]
 
 
-def pins(Program program not None):
+def trace_guards(Program program not None):
     """(node, value) for each."""
-    return [(pin.index, pin.weight) for pin in program.graph.pins[:program.graph.n_pins]]
+    return [(g.index, g.weight) for g in program.graph.trace_guards[:program.graph.n_trace_guards]]
 
 
 def values(Program program not None):
@@ -54,5 +54,5 @@ def values(Program program not None):
 
 def switches(Program program not None):
     """The nodes of the switches that can end a step, and those of their operands."""
-    found = [watch.node for watch in program.plan.watches[:program.plan.n_guards]]
+    found = [each.node for each in program.plan.indicators[:program.plan.n_switches]]
     return found, [program.graph.nodes[<int>node].a for node in found]

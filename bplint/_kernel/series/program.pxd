@@ -8,7 +8,7 @@ from .tiles cimport Tiles
 
 
 cdef enum:
-    MIN_WATCH_ORDER = 9  # guards and events need this many terms even when the method has fewer
+    MIN_INDICATOR_ORDER = 9  # guards and events need this many terms even when the method has fewer
 
 
 @cython.final

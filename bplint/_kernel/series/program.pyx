@@ -46,7 +46,7 @@ cdef class Program:
             graph.evaluate(self.values, self.work, False)
         self.plan = make_schedule(graph, self.values, for_any)
         instructions.translate(&self.code, self.plan)
-        self.depth = max(order, <int>MIN_WATCH_ORDER) if self.plan.n_watches else order
+        self.depth = max(order, <int>MIN_INDICATOR_ORDER) if self.plan.n_indicators else order
         self.cost = 4.0 * graph.size + self.depth * (
             0.5 * self.plan.linear_work + 4 * self.plan.n_stages
             + 0.1 * self.depth * self.plan.convolutions)
@@ -68,8 +68,8 @@ cdef class Program:
         free(self.code.first)
 
     @property
-    def has_guards(self):
-        return self.plan.n_guards > 0
+    def has_switches(self):
+        return self.plan.n_switches > 0
 
     @property
     def has_series(self):
@@ -135,8 +135,8 @@ cdef class Program:
 
     cdef bint on_branch(self) noexcept nogil:
         cdef int i
-        for i in range(self.graph.n_pins):
-            if self.values[self.graph.pins[i].index] != self.graph.pins[i].weight:
+        for i in range(self.graph.n_trace_guards):
+            if self.values[self.graph.trace_guards[i].index] != self.graph.trace_guards[i].weight:
                 return False
         return True
 
@@ -144,9 +144,9 @@ cdef class Program:
         """Between the origin of the series and the point last evaluated."""
         cdef int i
         cdef double before, now
-        for i in range(self.plan.n_guards, self.plan.n_guards + self.graph.n_events):
-            before = self.table.rows[self.plan.watches[i].slot]
-            now = self.values[self.plan.watches[i].node]
+        for i in range(self.plan.n_switches, self.plan.n_switches + self.graph.n_events):
+            before = self.table.rows[self.plan.indicators[i].slot]
+            now = self.values[self.plan.indicators[i].node]
             if not (before > 0 and now > 0 or before < 0 and now < 0):
                 return True
         return False

@@ -21,8 +21,8 @@ cdef enum Recurrence:
     N_RECURRENCES
 
 
-cdef enum WatchKind:
-    GUARD        # the operand of a switch
+cdef enum IndicatorKind:
+    SWITCH        # the operand of a switch
     EVENT
     SATURATION   # the argument of an exponential or a sigmoid
     POLE         # a denominator
@@ -53,8 +53,8 @@ cdef struct Stage:
     Py_ssize_t factors  # where a linear solve keeps its factorisation
 
 
-cdef struct Watch:
-    WatchKind kind
+cdef struct Indicator:
+    IndicatorKind kind
     int slot
     int node
 
@@ -66,16 +66,16 @@ cdef class Schedule:
     cdef Stage* stages
     cdef Run* runs
     cdef Term* terms
-    cdef Watch* watches
+    cdef Indicator* indicators
     cdef int* sources       # the node whose series each slot holds
     cdef char* used         # for each node, whether an output or a pin depends on it
-    cdef int n_stages, n_runs, n_terms, n_watches, n_guards, n_slots
+    cdef int n_stages, n_runs, n_terms, n_indicators, n_switches, n_slots
     cdef int first_rate_run
     cdef Py_ssize_t factor_size
     cdef bint on_state_alone  # whether all that is watched depends on the state, and is no event
     cdef bint complete      # whether every node that varies has a series
     cdef double linear_work, convolutions
-    cdef Py_ssize_t stage_room, run_room, term_room, watch_room, slot_room
+    cdef Py_ssize_t stage_room, run_room, term_room, indicator_room, slot_room
 
 
 cdef Schedule make_schedule(Graph graph, const double* values, bint side_by_side=*)

@@ -30,7 +30,7 @@ cdef class Schedule:
         free(self.stages)
         free(self.runs)
         free(self.terms)
-        free(self.watches)
+        free(self.indicators)
         free(self.sources)
         free(self.used)
 
@@ -55,7 +55,7 @@ cdef Schedule make_schedule(Graph graph, const double* values, bint side_by_side
     scheduler.count_uses()
     scheduler.classify()
     scheduler.write_stages()
-    scheduler.write_watches()
+    scheduler.write_indicators()
     scheduler.write_rates()
     return scheduler.plan
 
@@ -100,8 +100,8 @@ cdef class Scheduler:
         cdef int i, index
         for i in range(self.graph.n_states + self.graph.n_events):
             self.push(self.graph.outputs[i], 1)
-        for i in range(self.graph.n_pins):
-            self.push(self.graph.pins[i].index, 1)
+        for i in range(self.graph.n_trace_guards):
+            self.push(self.graph.trace_guards[i].index, 1)
         while self.n_stacked:
             self.n_stacked -= 1
             index = self.stack[self.n_stacked].index
@@ -437,42 +437,42 @@ cdef class Scheduler:
                                      2e4 + 0.1 * block.n_inputs * block.n_outputs ** 0.5)
         return 0
 
-    cdef int watch(self, WatchKind kind, int node, int operand) except -1:
+    cdef int add_indicator(self, IndicatorKind kind, int node, int operand) except -1:
         cdef Schedule plan = self.plan
         if not self.varies(operand) and kind != EVENT:
             return 0
         if kind == EVENT or not self.graph.nodes[operand].flags & ON_STATE:
             plan.on_state_alone = False
         self.operands[0] = operand
-        reserve(&plan.watches, &plan.watch_room, plan.n_watches + 1, sizeof(Watch))
-        plan.watches[plan.n_watches] = Watch(kind, self.gather(1), node)
-        plan.n_watches += 1
+        reserve(&plan.indicators, &plan.indicator_room, plan.n_indicators + 1, sizeof(Indicator))
+        plan.indicators[plan.n_indicators] = Indicator(kind, self.gather(1), node)
+        plan.n_indicators += 1
         return 0
 
-    cdef int write_watches(self) except -1:
+    cdef int write_indicators(self) except -1:
         """List the guards first, then the events, then the places where series mislead."""
         cdef Node node
         cdef int i
         for i in range(self.graph.size):
             if self.notes[i].uses and ops.is_switch(self.graph.nodes[i].op):
-                self.watch(GUARD, i, self.graph.nodes[i].a)
-        self.plan.n_guards = self.plan.n_watches
+                self.add_indicator(SWITCH, i, self.graph.nodes[i].a)
+        self.plan.n_switches = self.plan.n_indicators
         for i in range(self.graph.n_states, self.graph.n_states + self.graph.n_events):
-            self.watch(EVENT, self.graph.outputs[i], self.graph.outputs[i])
+            self.add_indicator(EVENT, self.graph.outputs[i], self.graph.outputs[i])
         for i in range(self.graph.size):
             node = self.graph.nodes[i]
             if not self.notes[i].uses:
                 continue
             if ops.saturates(node.op):
-                self.watch(SATURATION, i, node.a)
+                self.add_indicator(SATURATION, i, node.a)
             elif node.op == ops.DIVIDE:
-                self.watch(POLE, i, node.b)
+                self.add_indicator(POLE, i, node.b)
             elif node.op == ops.SQRT or node.op == ops.POWER:
-                self.watch(POLE if self.plan.values[node.b] < 0 else KINK, i, node.a)
+                self.add_indicator(POLE if self.plan.values[node.b] < 0 else KINK, i, node.a)
             elif node.op == ops.LOG:
-                self.watch(KINK, i, node.a)
+                self.add_indicator(KINK, i, node.a)
             elif node.op == ops.HIGH_POWER:
-                self.watch(PEAK, i, node.b)
+                self.add_indicator(PEAK, i, node.b)
         self.plan.stages[self.plan.n_stages - 1].end_run = self.plan.n_runs
         return 0
 

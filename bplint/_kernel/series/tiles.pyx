@@ -107,8 +107,8 @@ cdef Tiles cut(Schedule plan, int depth, int count, int fields):
         owned.count = owned.total = owned.overflowed = 0
         for j in range(fields):
             add(&owned, j * length + i * length // count, j * length + (i + 1) * length // count)
-        for j in range(i * plan.n_watches // count, (i + 1) * plan.n_watches // count):
-            add(&owned, plan.watches[j].slot, plan.watches[j].slot + 1)
+        for j in range(i * plan.n_indicators // count, (i + 1) * plan.n_indicators // count):
+            add(&owned, plan.indicators[j].slot, plan.indicators[j].slot + 1)
         needed = owned
         for _ in range(depth):
             add_operands(plan, &needed)

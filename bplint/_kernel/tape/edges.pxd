@@ -15,29 +15,29 @@ cdef enum:
     TESTED = 4   # isnan or isfinite does, so that an overflow counts too
 
 
-cdef inline int guard_edges(Graph graph, const double* outputs, Py_ssize_t count) except -1:
+cdef inline int switch_at_edges(Graph graph, const double* outputs, Py_ssize_t count) except -1:
     cdef int last = graph.size - 1, i
     while last and not ops.is_switch(graph.nodes[last].op):
         last -= 1
     if not last:
         return 0
     cdef double[2] edges
-    cdef int n_edges, guard
+    cdef int n_edges, switch
     cdef char* marks = <char*>zeroed(graph.size, 1)
     try:
         for i in range(count):
             marks[<int>outputs[i]] = USED
-        for i in range(graph.n_pins):
-            marks[graph.pins[i].index] = USED
+        for i in range(graph.n_trace_guards):
+            marks[graph.trace_guards[i].index] = USED
         for i in range(graph.size - 1, 0, -1):
             if not marks[i]:
                 continue
             mark_operands(graph, i, marks)
             n_edges = edges_of(graph, i, marks[i], edges) if marks[i] & DECIDES else 0
             if n_edges:
-                # Only what is used is watched, and this pin holds whatever the guard's value.
-                guard = graph.from_table(ops.SEARCH, graph.nodes[i].a, edges, n_edges)
-                graph.hold(graph.node(ops.ALIAS, graph.number(1), guard, 0))
+                # Only what is used is watched, and this pin holds whatever the switch's value.
+                switch = graph.from_table(ops.SEARCH, graph.nodes[i].a, edges, n_edges)
+                graph.hold(graph.node(ops.ALIAS, graph.number(1), switch, 0))
     finally:
         free(marks)
     return 0

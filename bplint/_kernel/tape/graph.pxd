@@ -15,7 +15,7 @@ cdef enum:
     TIME = 1
     FIRST_STATE = 2
     MEMO_SIZE = 1024
-    RECENT_PINS = 4   # that are searched for a repeated decision
+    RECENT_GUARDS = 4   # that are searched for a repeated decision
     BULK = 64         # elements, from which NumPy's time for an operation is not all overhead
 
 
@@ -37,13 +37,13 @@ cdef class Graph:
     cdef Node* nodes
     cdef double* values      # at the point where the graph was recorded
     cdef Term* terms         # of sums, and the operands of blocks
-    cdef Term* pins          # nodes, with the values that the recorded branch needs of them
+    cdef Term* trace_guards          # nodes, with the values that the recorded branch needs of them
     cdef double* tables
     cdef Block* blocks
     cdef int* outputs        # the rates, then the events
-    cdef readonly int size, n_states, n_parameters, n_events, n_pins
+    cdef readonly int size, n_states, n_parameters, n_events, n_trace_guards
     cdef int n_terms, n_tables, n_blocks
-    cdef Py_ssize_t node_room, value_room, term_room, pin_room, table_room, block_room
+    cdef Py_ssize_t node_room, value_room, term_room, guard_room, table_room, block_room
     cdef Py_ssize_t work_size
     cdef list payloads
     cdef int n_in_bulk       # nodes of elementwise operations on long arrays

@@ -14,7 +14,7 @@ from libc.string cimport memcmp, memcpy
 
 from . cimport operations as ops
 from .blocks cimport MATRIX, SOLVE, BlockKind, apply_block, workspace
-from .edges cimport guard_edges, is_square
+from .edges cimport switch_at_edges, is_square
 from ..memory cimport as_doubles, as_sized, doubles, new_vector, reserve, zeroed
 from .values cimport value_of
 
@@ -60,7 +60,7 @@ cdef class Graph:
         free(self.nodes)
         free(self.values)
         free(self.terms)
-        free(self.pins)
+        free(self.trace_guards)
         free(self.tables)
         free(self.blocks)
         free(self.outputs)
@@ -184,7 +184,7 @@ cdef class Graph:
             if node.op == ops.INTEGRAL:
                 node.b = self.check(doubles(d)[i])
 
-    def pin(self, nodes):
+    def guard(self, nodes):
         """Make the tape hold only while these step-like nodes keep their values; return those."""
         cdef cnp.ndarray x = as_doubles(nodes)
         cdef Py_ssize_t i
@@ -202,7 +202,7 @@ cdef class Graph:
             raise ValueError(f"Expected {self.n_states} rates, not {count}.")
         for i in range(count):
             self.check(doubles(x)[i])
-        guard_edges(self, doubles(x), count)
+        switch_at_edges(self, doubles(x), count)
         self.outputs = <int*>zeroed(count, sizeof(int))
         self.n_events = count - self.n_states
         for i in range(count):
@@ -314,15 +314,15 @@ cdef class Graph:
 
     cdef int hold(self, int node) except -1:
         cdef int i
-        for i in range(max(self.n_pins - RECENT_PINS, 0), self.n_pins):
-            if self.pins[i].index == node:
+        for i in range(max(self.n_trace_guards - RECENT_GUARDS, 0), self.n_trace_guards):
+            if self.trace_guards[i].index == node:
                 return 0
         if self.nodes[node].flags:
-            if self.n_pins >= term_limit:
+            if self.n_trace_guards >= term_limit:
                 raise TapeTooLarge(f"it takes more than {MAX_TERMS} decisions")
-            reserve(&self.pins, &self.pin_room, self.n_pins + 1, sizeof(Term))
-            self.pins[self.n_pins] = Term(node, self.values[node])
-            self.n_pins += 1
+            reserve(&self.trace_guards, &self.guard_room, self.n_trace_guards + 1, sizeof(Term))
+            self.trace_guards[self.n_trace_guards] = Term(node, self.values[node])
+            self.n_trace_guards += 1
         return 0
 
     cdef int node(self, int op, int a, int b, int c) except -1:

@@ -19,7 +19,7 @@ cdef enum:
 
 def is_smooth_in_pairs(Graph graph not None):
     """Whether it is such a tape, with no switch and no pulse in time or in a single state."""
-    if graph.n_pins or graph.size < <Py_ssize_t>NODES_A_STATE * graph.n_states:
+    if graph.n_trace_guards or graph.size < <Py_ssize_t>NODES_A_STATE * graph.n_states:
         return False
     cdef int* follows = <int*>zeroed(graph.size, sizeof(int))
     cdef int i, watched, elementwise = 0

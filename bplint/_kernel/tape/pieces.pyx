@@ -113,8 +113,8 @@ cdef class Pieces:
         try:
             for i in range(cnp.PyArray_SIZE(self.outputs)):
                 outside[graph.check(doubles(self.outputs)[i])] = USED
-            for i in range(graph.n_pins):
-                outside[graph.pins[i].index] = USED
+            for i in range(graph.n_trace_guards):
+                outside[graph.trace_guards[i].index] = USED
             for i in range(self.size - 1, self.root, -1):
                 if self.notes[i].degree != OTHER and self.notes[i].on_switch:
                     self.notes[i].result = outside[i]
@@ -203,8 +203,8 @@ cdef class Pieces:
         free(nodes)
         for i in range(graph.n_terms):
             graph.terms[i].index = self.moved(graph.terms[i].index)
-        for i in range(graph.n_pins):
-            graph.pins[i].index = self.moved(graph.pins[i].index)
+        for i in range(graph.n_trace_guards):
+            graph.trace_guards[i].index = self.moved(graph.trace_guards[i].index)
         cdef cnp.ndarray outputs = self.outputs.copy()
         for i in range(cnp.PyArray_SIZE(outputs)):
             doubles(outputs)[i] = self.moved(<int>doubles(outputs)[i])

@@ -55,8 +55,8 @@ cdef class Tangent:
         """Find what the wanted nodes are computed from."""
         cdef int i, first, count, j
         cdef Node node
-        for i in range(self.graph.n_pins):
-            self.want(self.graph.pins[i].index)
+        for i in range(self.graph.n_trace_guards):
+            self.want(self.graph.trace_guards[i].index)
         for i in range(self.size - 1, self.n_inputs - 1, -1):
             node = self.graph.nodes[i]
             if not self.notes[i].needed or is_flat(node.op):
@@ -256,8 +256,8 @@ cdef class Tangent:
             self.notes[FIRST_STATE + graph.n_states + j].change = graph.number(1)
         self.sweep()
         # A number that is pinned was handed to code that the tape does not hold.
-        for i in range(graph.n_pins):
-            self.opaque |= self.notes[graph.pins[i].index].change != ZERO
+        for i in range(graph.n_trace_guards):
+            self.opaque |= self.notes[graph.trace_guards[i].index].change != ZERO
         if self.opaque:
             raise NotDifferentiable(j)
         return 0
@@ -324,18 +324,18 @@ cdef Graph widened(Graph source, Py_ssize_t count):
             node.c = moved(source, graph, node.c)
         graph.nodes[graph.size], graph.values[graph.size] = node, source.values[i]
         graph.size += 1
-    reserve(&graph.pins, &graph.pin_room, source.n_pins + 1, sizeof(Term))
+    reserve(&graph.trace_guards, &graph.guard_room, source.n_trace_guards + 1, sizeof(Term))
     reserve(&graph.tables, &graph.table_room, source.n_tables + 1, sizeof(double))
     reserve(&graph.blocks, &graph.block_room, source.n_blocks + 1, sizeof(Block))
     for i in range(source.n_terms):
         graph.terms[i] = Term(moved(source, graph, source.terms[i].index), source.terms[i].weight)
-    for i in range(source.n_pins):
-        graph.pins[i] = Term(moved(source, graph, source.pins[i].index), source.pins[i].weight)
+    for i in range(source.n_trace_guards):
+        graph.trace_guards[i] = Term(moved(source, graph, source.trace_guards[i].index), source.trace_guards[i].weight)
     for i in range(source.n_tables):
         graph.tables[i] = source.tables[i]
     for i in range(source.n_blocks):
         graph.blocks[i] = source.blocks[i]
-    graph.n_terms, graph.n_pins, graph.n_tables = source.n_terms, source.n_pins, source.n_tables
+    graph.n_terms, graph.n_trace_guards, graph.n_tables = source.n_terms, source.n_trace_guards, source.n_tables
     graph.n_blocks, graph.work_size = source.n_blocks, source.work_size
     graph.payloads = list(source.payloads)
     return graph

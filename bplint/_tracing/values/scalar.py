@@ -60,7 +60,7 @@ class Scalar(Number):
         if tape.live:
             # Truncation agrees with the floor of x, or of -x, up to the next switch of that.
             tape.note_switch()
-            graph.pin(graph.apply(_FLOOR, (self if value >= 0 else -self).nodes))
+            graph.guard(graph.apply(_FLOOR, (self if value >= 0 else -self).nodes))
         return int(value)
 
 

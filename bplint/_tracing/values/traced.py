@@ -123,7 +123,7 @@ class Traced(Value):
         if self.tape.live and (dependence := self.dependence):
             if dependence & VARIES:
                 raise self.tape.refuse(operation)
-            self.tape.graph.pin(parts(self.nodes))
+            self.tape.graph.guard(parts(self.nodes))
         return self.value
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:

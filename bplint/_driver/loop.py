@@ -1,0 +1,173 @@
+"""The loop of one solve: steps, then roots, then jumps."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._engine.engine import Engine
+from .._engine.problem import Problem
+from .._engine.run import Run
+from .._engine.tapes import Recordings
+from .._options import check_derivative, check_state
+from .._solvers.series import engine_of
+from .._warnings import warn
+from .conditions import Condition, PileUp
+from .events import Event, Events
+from .job import Job, Result
+from .jumps import Actions
+from .plain_run import PlainRun
+from .progress import Report
+
+MESSAGES = (
+    "The solver successfully reached the end of the integration interval.",
+    "A termination event occurred.",
+)
+CROWDED = 64  # pieces into which sampling may split a step before the next is shortened
+
+
+class DriverLoop:
+    """A job from one initial state. After an exception, `result` holds what was reached."""
+
+    def __init__(
+        self,
+        job: Job,
+        y0: ArrayLike,
+        args: tuple[Any, ...],
+        recordings: Recordings | None = None,
+        warn: Callable[[str, type[Warning]], None] = warn,
+    ) -> None:
+        self.job, self.status, self.message = job, -1, ""
+        self.events = [Event(function, args) for function in job.events or ()]
+        self.conditions: list[Condition] = []
+        self.actions: Actions | None = None
+        self.first_state: NDArray[Any] | None = None  # before the jumps at the start, if any
+        self.stops = [job.t_bound]
+        y = check_state(y0)
+        if job.jumps is not None:
+            self.stops = job.jumps.stops.copy()
+            self.actions = self.make_actions(args)
+            if job.t0 in job.jumps.timetable:
+                self.first_state = y
+                y = self.actions.act(job.jumps.timetable[job.t0], job.t0, y)[0]
+            if job.jumps.have_written:
+                recordings = None
+        problem = self.make_problem(recordings, args, warn)
+        if job.jumps is not None:
+            rates = self.rates(problem)
+            self.conditions = [
+                Condition(function, args, entry, rates)
+                for entry, function in job.jumps.conditions.items()
+            ]
+
+        each = [*self.events, *self.conditions]
+        self.run = self.make_run(problem, y, each)
+        self.roots = Events(each, job.t0, y) if each else None
+
+    def make_run(self, problem: Problem, y: NDArray[Any], each: list[Event]) -> Run | PlainRun:
+        job, bound = self.job, self.stops[-1]
+        if (settings := job.usual_settings(y)) is not None:
+            self.max_step: float | None = settings.limits.max_step
+            engine = Engine(problem, job.t0, y, bound, settings)
+        else:
+            solver = job.solver(problem, job.t0, y, bound)
+            self.max_step = getattr(solver, "max_step", None)
+            if not (job.in_kernel and solver.n and job.t0 != job.t_bound):
+                anew = partial(job.solver, problem)
+                return PlainRun(solver, anew, job.t_eval, job.dense_output, job.max_steps)
+            engine = engine_of(solver)
+        return Run(engine, job.t_bound, job.t_eval, job.dense_output, each)
+
+    def make_actions(self, args: tuple[Any, ...]) -> Actions:
+        assert self.job.jumps is not None
+        return Actions(self.job.jumps, args, self.job.traced_functions())
+
+    def make_problem(self, recordings: Recordings | None, args: Any, warn: Any) -> Problem:
+        return Problem(recordings or self.job.recordings(), args, warn)
+
+    def rates(self, problem: Problem) -> Callable[[float, NDArray[Any]], NDArray[Any]]:
+        return lambda t, y: check_derivative(problem(t, y), y)
+
+    def state(self) -> NDArray[Any]:
+        """Where the solve stands."""
+        return self.run.state()
+
+    def go(self, report: Report | None = None) -> Result:
+        try:
+            while not self.message:
+                self.advance()
+                if report is not None:
+                    report(self.run.t)
+        except PileUp as pile:
+            if pile.t != self.run.t:
+                self.run.cut(pile.t)
+            self.message = str(pile)
+        return self.result()
+
+    def advance(self) -> None:
+        """Take some steps, up to the next root that matters or the next jump."""
+        run, roots, stops = self.run, self.roots, self.stops
+        failure = run.advance()
+        if failure is not None:
+            self.message = failure
+            return
+        t, fired = run.t, False
+        if roots is not None and run.near:
+            root = roots.search(run, t == stops[-1] and len(stops) > 1)
+            if roots.pieces and self.max_step is not None:
+                crowded = roots.pieces > CROWDED
+                run.limit_steps(abs(t - run.last_step[0]) if crowded else self.max_step)
+            if root is not None:
+                t, fired = root, True
+                if any(event.left <= 0 for event in self.events):
+                    run.cut(t)
+                    self.status, self.message = 1, MESSAGES[1]
+                    return
+        if t == stops[0]:
+            self.status, self.message = 0, MESSAGES[0]
+        elif fired or t == stops[-1]:
+            self.jump(t, fired)
+
+    def jump(self, t: float, at_root: bool) -> None:
+        """Let all the entries act that are due at t, within the last step, and restart there."""
+        run, roots, blur, entries = self.run, self.roots, None, []
+        assert self.actions is not None
+        if at_root and roots is not None:
+            entries = [event.entry for event in self.conditions if event in roots.fired]
+            blur = roots.blur(run, t)
+            run.cut(t)
+        if t == self.stops[-1]:
+            entries = sorted(entries + self.actions.jumps.timetable[self.stops.pop()])
+        y, changed = self.actions.act(entries, t, run.state())
+        run.restart(y, self.stops[-1], changed)
+        if roots is not None:
+            roots.restart(t, y, blur)
+
+    def result(self) -> Result:
+        job, run = self.job, self.run
+        times, states = run.points()
+        if self.first_state is not None and job.t_eval is None:
+            times, states = np.append(job.t0, times), np.vstack([self.first_state, states])
+        nfev, njev, nlu = run.work()
+        result = Result(
+            t=times,
+            y=states.T,
+            sol=run.solution() if job.dense_output else None,
+            t_events=None,
+            y_events=None,
+            nfev=nfev,
+            njev=njev,
+            nlu=nlu,
+            status=self.status,
+            message=self.message,
+            success=self.status >= 0,
+            stats=Result(run.statistics()),
+        )
+        if job.events is not None:
+            result["t_events"] = [np.array(event.times) for event in self.events]
+            result["y_events"] = [np.array(event.states) for event in self.events]
+        if self.actions is not None:
+            result["t_jumps"] = [np.array(times) for times in self.actions.times]
+        return result

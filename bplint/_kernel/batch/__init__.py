@@ -1,0 +1,1 @@
+"""Members of an ensemble side by side, in the lanes of a vector."""

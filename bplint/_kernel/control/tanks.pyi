@@ -1,3 +1,0 @@
-from .step import Step
-
-def holds(step: Step) -> tuple[list[tuple[int, float, float, bool]], list[int]]: ...

@@ -1,8 +1,0 @@
-from .step cimport Step
-
-
-cdef double watch_limit(Step step, double s) except -1 nogil
-cdef double guard_crossings(Step step, int guard, double s, double* roots) noexcept nogil
-cdef int end_at_switch(Step step, double s) except -1 nogil
-cdef int end_at_first_watch(Step step) except -2 nogil
-cdef int event_turns(Step step, int event, double* times) noexcept nogil

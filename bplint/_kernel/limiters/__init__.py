@@ -1,0 +1,1 @@
+"""What a step may not pass: switches, narrow features, and zero for a positive component."""

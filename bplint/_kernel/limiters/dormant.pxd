@@ -1,0 +1,4 @@
+from ..step.step cimport Step
+
+
+cdef double evident_limit(Step step, double s) except -1 nogil

@@ -1,0 +1,25 @@
+cimport cython
+
+from .residual_search cimport Verdict
+from ..step.step cimport Step
+
+
+cdef enum:
+    MAX_STAGES = 10
+
+
+@cython.final
+cdef class Collocation:
+    cdef int stages
+    cdef Py_ssize_t size
+    cdef double[MAX_STAGES] nodes
+    cdef double[MAX_STAGES][MAX_STAGES] integrals
+    cdef double* slopes      # f at the nodes, a row each
+    cdef double* u           # the polynomial, laid out as a series
+    cdef double origin, unit  # of its scaled time; the unit is 0 when it predicts nothing
+
+    cdef int take(self, Step step, double length, double room, Verdict* verdict) except -1 nogil
+    cdef bint build(self, Step step) except -1 nogil
+    cdef void predict(self, Step step) noexcept nogil
+    cdef double sweep(self, Step step, bint first) except -1 nogil
+    cdef void integrate(self, double* rows, Py_ssize_t size, double h) noexcept nogil

@@ -1,0 +1,3 @@
+from ..step.step import Step
+
+def holds(step: Step) -> tuple[list[tuple[int, float, float, bool]], list[int]]: ...

@@ -1,1 +1,0 @@
-"""The loop that takes steps of every kind."""
