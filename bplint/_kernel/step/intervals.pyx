@@ -2,17 +2,60 @@
 
 The bounds are not rounded outwards, and those of a block are only estimates. They serve to tell a
 term that is negligible from one that is not, which takes no more than its order of magnitude.
+
+A node is *resolved* in a box if one sample of it there shows its size everywhere in the box. One
+that is not, such as the exponential of a narrow pulse, is a *suspect*. The *doubt* of a node is the
+part of the width of its range that may come from suspects.
 """
 
+cimport numpy as cnp
 from libc.math cimport INFINITY, M_PI, ceil, fabs, floor, isfinite, isnan, log, pow
+from libc.stdlib cimport free
 
+from ..memory cimport as_sized, doubles, new_matrix, zeroed
 from ..tape cimport operations as ops
 from ..tape.blocks cimport Block, apply_block
-from ..tape.graph cimport FIRST_STATE, VARIES, ZERO, Node, Term
+from ..tape.graph cimport FIRST_STATE, TIME, VARIES, ZERO, Node, Term
 from ..tape.values cimport value_of
 
-cdef double E_FOLDS = 4  # by which a term may change, for one sample to show it
-cdef double RATIO = 16   # the same for the operand of a weak function, such as a root
+cnp.import_array()
+
+# An exponential or a power is resolved while it changes by at most exp(E_FOLDS), about 55 times.
+# Any sample of it then has the right order of magnitude, give or take two.
+cdef double E_FOLDS = 4
+# A quotient, a root or a logarithm is resolved while the size of its operand changes by at most
+# this factor. Beyond it the operand comes near zero, where these functions are singular.
+cdef double RATIO = 16
+# The steepest slope of a function in the box, over its mean slope. That of exp(x) over a width of
+# E_FOLDS is about 4.
+cdef double STEEPEST = 4
+
+
+def enclose_rates(Program program not None, lowest, highest):
+    """`enclose` for Python: a row (low, high, doubt) for each rate.
+
+    `lowest` and `highest` are the corners of the box, each with the time and then the state.
+    """
+    cdef cnp.ndarray low = as_sized(lowest, 1 + program.size, cnp.NPY_DOUBLE)
+    cdef cnp.ndarray high = as_sized(highest, 1 + program.size, cnp.NPY_DOUBLE)
+    cdef cnp.ndarray result = new_matrix(program.size, 3, cnp.NPY_DOUBLE)
+    cdef Range* ranges = <Range*>zeroed(program.graph.size + program.graph.work_size, sizeof(Range))
+    cdef double* row
+    cdef Range x
+    cdef Py_ssize_t i
+    try:
+        for i in range(1 + program.size):
+            x = Range(doubles(low)[i], doubles(high)[i], 0, False)
+            if not x.low <= x.high:
+                raise ValueError(f"A side of the box cannot go from {x.low} to {x.high}.")
+            ranges[FIRST_STATE + i - 1 if i else <Py_ssize_t>TIME] = x
+        enclose(program, ranges, <double*>(ranges + program.graph.size), ACCUSE)
+        for i in range(program.size):
+            x, row = ranges[program.graph.outputs[i]], doubles(result) + 3 * i
+            row[0], row[1], row[2] = x.low, x.high, x.doubt
+    finally:
+        free(ranges)
+    return result
 
 
 cdef int enclose(Program program, Range* ranges, double* work, Inquiry inquiry) except -1 nogil:
@@ -62,7 +105,10 @@ cdef bint is_resolved(Program program, const Range* ranges, int index) noexcept 
 
 
 cdef inline bint is_suspect(Program program, const Range* ranges, int index) noexcept nogil:
-    """A denominator that changes sign is not: that is a pole or a 0/0, which the watches know."""
+    """Whether a node is unresolved, for another reason than a denominator that changes sign.
+
+    Such a denominator means a pole or a 0/0, which its indicator finds.
+    """
     cdef Node node = program.graph.nodes[index]
     if node.op == ops.DIVIDE and holds_zero(ranges[node.b]):
         return False
@@ -164,8 +210,8 @@ cdef Range product(Range a, Range b) noexcept nogil:
 
 
 cdef inline Range passed_on(Range x, Range result) noexcept nogil:
-    """Give a function of x its doubt. The steepest slope may be a few times the mean."""
-    result.doubt = x.doubt and times(width(result), E_FOLDS * x.doubt / width(x))
+    """Give a function of x its doubt: that of x, times an estimate of the steepest slope."""
+    result.doubt = x.doubt and times(width(result), STEEPEST * x.doubt / width(x))
     return result
 
 
@@ -223,7 +269,10 @@ cdef Range angle_of(Range y, Range x, double side) noexcept nogil:
 
 cdef int enclose_block(Program program, const Block* block, Range* ranges, int first,
                        double* work) except -1 nogil:
-    """From its values at the lowest inputs, at the highest, and at the lowest plus their doubts."""
+    """Estimate the ranges of a block's outputs from three evaluations.
+
+    The lowest and the highest inputs give the ends, and the lowest plus their doubts the doubt.
+    """
     cdef double* outputs = work + program.graph.work_size
     cdef Py_ssize_t count = block.n_outputs, i, corner
     cdef double doubt = 0, poison = 0
