@@ -11,7 +11,7 @@ from scipy.integrate import OdeSolver
 from .._options import check_span, check_step_limits, check_tolerances, warn_unused
 from .equation import MIN_FACTOR, NOT_FINITE, Array, Equation, Function, Rejection, rms
 from .ringing import RingingWatch
-from .stall import StallWatch
+from .stall import StallDetector
 
 SAFETY = 0.9
 MAX_FACTOR = 10.0
@@ -71,7 +71,7 @@ class AdaptiveSolver(OdeSolver):
         self._equation = Equation(fun, vectorized, t0, self.y, self.rtol, self.atol)
         self._sign = float(self.direction)
         self._steps = 0
-        self._watch = StallWatch(self._equation.probe, t0, t_bound)
+        self._stall = StallDetector(self._equation.probe, t0, t_bound)
         self._ringing = RingingWatch(self._equation, type(self).__name__)
         # The state before the last step, and what that step left for its dense output.
         self._last: tuple[Array, Any] = self.y, None
@@ -155,10 +155,10 @@ class AdaptiveSolver(OdeSolver):
             return f"{self.TOO_SMALL_STEP} At t = {self.t!r}, `max_step` is {self.max_step!r}."
         if self._steps % self._ringing.window == 0 and self._error is not None:
             self._ringing.inspect(self._error)
-        if self._steps % StallWatch.WINDOW == 0:
+        if self._steps % StallDetector.WINDOW == 0:
             scale = self._equation.scale(self.y)
-            self.nfev += self._watch.inspect(self.t, self.y, scale, self.max_step, self.nfev)
-            return self._watch.verdict
+            self.nfev += self._stall.inspect(self.t, self.y, scale, self.max_step, self.nfev)
+            return self._stall.message
         return None
 
     def _take_step(self) -> str | None:
@@ -182,7 +182,7 @@ class AdaptiveSolver(OdeSolver):
                 if min(h_abs, abs(h)) <= shortest:
                     return self._too_short(rejection.cause)
                 if rejection.cause != INACCURATE:
-                    self._watch.note(abs(h), rejection.cause)
+                    self._stall.note(abs(h), rejection.cause)
                 h_abs = max(min(h_abs, abs(h)) * rejection.factor, shortest)
                 growth = 1.0
         self._last = self.y, data

@@ -1,6 +1,6 @@
 """The four-step backward differentiation formula on an uneven grid.
 
-The past is held as modified divided differences. With ψ_j the distance from the newest point
+The past is stored as modified divided differences. With ψ_j the distance from the newest point
 to the j-th before it, row k is ψ_1…ψ_k y[t_n, …, t_{n-k}]: on an even grid, the k-th backward
 difference. They have the units of y, so no time scale can make them overflow.
 """

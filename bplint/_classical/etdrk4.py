@@ -28,14 +28,14 @@ from .linear_flow import (
 
 # From this |hL| on, the linear part does something that a polynomial could not.
 STIFF = 3.0
-# An ageing Jacobian holds the step down without ever causing a rejection.
+# An ageing Jacobian keeps the step short without ever causing a rejection.
 MAX_JACOBIAN_AGE = 10
 
 MISMATCH = "`linear` or `jac` is much stiffer than `fun`, which must be the whole of Ly + N"
 
 
 def resolving_factor(path: Array, scale: Array) -> float:
-    """Return the factor by which the step may grow and still not leap over an oscillation.
+    """Return the factor by which the step may grow and still not step over an oscillation.
 
     The method is exact on a linear problem, but ``solve_ivp`` finds events only by the signs at
     step ends. For e^(iωt), the path leaves a parabola by (hω)²/128 of its extent.

@@ -32,12 +32,13 @@ class InstabilityWatch:
 
     def __init__(self, equation: Equation) -> None:
         self._equation = equation
-        # Of one sign, to hold a share of every smooth mode, and uneven, to hold the others.
+        # The power iteration must start with a share of every mode. Entries of one sign give it
+        # the smooth modes, and their irregular sizes give it the others.
         self._seed = 0.5 + np.arange(1, equation.y.size + 1) * (5**0.5 - 1) / 2 % 1
         self._mode = self._seed
         self._e_folds_left = 0.0
-        # Whether the last mode still grew when its time ran out.
-        self._absent = False
+        # Whether the last mode was still unstable after E_FOLDS of growth, and had not appeared.
+        self._unexcited = False
 
     def check(self, t: float, y: Array, f: Array, old: tuple[Operator, Operator] | None) -> float:
         """Judge a step that ends at (t, y) with the slope `f`. Return the factor it may grow by.
@@ -61,24 +62,26 @@ class InstabilityWatch:
         def growth(v: Array) -> float:
             """Return hλ for the mode `v`, or 0 if noise or a jump in ``fun`` hides it."""
             a, b, c = (rate_of(v, jacobian_times(v, k * NUDGE)) for k in (1, 2, 4))
-            # Either extrapolation is free of the curvature of fun.
+            # 2a - b and 2b - c both cancel the curvature of fun. The rate counts if they agree.
             return 2 * a - b if abs(2 * a - 3 * b + c) < 0.05 * abs(2 * a - b) else 0.0
 
         rate = growth(self._mode) if self._e_folds_left > 0 else 0.0
         if old is not None and not rate > 0:
             mode = self._turned_mode(jacobian_times, *old, unit)
-            if mode is None or (self._absent and rate_of(mode, old[0](mode)) > 0):
+            if mode is None or (self._unexcited and rate_of(mode, old[0](mode)) > 0):
                 rate = 0.0
             elif (rate := growth(mode)) > MAX_GROWTH:
-                self._mode, self._e_folds_left, self._absent = mode, E_FOLDS, False
+                self._mode, self._e_folds_left, self._unexcited = mode, E_FOLDS, False
         if rate > MAX_GROWTH:
-            # The turn may lie anywhere in the step, so the rate at its end is no guide.
+            # The mode may have turned unstable anywhere in the step, so its rate at the end does
+            # not tell how much shorter the step must be.
             raise Rejection(UNSTABLE)
         if self._e_folds_left <= 0:
             return math.inf
-        # A mode that does not show in that time is absent, as by symmetry.
+        # An unstable mode that has not appeared after E_FOLDS of growth is unexcited, as when a
+        # symmetry keeps it at zero.
         self._e_folds_left -= rate if rate > 0 else MAX_GROWTH / 2
-        self._absent = rate > 0 and self._e_folds_left <= 0
+        self._unexcited = rate > 0 and self._e_folds_left <= 0
         return MAX_GROWTH / rate if rate > 0 else math.inf
 
     def _turned_mode(

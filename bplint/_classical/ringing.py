@@ -50,7 +50,7 @@ class RingingWatch:
             return
         memory = math.exp(-damping)
         self._size = np.maximum(self._size, np.abs(y))
-        # The errors in an oscillation cannot exceed the oscillation.
+        # The accumulated error in an oscillation cannot exceed its amplitude.
         self._swing = np.maximum(self._swing, np.abs(elapsed * f) / frequency)
         added = self.window * np.abs(error) / max(1, damping)
         self._drift = np.minimum(memory * self._drift + added, self._swing)

@@ -16,16 +16,16 @@ from .equation import rms
 # it seldom recovers, and amid breakdowns, where it might.
 HOPELESS_ON_A_JUMP = 1e6
 HOPELESS = 3e7
-# At rest it would end with the right answer, so there it takes hours to go ...
+# A solve at rest would end with the right answer, so it is given up only if that would take hours.
 HOPELESS_AT_REST = 1e9
-# ... and a rest of this many calls, for an event on the time may be what the user waits for.
+# The rest must also have lasted this many calls, as the user may be waiting for an event in time.
 PATIENCE = 1e5
 # At the limit of stability, a state at rest jitters by up to this many tolerances.
 JITTER = 30
 
 
-class StallWatch:
-    """Gives a `verdict` when progress is hopelessly slow and stiffness is not the reason."""
+class StallDetector:
+    """Sets `message` when progress is hopelessly slow and stiffness is not the reason."""
 
     #: Steps between inspections.
     WINDOW = 500
@@ -33,7 +33,7 @@ class StallWatch:
     def __init__(
         self, fun: Callable[[float, NDArray[Any]], NDArray[Any]], t0: float, t_bound: float
     ) -> None:
-        self.verdict: str | None = None
+        self.message: str | None = None
         self._breakdowns: list[tuple[float, str]] = []
         self._fun = fun
         self._t, self._t_bound = t0, t_bound
@@ -55,7 +55,7 @@ class StallWatch:
         h = (t - self._t) / self.WINDOW
         remaining = abs(self._t_bound - t) if math.isfinite(self._t_bound) else max(abs(t), 1)
         calls_to_go = remaining / abs(t - self._t) * (nfev - self._nfev)
-        # Failures of steps far below the mean, as in crossing a jump, do not set the pace.
+        # Failures of steps far below the mean, as in crossing a jump, do not limit progress.
         breakdowns = [cause for tried, cause in self._breakdowns if tried > abs(h) / 4]
         self._breakdowns, self._nfev = [], nfev
         slow = calls_to_go > HOPELESS_ON_A_JUMP and abs(h) < max_step / 2
@@ -65,7 +65,7 @@ class StallWatch:
         self._sliding = slow and self._slides(t, y, 30 * h, scale)
         endless = calls_to_go > HOPELESS_AT_REST or math.isinf(self._t_bound)
         if endless and abs(h) < max_step / 2 and self._rests(t, y, h, scale, nfev):
-            self.verdict = (
+            self.message = (
                 f"Stalled at t = {t!r} with steps of {abs(h):.1e}: the solution is at rest, but "
                 "longer steps would be unstable. Give a nearer end or a terminal event that "
                 "occurs, or use GAU."
@@ -81,7 +81,7 @@ class StallWatch:
             cause = breakdowns[-1]
         else:
             return self._calls
-        self.verdict = f"Stalled at t = {t!r} with steps of {abs(h):.1e}: {cause}."
+        self.message = f"Stalled at t = {t!r} with steps of {abs(h):.1e}: {cause}."
         return self._calls
 
     def _rests(self, t: float, y: NDArray[Any], h: float, scale: NDArray[Any], nfev: int) -> bool:
@@ -125,7 +125,8 @@ class StallWatch:
                     far, f_far = middle, f_middle
                 else:
                     near, f_near = middle, f_middle
-            # A smooth change is now 1/256 of what it was, and that of a square root 1/16.
+            # Eight bisections leave 1/256 of a smooth change in f and 1/16 of that of a square
+            # root, but the whole of a jump.
             jump = gap(f_near, f_far)
             if not jump > max(before / 25, 10 * rounding):
                 return False

@@ -139,11 +139,11 @@ class AliasAnalysis:
         self.variables: list[tuple[Any, list[str]]] = []
         self.last: tuple[list[Any], list[bytes]] | None = None
         self.surveys = 0
-        # The answer, where it needs no comparison.
-        self.verdict: bool | None = None if readers else False
+        # What `changed` returns, if that is known without comparing snapshots.
+        self.answer: bool | None = None if readers else False
 
     def before(self) -> None:
-        if self.verdict is not None:
+        if self.answer is not None:
             return
         if self.last is None or self.differs():
             self.survey()
@@ -152,13 +152,13 @@ class AliasAnalysis:
 
     def changed(self) -> bool:
         """Whether anything has changed since `before`."""
-        return self.differs() if self.verdict is None else self.verdict
+        return self.differs() if self.answer is None else self.answer
 
     def survey(self) -> None:
         self.surveys += 1
         reaches = [r for r in map(Reach, (self.writers, self.readers)) if r.complete]
         if not reaches or self.surveys > MAX_SURVEYS:
-            self.verdict = True
+            self.answer = True
             return
         one, other = reaches[0], reaches[-1]
         # A module's variables may be reached by name from one side, and as a dict from the other.
@@ -176,32 +176,33 @@ class AliasAnalysis:
             elif names := list(one.names & other.names):
                 self.variables.append((scope, names))
         if not all(map(_is_comparable, self.holders)):
-            self.verdict = True
+            self.answer = True
         elif not (self.holders or self.variables):
-            self.verdict = False
+            self.answer = False
         else:
             self.last = self.snapshot()
 
     def snapshot(self) -> tuple[list[Any], list[bytes]]:
-        """The objects that are held, which are compared by identity, and the contents of arrays."""
-        held, contents = [], []
+        """The objects referred to, which are compared by identity, and the contents of arrays."""
+        items, contents = [], []
         for holder in self.holders:
             if isinstance(holder, np.ndarray):
                 contents.append(holder.tobytes())
             else:
-                held += gc.get_referents(holder)
-                # The length parts one holder from the next, and the collector skips plain keys.
-                contents.append(len(held).to_bytes(8))
-                held += holder if isinstance(holder, dict) else ()
+                items += gc.get_referents(holder)
+                # The count marks where each holder's items end. The keys of a dict are added, as
+                # `get_referents` leaves them out if they are all strings.
+                contents.append(len(items).to_bytes(8))
+                items += holder if isinstance(holder, dict) else ()
         for scope, names in self.variables:
             space = _namespace(scope)
-            held += map(space.get, names) if names else space.values()
-        return held, contents
+            items += map(space.get, names) if names else space.values()
+        return items, contents
 
     def differs(self) -> bool:
         assert self.last is not None
-        (held, contents), (old, old_contents) = self.snapshot(), self.last
-        return contents != old_contents or len(held) != len(old) or not all(map(is_, held, old))
+        (items, contents), (old, old_contents) = self.snapshot(), self.last
+        return contents != old_contents or len(items) != len(old) or not all(map(is_, items, old))
 
 
 def _is_constant(item: Any) -> bool:

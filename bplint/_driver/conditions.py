@@ -14,7 +14,8 @@ from .events import Dense, Event
 # Shares of the time since the start. Each is widened by the spacing of the times themselves.
 VANISHING_GAP = 1e-11  # between two jumps, at which rounding is about to hide the next root
 SHORT_REST = 1e-5  # that a rebound may spend within the rounding of its root
-CROWD, CROWDED_INTO = 1000, 1e-8  # so many jumps in so little time get nowhere
+PILE_UP_SPAN = 1e-8  # jumps within this span are examined for an accumulation point
+PILE_UP_COUNT = 1000  # jumps within that span, after which the solve is taken to make no progress
 HALVINGS = 60  # of a step, in the search for a rebound that its samples have missed
 
 
@@ -61,9 +62,11 @@ class Condition(Event):
     def restart(self, t: float, y: NDArray[Any], blur: tuple[float, NDArray[Any]] | None) -> None:
         super().restart(t, y, blur)
         times, self.origin = self.times, (t, y)
-        if blur is None or len(times) < 4 or not self.is_within(CROWDED_INTO, times[-2], t):
+        if blur is None or len(times) < 4 or not self.is_within(PILE_UP_SPAN, times[-2], t):
             return
-        if len(times) > CROWD and self.is_within(CROWDED_INTO, times[-CROWD], t, 64 * CROWD):
+        if len(times) > PILE_UP_COUNT and self.is_within(
+            PILE_UP_SPAN, times[-PILE_UP_COUNT], t, 64 * PILE_UP_COUNT
+        ):
             raise PileUp(self.entry, t)
         first, second, third = (abs(b - a) for a, b in pairwise(times[-4:]))
         if self.blur and first > second >= third and self.is_within(VANISHING_GAP, times[-2], t):

@@ -48,9 +48,10 @@ class Event(Crossing):
         self.states: list[NDArray[Any]] = []
         self.side = 0  # the sign last seen
         self.came_from = 0  # the sign before the last root
-        self.owed = False  # whether it is zero, and leaving in its direction is still to count
+        self.owed = False  # whether it is at a root that counts once it leaves in its direction
         self.at_start = False
-        # After a jump at its own root, and until it is clear of it: how far rounding reaches.
+        # How far from zero rounding alone may put the function. It is set by a jump at the
+        # function's own root, and applies until the function has moved further than that.
         self.blur: tuple[float, NDArray[Any]] | None = None
 
     def read_direction(self) -> int:

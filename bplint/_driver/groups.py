@@ -15,7 +15,8 @@ _REAL = (float, np.float64)
 _INPUTS = (*_REAL, complex, np.complex128)
 _DTYPES = (np.dtype(float), np.dtype(complex))
 _SCALARS = (float, int, complex, str, bytes, np.number, np.bool_)
-CROWD = 4  # members; fewer gain nothing by lanes, as one must first try the tape alone
+# Members. A smaller batch gains nothing, because one member must first try the tape alone.
+MIN_BATCH = 4
 
 
 class Group(NamedTuple):
@@ -39,7 +40,8 @@ def group_members(args: Sequence[Args]) -> list[Group]:
         key = tuple([forms.get(i) or _identity(x) for i, x in enumerate(given)])
         numbers.append(found.setdefault(key, (len(found), list(forms)))[0])
     sizes = np.bincount(numbers)
-    groups = [Group(i, inputs, sizes[i] >= min(CROWD, len(args))) for i, inputs in found.values()]
+    enough = min(MIN_BATCH, len(args))
+    groups = [Group(i, inputs, sizes[i] >= enough) for i, inputs in found.values()]
     return [groups[number] for number in numbers]
 
 

@@ -115,16 +115,16 @@ class Job:
         if jumps is not None and not self.in_kernel and options.get("max_steps") is not None:
             self.max_steps = whole_number("max_steps", options.pop("max_steps"), 1)
 
-    def watched(self) -> list[Callable[..., Any]]:
+    def event_functions(self) -> list[Callable[..., Any]]:
         """The events, and then the conditions of the jumps."""
         return [*(self.events or ()), *(self.jumps.conditions.values() if self.jumps else ())]
 
     def traced_functions(self) -> list[Callable[..., Any]]:
-        return [self.fun, *self.watched()] if self.in_kernel else []
+        return [self.fun, *self.event_functions()] if self.in_kernel else []
 
     def recordings(self, varying: Sequence[int] = ()) -> Recordings:
         fun = on_one_column(self.fun) if self.vectorized else self.fun
-        return Recordings(fun, self.watched(), varying)
+        return Recordings(fun, self.event_functions(), varying)
 
     def usual_settings(self, y: NDArray[Any]) -> Settings | None:
         """If there are such, an engine can be started without the cost of a solver object."""

@@ -25,7 +25,7 @@ MESSAGES = (
     "The solver successfully reached the end of the integration interval.",
     "A termination event occurred.",
 )
-CROWDED = 64  # pieces into which sampling may split a step before the next is shortened
+MAX_PIECES = 64  # pieces into which sampling may split a step before the next is shortened
 
 
 class DriverLoop:
@@ -117,8 +117,8 @@ class DriverLoop:
         if roots is not None and run.near:
             root = roots.search(run, t == stops[-1] and len(stops) > 1)
             if roots.pieces and self.max_step is not None:
-                crowded = roots.pieces > CROWDED
-                run.limit_steps(abs(t - run.last_step[0]) if crowded else self.max_step)
+                too_long = roots.pieces > MAX_PIECES
+                run.limit_steps(abs(t - run.last_step[0]) if too_long else self.max_step)
             if root is not None:
                 t, fired = root, True
                 if any(event.left <= 0 for event in self.events):

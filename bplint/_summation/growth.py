@@ -41,9 +41,10 @@ def estimate(series: NDArray[Any]) -> float:
     fits = list(_fits_from_above(k, np.log(abs(series[k]))))
     best = min(fits)
     if fits[0].scatter > _SMOOTH:
-        # Against scatter, the early terms help more than they mislead.
+        # When the coefficients scatter, a fit gains more from the early terms than it loses by
+        # their distance from the asymptotic form.
         best = paired = min(best, *_fits_from_above(every, np.log(abs(series[every]))))
-        # The determinants are the smoother, the better the order that they are formed with.
+        # A better estimate of the order gives smoother determinants, so the two are iterated.
         for _ in range(6):
             inner, logs = _determinants(series, k[0], paired.order)
             if inner.size < _ENOUGH:
@@ -69,7 +70,8 @@ def _fit(k: NDArray[np.intp], logs: Reals) -> tuple[Fit, Reals]:
 
     plain = columns[:, :3]
     heights = logs - plain @ np.linalg.lstsq(plain, logs)[0]
-    # From the plain fit's scatter downwards, to the first that the fit itself bears out.
+    # Start from the scatter about the plain fit, and lower it until the fit made with that
+    # scatter is consistent with it.
     scatter = float(np.linalg.norm(heights)) / math.sqrt(k.size - 3)
     targets = np.append(logs, np.zeros(3))
     for _ in range(20):

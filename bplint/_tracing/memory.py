@@ -1,4 +1,4 @@
-"""Finds out whether what one call of `fun` stores matters to the next, by rehearsing the next.
+"""Side-effect analysis: traces a second call of `fun`, to see if it uses what the first stored.
 
 * A latch is written once and then rests. Plain calls set it, and a tape holds until they do.
 * A log, a counter or a work array is written in every call, and no result depends on it.
@@ -34,7 +34,7 @@ class Pending(Enum):
     RESULT = 2
 
 
-SETTLED = Pending.NOTHING  # to look a member up takes as long as a small step
+SETTLED = Pending.NOTHING  # looking up an enum member takes as long as a small step
 
 # Where the solve is going, and whether a latch has been firing at every instant.
 Outlook = tuple[float, bool]
@@ -104,16 +104,16 @@ class _NextCalls:
         self.adapter, self.call, self.outputs, self.changes = adapter, call, outputs, changes
         self.graph = graph = adapter.tape.graph
         self.point = graph.values_at(np.arange(1.0, 2 + graph.n_states))
-        self.rehearsal = SideEffectAnalysis(graph)
-        self.margins = self.rehearsal.margins(0, graph.size)
+        self.analysis = SideEffectAnalysis(graph)
+        self.margins = self.analysis.margins(0, graph.size)
 
     def feed_back(self, memory: Memory, outlook: Outlook) -> bool:
         tape = self.adapter.tape
-        count, self.adapter.rehearsing = len(tape.switches), True
+        count, self.adapter.analysing = len(tape.switches), True
         try:
             return self.judge(memory, outlook)
         finally:
-            self.rehearsal.undo()
+            self.analysis.undo()
             del tape.switches[count:]
 
     def judge(self, memory: Memory, outlook: Outlook) -> bool:
@@ -132,19 +132,20 @@ class _NextCalls:
         if self.has_rested():
             memory.pending = Pending.LATCH
             return False
-        memory.steered = self.rehearsal.recalls(self.margins)
-        if self.rehearsal.recalls(outputs):
+        memory.steered = self.analysis.recalls(self.margins)
+        if self.analysis.recalls(outputs):
             return True
         if memory.steered:
-            # A peak that is held shows only on the other side of the switch that it steers.
+            # A stored maximum, as in `if y > peak`, reaches the rates only on the other branch of
+            # its comparison. So try a point just before this one too.
             outputs = self.at(self.point - instant)
-            if outputs is not None and self.rehearsal.recalls(outputs):
+            if outputs is not None and self.analysis.recalls(outputs):
                 return True
         if math.isinf(t_bound) or not any(write.key is END for write in changes):
             return False
         # A history may be read only once a delay has passed.
         outputs = self.at(np.append(t_bound, self.point[1:]))
-        return outputs is not None and self.rehearsal.recalls(outputs)
+        return outputs is not None and self.analysis.recalls(outputs)
 
     def repeat(self) -> Pending:
         """What a second call at the same point does differently."""
@@ -169,11 +170,11 @@ class _NextCalls:
         """The nodes of the results of one more call, or None if it fails."""
         tape, start = self.adapter.tape, self.graph.size
         try:
-            outputs = self.call(self.rehearsal.inputs(point))
+            outputs = self.call(self.analysis.inputs(point))
         except Exception:
             outputs = None
         failed, tape.failure = tape.failure is not None, None
-        self.margins = self.rehearsal.margins(start, self.graph.size)
+        self.margins = self.analysis.margins(start, self.graph.size)
         return None if failed else outputs
 
     def has_rested(self) -> bool:
@@ -182,7 +183,7 @@ class _NextCalls:
         for slot, write in self.changes.items():
             if slot in now and not same(write.old, write.new):
                 new = now[slot].new
-                is_fresh = not all(self.rehearsal.recalls(parts(x.nodes)) for x in _varying(new))
+                is_fresh = not all(self.analysis.recalls(parts(x.nodes)) for x in _varying(new))
                 if same(new, write.new) and not is_fresh:
                     return True
         return False

@@ -29,7 +29,7 @@ class Approach(IntEnum):
 
     PROXIES = 0
     THOROUGH = 1  # the user's own arrays can take traced values too
-    AS_IT_IS = 2  # operator overloading alone, for code that the stand-ins upset
+    AS_IT_IS = 2  # operator overloading alone, for code that the proxies upset
 
 
 # Plain NumPy can work on an array of traced scalars, but at a microsecond for each operation.
@@ -142,7 +142,7 @@ def depends_on_history(
         tape = Tape(Graph(t, parts(y)), _LEAST_DEPTH, _OBJECT_LIMITS[Approach.THOROUGH])
         adapter = Adapter(tape, True, handlers := Handlers())
         silence = Silence()
-        tape.rules, adapter.rehearsing = Dispatcher(tape, adapter.copy), True
+        tape.rules, adapter.analysing = Dispatcher(tape, adapter.copy), True
         try:
             (function,), given = adapter.adapt_functions([fun]), adapter.adapt_each(args)
             for time, state in points:
@@ -193,7 +193,7 @@ def _call(
     paired: bool,
     inputs: NDArray[np.float64] | None = None,
 ) -> NDArray[np.float64]:
-    """The nodes of the rates and the events. A rehearsal gives other `inputs` for t and y."""
+    """The nodes of the rates and the events. Any `inputs` take the place of t and y."""
     result = tape.run(functions[0], args, paired, inputs)
     if tape.left_in_state is not None and inputs is None:
         tape.writes_state = tape.graph.dependence(tape.left_in_state)

@@ -49,7 +49,7 @@ def test_a_branch_that_turns_unstable_is_left(method, name):
 
 
 @pytest.mark.parametrize("method", [GAU, BDF4, ETDRK4])
-def test_an_unstable_mode_that_is_absent_does_not_hold_the_steps(method):
+def test_an_unexcited_unstable_mode_does_not_limit_the_steps(method):
     def fun(t, y):
         return [1e6 * (1 - y[0]), 1e3 * (t - 1) * y[1]]
 

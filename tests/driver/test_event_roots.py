@@ -132,7 +132,7 @@ def test_an_event_with_hidden_state_is_sampled():
     np.testing.assert_allclose(sol.t_events[0], [70])
 
 
-def test_roots_across_a_hand_over():
+def test_roots_across_a_method_switch():
     sol = bplint.solve(
         lambda t, y: [-1e7 * (y[0] - t) + 1], (0, 100), [0],
         events=lambda t, y: (y[0] - 70) ** 2 - 1e-6,

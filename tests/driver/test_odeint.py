@@ -225,7 +225,7 @@ def test_nothing_of_the_users_is_kept(face):
             return -data * y
 
     model, data = Model(), np.ones(1)
-    watched = [weakref.ref(x) for x in (model, data, Model)]
+    references = [weakref.ref(x) for x in (model, data, Model)]
     if face == "odeint":
         odeint(model, 1, [0, 1], (data,), tfirst=True)
     else:
@@ -233,7 +233,7 @@ def test_nothing_of_the_users_is_kept(face):
         driver(model, (0, 1), [1], bplint.BorelPadeLaplace, args=(data,))
     del model, data, Model
     gc.collect()
-    assert [ref() for ref in watched] == [None] * 3
+    assert [ref() for ref in references] == [None] * 3
 
 
 @pytest.mark.parametrize(

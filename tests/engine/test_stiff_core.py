@@ -69,7 +69,7 @@ def test_a_markov_chain_of_each_pattern(kind, n):
 
 
 def test_a_singular_iteration_matrix_only_shortens_the_step():
-    """With steps of this length, the absent mode's rate is the real eigenvalue of the method."""
+    """With steps of this length, the unexcited mode's rate is the real eigenvalue of the method."""
     for shift in (3.6378342527444957, 6.2867047517292766, 8.9368327884052163):
         sol = bplint.solve(
             lambda t, y, rate: [-1e6 * (y[0] - 1), rate * y[1]], (0, 8), [0, 0],

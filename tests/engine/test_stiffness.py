@@ -1,4 +1,4 @@
-"""Handing over to an implicit method, and coming back."""
+"""Method switching: to an implicit method, and back."""
 
 import math
 import pickle
@@ -165,15 +165,15 @@ def test_none_only_warns(integrate):
 
 
 @pytest.mark.parametrize(
-    ("options", "hands_over"), [({}, False), ({"stiff_method": "Radau"}, True)]
+    ("options", "goes_implicit"), [({}, False), ({"stiff_method": "Radau"}, True)]
 )
-def test_the_papers_rule_hands_over_only_if_asked(options, hands_over):
+def test_the_papers_rule_switches_method_only_if_asked(options, goes_implicit):
     with pytest.warns(StiffnessWarning):
         sol = bplint.solve(tracking(1e5), (1, 3), [math.sin(1)], residual_tol=1e-3, **options)
-    assert (sol.stats.stiff_time > 0) == hands_over
+    assert (sol.stats.stiff_time > 0) == goes_implicit
 
 
-def test_moderate_stiffness_is_handed_over_and_none_is_not():
+def test_moderate_stiffness_switches_method_and_none_does_not():
     assert bplint.solve(tracking(1e3), (0, 10), [0]).stats.stiff_time > 9
     assert bplint.solve(tracking(1), (0, 10), [0]).stats.stiff_time == 0
 
@@ -277,7 +277,7 @@ def test_a_branch_that_turns_unstable_is_left(stiff, shape, sign, width):
 
 
 @pytest.mark.parametrize("growth", [2e5, 1e6, 1e8])
-def test_an_absent_mode_that_is_the_fastest_does_not_hide_the_stiffness(stiff, growth):
+def test_an_unexcited_mode_that_is_the_fastest_does_not_hide_the_stiffness(stiff, growth):
     def f(t, y):
         return [-1e5 * (y[0] - np.cos(t)) - np.sin(t), growth * y[1] * (2 + y[0])]
 
@@ -287,7 +287,7 @@ def test_an_absent_mode_that_is_the_fastest_does_not_hide_the_stiffness(stiff, g
 
 
 @pytest.mark.parametrize("rtol", [1e-9, 2e-9])
-def test_a_tank_level_with_its_weir_has_no_absent_mode(integrate, rtol):
+def test_a_tank_level_with_its_weir_has_no_unexcited_mode(integrate, rtol):
     def f(t, y):
         first = 0.91 * np.clip(y[0] - 1, 0, 1) ** (5 / 3)
         second = 2.2 * np.maximum(y[1] - 1, 0) ** 0.5
@@ -317,7 +317,7 @@ SEEDS = {
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("growth", [1e3, 1e6])
 @pytest.mark.parametrize("seed", SEEDS.values(), ids=SEEDS)
-def test_an_absent_mode_grows_once_it_is_seeded(stiff, seed, growth, sign):
+def test_an_unexcited_mode_grows_once_it_is_seeded(stiff, seed, growth, sign):
     def f(t, y):
         logistic = growth * (y[1] + sign * seed(t)) * (1 - sign * y[1])
         return [-1e5 * (y[0] - np.cos(t)) - np.sin(t), logistic]
@@ -326,7 +326,7 @@ def test_an_absent_mode_grows_once_it_is_seeded(stiff, seed, growth, sign):
     assert sol.y[:, -1] == pytest.approx([np.cos(10), sign], abs=1e-5)
 
 
-def test_a_mode_that_is_unstable_but_absent_does_not_hold_the_steps(stiff):
+def test_an_unexcited_unstable_mode_does_not_limit_the_steps(stiff):
     sol = stiff(lambda t, y: [-1e6 * (y[0] - 1), 1e3 * y[0] * y[1]], (0, 1e13), [0, 0])
     np.testing.assert_allclose(sol.y[:, -1], [1, 0], atol=1e-9)
     assert sol.t.size < 2000

@@ -238,7 +238,7 @@ PULSES = {
 
 
 @pytest.mark.parametrize("name", KINKED)
-def test_a_crowd_of_kinks_takes_fewer_steps_than_it_has_kinks(name):
+def test_dense_switching_takes_fewer_steps_than_it_has_kinks(name):
     shape, mean = KINKED[name]
     phases = np.linspace(0, 6, 600)
     problem = lambda t, y: shape(np.sin(t + phases)), (0, 4 * np.pi), 0 * phases
@@ -253,7 +253,7 @@ def test_a_crowd_of_kinks_takes_fewer_steps_than_it_has_kinks(name):
 
 @pytest.mark.parametrize("span", [(0, 10), (10, 0)])
 @pytest.mark.parametrize("name", PULSES)
-def test_a_narrow_pulse_is_found_in_a_crowd_of_kinks(name, span, integrate):
+def test_a_narrow_pulse_is_found_in_dense_switching(name, span, integrate):
     def f(t, y):
         return np.append(np.maximum(np.sin(RATES * t), 0), 1e3 * PULSES[name](1e3 * (t - 6.1)))
 

@@ -42,11 +42,11 @@ def fields_term(u, k):
     return np.concatenate([np.roll(u[k], 1) - uv, np.roll(v[k], -3) + 0.3 * uv])
 
 
-def watched(t, y):
+def switched(t, y):
     return np.roll(y, 1) / (1 + y)
 
 
-def watched_term(u, k):
+def switched_term(u, k):
     return quotient(np.roll(u, 1, 1), [1 + u[0], *u[1:]])
 
 
@@ -67,8 +67,8 @@ def scattered_term(u, k):
     [
         (ring, ring_term, True),
         (fields, fields_term, True),
-        (watched, watched_term, True),
-        (power, watched_term, True),
+        (switched, switched_term, True),
+        (power, switched_term, True),
         (scattered, scattered_term, False),
     ],
 )

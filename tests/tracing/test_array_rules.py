@@ -378,7 +378,7 @@ CASES = [
     ),
 ]
 
-# What has no row: methods, operators, stand-ins, and routines that are traced through their source.
+# What has no row: methods, operators, proxies, and routines that are traced through their source.
 OTHERS = """
     R.sum(0); R.mean(axis=1); R.max(); R.T.cumsum(1); R.std(); M.trace(); M.dot(p); v.clip(0); M.mT
     Z.conj().T; z.view(float); v.argsort(); v.round(1); R.flatten('F'); R.flat[::5]; v.tolist()

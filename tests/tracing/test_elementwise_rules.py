@@ -1,4 +1,4 @@
-"""Every ufunc and every stand-in for math and cmath, against the original and against mpmath.
+"""Every ufunc and every proxy for math and cmath, against the original and against mpmath.
 
 A new row is tested as soon as it is in its table. It needs an entry here only if mpmath has no
 function of the same name, or if its arguments are not all free.

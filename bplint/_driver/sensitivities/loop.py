@@ -58,7 +58,7 @@ class VariationalLoop(DriverLoop):
         outputs = 1 if job.t_eval is None else len(job.t_eval)
         parameters = self.parameters = self.request.parameters(args, n, outputs)
         if parameters.whole and n:
-            parameters.set_counts_aside([job.recordings().fun, *job.watched()], job.t0, y)
+            parameters.set_counts_aside([job.recordings().fun, *job.event_functions()], job.t0, y)
         sizes = [*map(abs, parameters.values), *(abs(y).tolist() if self.request.by_y0 else ())]
         self.variation = Variation(
             parameters.leaves, parameters.varying, sizes, y.nbytes // 8, y.dtype
@@ -94,7 +94,9 @@ class VariationalLoop(DriverLoop):
     def make_actions(self, args: tuple[Any, ...]) -> Actions:
         job = self.plain_job
         assert job.jumps is not None
-        return VariationalActions(job.jumps, job.traced_functions(), self.parameters, self.variation)
+        return VariationalActions(
+            job.jumps, job.traced_functions(), self.parameters, self.variation
+        )
 
     def make_problem(self, recordings: Recordings | None, args: Any, warn: Any) -> Problem:
         job, parameters, shared = self.plain_job, self.parameters, self.request.recordings

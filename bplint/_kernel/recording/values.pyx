@@ -92,8 +92,8 @@ cdef class Recording:
         if type(result) is list or type(result) is tuple:
             return self.nodes_of_scalars(result) if len(result) == self.graph.n_states else None
         if form_of(self, result) == ARRAY and (
-                cnp.PyArray_SIZE((<Value>result).held) == self.graph.n_states):
-            return cnp.PyArray_Flatten((<Value>result).held, cnp.NPY_CORDER)
+                cnp.PyArray_SIZE((<Value>result)._nodes) == self.graph.n_states):
+            return cnp.PyArray_Flatten((<Value>result)._nodes, cnp.NPY_CORDER)
         return None
 
     def nodes_of_scalars(self, items, bint any_traced=False):
@@ -121,20 +121,20 @@ cdef class Value:
     """The base of `Traced`. A subclass may leave `nodes` for its `__getattr__` to supply."""
 
     cdef public Recording tape
-    cdef object held
+    cdef object _nodes
 
     def __init__(self, Recording tape not None, nodes):
-        self.tape, self.held = tape, nodes
+        self.tape, self._nodes = tape, nodes
 
     @property
     def nodes(self):
-        if self.held is None:
+        if self._nodes is None:
             raise AttributeError("nodes")
-        return self.held
+        return self._nodes
 
     @nodes.setter
     def nodes(self, nodes):
-        self.held = nodes
+        self._nodes = nodes
 
 
 cdef class Real(Value):
@@ -211,12 +211,12 @@ cdef class Reals(Real):
     cdef public object numbers
 
     def __init__(self, Recording tape not None, nodes, bint boolean=False):
-        self.tape, self.held, self.boolean = tape, nodes, boolean
+        self.tape, self._nodes, self.boolean = tape, nodes, boolean
 
     def __getitem__(self, index):
         if form_of(self.tape, self) != ARRAY or not is_basic(index):
             return self.entry(index)
-        cdef cnp.ndarray nodes = self.held
+        cdef cnp.ndarray nodes = self._nodes
         if type(index) is int and cnp.PyArray_NDIM(nodes) == 1 and cnp.PyArray_ISBEHAVED_RO(
                 nodes) and 0 <= index < cnp.PyArray_DIM(nodes, 0):
             return scalar(Scalar, self.tape, self.tape.graph.check(
@@ -231,13 +231,13 @@ cdef class Reals(Real):
         if form == OTHER or form_of(self.tape, self) != ARRAY or not is_basic(index):
             self.set_entry(index, values)
         else:
-            self.held[index] = operand(self.tape, values, form)
+            self._nodes[index] = operand(self.tape, values, form)
 
     def __iter__(self):
-        if form_of(self.tape, self) != ARRAY or cnp.PyArray_NDIM(self.held) != 1:
+        if form_of(self.tape, self) != ARRAY or cnp.PyArray_NDIM(self._nodes) != 1:
             return self.entries()
         cdef Graph graph = self.tape.graph
-        return iter([scalar(Scalar, self.tape, graph.check(node)) for node in self.held.tolist()])
+        return iter([scalar(Scalar, self.tape, graph.check(node)) for node in self._nodes.tolist()])
 
 
 cdef inline double input_node(cnp.ndarray given, Py_ssize_t i) noexcept:
@@ -257,7 +257,7 @@ cdef inline Form form_of(Recording tape, value) noexcept:
         return NUMBER
     if kind is Array:
         return ARRAY if (<Reals>value).tape is tape and not (<Reals>value).boolean and (
-            is_real_array((<Reals>value).held)) else OTHER
+            is_real_array((<Reals>value)._nodes)) else OTHER
     return NUMBERS if is_real_array(value) else OTHER
 
 
@@ -279,25 +279,25 @@ cdef bint is_basic(index) noexcept:
 cdef inline int node_of(Recording tape, value) except -1:
     """Of a NUMBER, a SCALAR or a FLAG."""
     if type(value) is Scalar or type(value) is Flag:
-        return tape.graph.check(<int>(<Value>value).held)
+        return tape.graph.check(<int>(<Value>value)._nodes)
     return tape.graph.number(value)
 
 
 cdef object operand(Recording tape, value, Form form):
     if form == ARRAY:
-        return (<Value>value).held
+        return (<Value>value)._nodes
     return tape.graph.constants(value) if form == NUMBERS else <double>node_of(tape, value)
 
 
 cdef inline Value scalar(type kind, Recording tape, int node):
     cdef Value result = kind.__new__(kind)
-    result.tape, result.held = tape, node
+    result.tape, result._nodes = tape, node
     return result
 
 
 cdef inline Value array(Recording tape, nodes):
     cdef Value result = Array.__new__(Array)
-    result.tape, result.held = tape, nodes
+    result.tape, result._nodes = tape, nodes
     return result
 
 
@@ -328,7 +328,7 @@ cdef object times_vector(Recording tape, matrix, x):
     """A small plain matrix times a traced vector, as a sum for each row. Else None."""
     if form_of(tape, matrix) != NUMBERS or form_of(tape, x) != ARRAY:
         return None
-    cdef cnp.ndarray given = (<Value>x).held
+    cdef cnp.ndarray given = (<Value>x)._nodes
     cdef Py_ssize_t count = cnp.PyArray_SIZE(matrix), n = cnp.PyArray_SIZE(given), i
     if not (0 < count <= SMALL_MATRIX and cnp.PyArray_NDIM(matrix) == 2
             and cnp.PyArray_NDIM(given) == 1 and cnp.PyArray_DIM(matrix, 1) == n):
@@ -356,5 +356,5 @@ cdef object natively(Recording tape, ufunc, tuple operands):
     if form == SCALAR:
         return scalar(Scalar, tape, tape.graph.node(entry[0], node_of(tape, operands[0]), ZERO, 0))
     if form == ARRAY:
-        return array(tape, tape.graph.apply_all(entry[0], (<Value>operands[0]).held))
+        return array(tape, tape.graph.apply_all(entry[0], (<Value>operands[0])._nodes))
     return None

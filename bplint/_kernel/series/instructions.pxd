@@ -16,7 +16,7 @@ cdef struct Instruction:
 cdef struct Code:
     Instruction* first
     int count
-    int n_values  # those that give the outputs and all that is watched; only series need the rest
+    int n_values  # those that give the outputs and the indicators; only series need the rest
     Py_ssize_t room
 
 

@@ -8,7 +8,9 @@ from .tiles cimport Tiles
 
 
 cdef enum:
-    MIN_INDICATOR_ORDER = 9  # guards and events need this many terms even when the method has fewer
+    # The series of switching functions and events have this many terms, even if the method's has
+    # fewer.
+    MIN_INDICATOR_ORDER = 9
 
 
 @cython.final

@@ -228,7 +228,7 @@ cdef inline void advance(const Stage* stage, double* rows, Py_ssize_t stride, in
                 1 / (order * at(a, zero)))
         for i in range(count):
             if w[i] == 0 and (a[i] == 0 or fabs(a[i]) == INFINITY):
-                # There is a series only for as long as the base stays there.
+                # A power of a base that is zero has a series only while the base stays zero.
                 w[now + i] = w[now + i - stride] if a[now + i] == 0 or a[i] != 0 else NAN
     elif stage.recurrence == SCALE:
         w_k[0] = a_k * at(b, zero)

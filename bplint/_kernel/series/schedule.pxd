@@ -68,11 +68,11 @@ cdef class Schedule:
     cdef Term* terms
     cdef Indicator* indicators
     cdef int* sources       # the node whose series each slot holds
-    cdef char* used         # for each node, whether an output or a pin depends on it
+    cdef char* used         # for each node, whether an output or a trace guard depends on it
     cdef int n_stages, n_runs, n_terms, n_indicators, n_switches, n_slots
     cdef int first_rate_run
     cdef Py_ssize_t factor_size
-    cdef bint on_state_alone  # whether all that is watched depends on the state, and is no event
+    cdef bint on_state_alone  # whether every indicator depends on the state, and none is an event
     cdef bint complete      # whether every node that varies has a series
     cdef double linear_work, convolutions
     cdef Py_ssize_t stage_room, run_room, term_room, indicator_room, slot_room

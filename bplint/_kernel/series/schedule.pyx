@@ -381,7 +381,7 @@ cdef class Scheduler:
                     for i in range(start, end):
                         self.write_stage(self.order + i, 1)
             start = end
-        # A last stage gathers what no other waits for: derivatives, and what is watched.
+        # A last stage gathers the series that no other stage needs: derivatives and indicators.
         self.open_stage(GATHER, 0)
         for i in range(self.plan.n_stages):
             stage = &self.plan.stages[i]
@@ -450,7 +450,7 @@ cdef class Scheduler:
         return 0
 
     cdef int write_indicators(self) except -1:
-        """List the guards first, then the events, then the places where series mislead."""
+        """List the switching functions, then the events, then the places where series mislead."""
         cdef Node node
         cdef int i
         for i in range(self.graph.size):

@@ -47,7 +47,7 @@ cdef class Tiles:
         free(self.storage)
 
     cdef int expand(self, Table whole, int order, double h) except -1 nogil:
-        """As `recurrences.expand`, but only the state and what is watched get their series."""
+        """As `recurrences.expand`, but only the state and the indicators get their series."""
         cdef Stage* stages = self.plan.stages
         cdef const Tile* tile
         cdef Copy copy
@@ -96,7 +96,10 @@ cdef Tiles make_tiles(Schedule plan, int depth):
 
 
 cdef Tiles cut(Schedule plan, int depth, int count, int fields):
-    """Tile i owns part i of each field, and of the watches. None if that needs too much else."""
+    """Tile i owns part i of each field and of the indicators.
+
+    Return None if the tiles would have to repeat too much of each other's work.
+    """
     cdef Tiles tiles = Tiles.__new__(Tiles)
     cdef Slots owned, needed, driven
     cdef long long length = plan.graph.n_states // fields, work = 0, i, j, _

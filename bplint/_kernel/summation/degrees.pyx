@@ -75,7 +75,7 @@ cdef void judge(Degrees* degrees, int size, double cost) noexcept nogil:
     cdef double surprise = sqrt(degrees.gains[1] / degrees.gains[0])
     if surprise * merit(degrees.rival, size, cost) > merit(degrees.present, size, cost):
         degrees.present = degrees.rival
-        # Go on in that direction soon, unless it ends here.
+        # Try the next degree in the same direction soon, unless this one is the lowest.
         degrees.pause = FIRST_PAUSE if degrees.present > LOWEST else LONGEST_PAUSE // 4
     else:
         degrees.stride = -degrees.stride

@@ -2,7 +2,7 @@
 
 The numerator is q B cut at degree K - 1, so the sum has order K whatever q is, and its leading
 error is coefficient K of q B. q is chosen to cancel the last coefficients that are known. For
-one component that is the Padé approximant.
+one component that is the Padé approximant, unless its roots are then moved `outwards`.
 """
 
 from libc.math cimport fabs
@@ -33,7 +33,8 @@ cdef void fit_denominator(Sum* series, int degree, const double* weights, double
                           double* work, bint ahead=False) noexcept nogil:
     """Set q, lowering its degree until the Laplace path is clear for 0 <= s <= reach.
 
-    With `ahead`, the roots of q are moved `outwards`.
+    With `ahead`, q(x) becomes q(σ x) for σ = `outwards(degree, order)`, and degree 2 is fitted by
+    the normal equations. docs/method.rst gives the formulas and the gain.
     """
     fit(series, degree, weights, reach, work, ahead)
 
@@ -69,7 +70,10 @@ cdef wide_by_hand fit(Sum* series, int degree, const double* weights, double rea
 
 cdef inline int factorize_pair(const Sum* series, const double* weights,
                                double[WIDTH][WIDTH] projections) noexcept nogil:
-    """`factorize` for degree 2 by the normal equations: a third of the work, half the digits."""
+    """`factorize` for degree 2 by the normal equations: a third of the work, half the digits.
+
+    Each equation is scaled by its Euclidean norm, where `write_equations` takes the 1-norm.
+    """
     cdef const double* u = series.u + series.order * series.stride
     cdef const double* scale = series.rule.inverse_factorials + series.order - 4
     cdef double b0, b1, b2, b3, near, far, remainder

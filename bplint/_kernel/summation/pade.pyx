@@ -46,7 +46,7 @@ cdef int null_vector(const double complex* c, Degrees type_, const double* scale
                      double threshold, double complex* b) except -1 nogil:
     """Put a null vector of the Toeplitz block, with scaled columns, in b. Return its rank.
 
-    With no threshold to hold the singular values against, the rows are scaled as well.
+    With no threshold for the singular values, the rows are scaled as well.
     """
     cdef int m = type_.numerator, rows = type_.denominator, columns = rows + 1
     cdef int n_work = 8 * columns, one = 1, info, i, j, rank = 0
@@ -195,7 +195,7 @@ cdef bint matches(const double complex* c, int count, const double complex* a,
                   const double complex* b, Degrees type_) noexcept nogil:
     """Whether a / b has the whole series c. In a degenerate block of the table it may not.
 
-    Each defect is held against the terms that form it, with the neighbours standing in for a
+    Each defect is compared with the terms that form it, with the neighbours standing in for a
     coefficient that is zero by symmetry.
     """
     cdef double[WIDTH] sizes

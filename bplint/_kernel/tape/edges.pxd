@@ -1,5 +1,5 @@
-# A comparison with NaN has no series to watch. So where a function leaves its domain, or comes
-# back to it, is a switch of its own if any other switch depends on that function.
+# A switching function that is NaN has no series whose roots could be found. So if a switch depends
+# on a function with a limited domain, each edge of that domain gets a switch of its own.
 
 from libc.math cimport floor
 from libc.stdlib cimport free
@@ -35,7 +35,8 @@ cdef inline int switch_at_edges(Graph graph, const double* outputs, Py_ssize_t c
             mark_operands(graph, i, marks)
             n_edges = edges_of(graph, i, marks[i], edges) if marks[i] & DECIDES else 0
             if n_edges:
-                # Only what is used is watched, and this pin holds whatever the switch's value.
+                # Only a switch that is used gets an indicator. So a trace guard uses this one,
+                # through a node whose value is 1 on either side.
                 switch = graph.from_table(ops.SEARCH, graph.nodes[i].a, edges, n_edges)
                 graph.hold(graph.node(ops.ALIAS, graph.number(1), switch, 0))
     finally:

@@ -15,7 +15,7 @@ cdef enum:
     TIME = 1
     FIRST_STATE = 2
     MEMO_SIZE = 1024
-    RECENT_GUARDS = 4   # that are searched for a repeated decision
+    RECENT_GUARDS = 4  # the latest trace guards, which are searched for a repeated decision
     BULK = 64         # elements, from which NumPy's time for an operation is not all overhead
 
 
@@ -37,7 +37,7 @@ cdef class Graph:
     cdef Node* nodes
     cdef double* values      # at the point where the graph was recorded
     cdef Term* terms         # of sums, and the operands of blocks
-    cdef Term* trace_guards          # nodes, with the values that the recorded branch needs of them
+    cdef Term* trace_guards  # nodes, with the values that the recorded branch needs of them
     cdef double* tables
     cdef Block* blocks
     cdef int* outputs        # the rates, then the events

@@ -155,8 +155,8 @@ cdef class Pieces:
     def sample(self, labels, points):
         """[result, j, k] is its value at points[j, k], with the switch at labels[k]."""
         cdef Graph graph = self.graph
-        cdef cnp.ndarray held = as_doubles(labels)
-        cdef Py_ssize_t n = cnp.PyArray_SIZE(held), count = len(points) * n, j, i
+        cdef cnp.ndarray pieces = as_doubles(labels)
+        cdef Py_ssize_t n = cnp.PyArray_SIZE(pieces), count = len(points) * n, j, i
         cdef cnp.ndarray x = as_sized(points, count, cnp.NPY_DOUBLE)
         cdef cnp.ndarray wanted = as_doubles(self.results)
         cdef cnp.ndarray samples = new_vector(len(self.results) * count, cnp.NPY_DOUBLE)
@@ -165,7 +165,7 @@ cdef class Pieces:
         cdef Py_ssize_t width = len(self.results)
         memcpy(v, graph.values, self.size * sizeof(double))
         for j in range(count):
-            v[self.root], v[self.switch] = doubles(x)[j], doubles(held)[j % n]
+            v[self.root], v[self.switch] = doubles(x)[j], doubles(pieces)[j % n]
             for i in range(self.work):
                 v[self.members[i]] = value_of(
                     &graph.nodes[self.members[i]], v, graph.terms, graph.tables)

@@ -23,7 +23,8 @@ cdef class SideEffectAnalysis:
     def __cinit__(self, Graph graph not None):
         graph.make_room(0, 0)
         self.graph, self.size, self.n_terms = graph, graph.size, graph.n_terms
-        self.n_trace_guards, self.n_tables, self.n_blocks = graph.n_trace_guards, graph.n_tables, graph.n_blocks
+        self.n_trace_guards = graph.n_trace_guards
+        self.n_tables, self.n_blocks = graph.n_tables, graph.n_blocks
 
     def inputs(self, values):
         """Mark all that varies so far, and give new nodes for the time and then the state."""
@@ -54,7 +55,8 @@ cdef class SideEffectAnalysis:
     def undo(self):
         cdef Graph graph = self.graph
         graph.make_room(0, 0)
-        graph.size, graph.n_terms, graph.n_trace_guards = self.size, self.n_terms, self.n_trace_guards
+        graph.size, graph.n_terms = self.size, self.n_terms
+        graph.n_trace_guards = self.n_trace_guards
         graph.n_tables, graph.n_blocks = self.n_tables, self.n_blocks
         cdef int i
         for i in range(self.size):

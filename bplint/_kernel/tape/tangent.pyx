@@ -255,7 +255,8 @@ cdef class Tangent:
         if j < graph.n_parameters:
             self.notes[FIRST_STATE + graph.n_states + j].change = graph.number(1)
         self.sweep()
-        # A number that is pinned was handed to code that the tape does not hold.
+        # A number under a trace guard was passed to code that is not on the tape, so the
+        # derivative through it is unknown.
         for i in range(graph.n_trace_guards):
             self.opaque |= self.notes[graph.trace_guards[i].index].change != ZERO
         if self.opaque:
@@ -330,12 +331,14 @@ cdef Graph widened(Graph source, Py_ssize_t count):
     for i in range(source.n_terms):
         graph.terms[i] = Term(moved(source, graph, source.terms[i].index), source.terms[i].weight)
     for i in range(source.n_trace_guards):
-        graph.trace_guards[i] = Term(moved(source, graph, source.trace_guards[i].index), source.trace_guards[i].weight)
+        graph.trace_guards[i] = Term(moved(source, graph, source.trace_guards[i].index),
+                                     source.trace_guards[i].weight)
     for i in range(source.n_tables):
         graph.tables[i] = source.tables[i]
     for i in range(source.n_blocks):
         graph.blocks[i] = source.blocks[i]
-    graph.n_terms, graph.n_trace_guards, graph.n_tables = source.n_terms, source.n_trace_guards, source.n_tables
+    graph.n_terms, graph.n_tables = source.n_terms, source.n_tables
+    graph.n_trace_guards = source.n_trace_guards
     graph.n_blocks, graph.work_size = source.n_blocks, source.work_size
     graph.payloads = list(source.payloads)
     return graph

@@ -1,4 +1,4 @@
-"""Makes copies of the user's functions in which float-only code meets stand-ins.
+"""Makes copies of the user's functions in which float-only code meets proxies.
 
 `np.zeros`, `math.sin` and `float` cannot be overloaded, and no real module may be patched: other
 threads use it. So a copy gets its own globals and closure, and whatever it reaches through them
@@ -56,11 +56,11 @@ from .proxies import (
     Ufunc,
 )
 from .shadow import Integers, Shadow, owner_of
-from .stores import ABSENT, WATCHED, Cell, Frame, Items, Names, Numbers, Tail, Writes
+from .stores import MAX_TRACKED, MISSING, Cell, Frame, Items, Names, Numbers, Tail, Writes
 
 _INERT = frozenset(
     {float, int, str, bool, complex, type(None), np.float64, np.int64, slice, range}
-    | {np.bool, bytes, type(ABSENT), Scalar, Flag, Array}
+    | {np.bool, bytes, type(MISSING), Scalar, Flag, Array}
 )
 _DATA = (dict, list, tuple, set, str, Number, np.ndarray, np.generic, Enum, BaseException)
 _WITH_PROXIES = frozenset({"math", "cmath", "builtins"})
@@ -102,7 +102,7 @@ class Adapter(Copier):
     }
     tape: Tape
     handlers: Handlers
-    rehearsing = False
+    analysing = False
 
     def writes(self) -> Writes:
         """What the copies have stored outside their own locals."""
@@ -296,14 +296,14 @@ class Adapter(Copier):
         return view
 
     def assigned(self, kind: type, name: str) -> Any:
-        """What the recording has assigned to this attribute of a class, or else ABSENT."""
+        """What the recording has assigned to this attribute of a class, or else MISSING."""
         for base in kind.__mro__:
             view = self.known.get(id(base), (None, None))[1]
             if type(view) is Class and name in attributes_of(view):
                 return attributes_of(view)[name]
             if name in base.__dict__:
                 break
-        return ABSENT
+        return MISSING
 
     def container(self, value: Any) -> Any:
         """A copy with adapted items. A long table or log of plain data is not looked into."""
@@ -315,7 +315,7 @@ class Adapter(Copier):
             if is_tuple:
                 return value
             is_bounded = getattr(value, "maxlen", None) is not None
-            if len(value) > WATCHED and not (isinstance(value, set) or is_bounded):
+            if len(value) > MAX_TRACKED and not (isinstance(value, set) or is_bounded):
                 self.stores.append(Tail(value))
                 return value
             adapted = list(items)

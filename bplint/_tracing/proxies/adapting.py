@@ -1,4 +1,4 @@
-"""What a stand-in may ask of the adapter that made it."""
+"""What a proxy may ask of the adapter that made it."""
 
 from typing import Any, Protocol
 
@@ -9,7 +9,7 @@ from .stores import Store
 class Adapting(Protocol):
     tape: Tape
     thorough: bool
-    rehearsing: bool
+    analysing: bool
     stores: list[Store]
 
     def adapt(self, value: Any) -> Any: ...

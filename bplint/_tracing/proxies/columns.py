@@ -1,4 +1,4 @@
-"""Stand-ins for a recording in which indices stay traced: lists, tuples and whole numbers."""
+"""Proxies for a recording in which indices stay traced: lists, tuples and whole numbers."""
 
 import bisect
 from typing import Any
@@ -12,7 +12,7 @@ from .functions import PROXIES, WHOLE_NUMBERS
 from .proxies import Module
 from .stores import Items
 
-SHORTEST = 4  # items; a tape for each of fewer is no burden
+SHORTEST = 4  # items; for a shorter sequence, one tape for each index costs little
 
 
 class _ByIndex:

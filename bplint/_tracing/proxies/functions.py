@@ -31,7 +31,7 @@ def _is_live(value: Any) -> bool:
 
 
 class _Caster(type):
-    """The type of a stand-in for a number type. It also serves as a dtype and in isinstance."""
+    """The type of a proxy for a number type. It also serves as a dtype and in isinstance."""
 
     original: Any
     dtype: np.dtype[Any]
@@ -81,7 +81,7 @@ def _has_attribute(value: Any, name: str) -> bool:
 
 
 def _extreme(original: Any, ufunc: np.ufunc, choose: Any) -> Callable[..., Any]:
-    """max or min as a choice on the tape, which a comparison would pin to one branch."""
+    """max or min as a choice on the tape, where a comparison would need a trace guard."""
 
     def pair(a: Any, b: Any) -> Any:
         if not (_is_live(a) or _is_live(b)):

@@ -30,7 +30,7 @@ class Handlers:
     That takes the thread's trace function, so it starts only for code that can catch any.
     """
 
-    watching = False
+    is_tracing = False
     failure: Untraceable | None = None
     caught: tuple[tuple[Place, type], ...] = ()
 
@@ -42,13 +42,13 @@ class Handlers:
         return True
 
     def start(self) -> None:
-        if not self.watching:
-            self.watching, self.earlier = True, sys.gettrace()
+        if not self.is_tracing:
+            self.is_tracing, self.earlier = True, sys.gettrace()
             sys.settrace(self.on_call)
 
     def stop(self) -> None:
-        if self.watching:
-            self.watching = False
+        if self.is_tracing:
+            self.is_tracing = False
             sys.settrace(self.earlier)
 
     def on_call(self, frame: FrameType, event: str, _: Any) -> Any:

@@ -11,7 +11,7 @@ from types import FunctionType, GetSetDescriptorType, MemberDescriptorType, Meth
 from typing import Any
 
 from .adapting import Adapting
-from .stores import ABSENT, Names, class_attribute
+from .stores import MISSING, Names, class_attribute
 
 _ARITHMETIC = "add sub mul matmul truediv floordiv mod pow and or xor"
 _OTHERS = """call getitem setitem delitem len iter next reversed contains bool float int index
@@ -121,12 +121,12 @@ def _look_up(view: Instance, name: str) -> Any:
     """An attribute that the view does not have yet, by Python's own order of search."""
     adapter, instance = view._adapter, view.__wrapped__
     kind, own = type(instance), attributes_of(view)
-    found = class_attribute(kind, name, ABSENT)
-    has_dict = kind.__dictoffset__ and (found is ABSENT or not hasattr(type(found), "__set__"))
+    found = class_attribute(kind, name, MISSING)
+    has_dict = kind.__dictoffset__ and (found is MISSING or not hasattr(type(found), "__set__"))
     if has_dict and name in (original := _get(instance, "__dict__")):
         value = own[name] = view._read[name] = adapter.adapt(original[name])
         return value
-    if (value := adapter.assigned(kind, name)) is not ABSENT:
+    if (value := adapter.assigned(kind, name)) is not MISSING:
         return value
     getter = found.func if type(found) is cached_property else getattr(type(found), "__get__", None)
     if isinstance(found, property) and adapter.is_copied(found.fget):
@@ -135,8 +135,8 @@ def _look_up(view: Instance, name: str) -> Any:
         if type(found) is cached_property:
             return adapter.adapt(getter)(view)
         return adapter.adapt(getter)(adapter.adapt(found), view, adapter.adapt(kind))
-    view._read.setdefault(name, ABSENT)
-    if found is ABSENT and adapter.is_copied(hook := getattr(kind, "__getattr__", None)):
+    view._read.setdefault(name, MISSING)
+    if found is MISSING and adapter.is_copied(hook := getattr(kind, "__getattr__", None)):
         return adapter.adapt(hook)(view, name)
     is_hooked = adapter.is_copied(kind.__getattribute__)
     value = view._read[name] = adapter.adapt((_get if is_hooked else getattr)(instance, name))

@@ -1,4 +1,4 @@
-"""Views of modules, functions and classes, through which the user's code sees stand-ins."""
+"""Views of modules, functions and classes, through which the user's code sees proxies."""
 
 import dis
 from functools import partial
@@ -17,7 +17,7 @@ from ..values.tape import Untraceable
 from ..values.traced import leaves, plain, shown
 from .adapting import Adapting
 from .instances import Instance, WithAttributes, attributes_of, class_as_seen, set_attributes, share
-from .stores import ABSENT, Names, class_attribute
+from .stores import MISSING, Names, class_attribute
 
 _COMPARE = dis.opmap["COMPARE_OP"]
 _SENDING = frozenset(
@@ -220,17 +220,17 @@ class Class(Routine):
 
     def __getattr__(self, name: str) -> Any:
         adapter, kind = self._adapter, self.__wrapped__
-        if (value := adapter.assigned(kind, name)) is not ABSENT:
+        if (value := adapter.assigned(kind, name)) is not MISSING:
             return value
         if name == "__subclasses__":
             return lambda: adapter.result(kind.__subclasses__())
-        found, managed = class_attribute(kind, name, ABSENT), class_attribute(type(kind), name)
+        found, managed = class_attribute(kind, name, MISSING), class_attribute(type(kind), name)
         if isinstance(managed, property) and adapter.is_copied(managed.fget):
             return adapter.adapt(managed.fget)(self)
         if adapter.is_copied(getter := getattr(type(found), "__get__", None)):
             return adapter.adapt(getter)(adapter.adapt(found), None, self)
-        self._read.setdefault(name, ABSENT)
-        if found is ABSENT and adapter.is_copied(hook := getattr(type(kind), "__getattr__", None)):
+        self._read.setdefault(name, MISSING)
+        if found is MISSING and adapter.is_copied(hook := getattr(type(kind), "__getattr__", None)):
             return adapter.adapt(hook)(self, name)
         value = self._read[name] = adapter.adapt(getattr(kind, name))
         return value
@@ -298,12 +298,12 @@ def _nothing(*args: Any, **kwargs: Any) -> None:
 
 
 class Feed(Proxy):
-    """An iterator. What is taken from it cannot be put back, so a rehearsal may take nothing."""
+    """An iterator. Its items cannot be put back, so side-effect analysis may take none."""
 
     def __iter__(self) -> Any:
         return self
 
     def __next__(self) -> Any:
-        if self._adapter.rehearsing:
+        if self._adapter.analysing:
             raise self._adapter.tape.refuse("an iterator")
         return self._adapter.adapt(next(self.__wrapped__))

@@ -1,4 +1,4 @@
-"""Stand-ins for the user's own arrays, so that traced values can be stored in them."""
+"""Proxies for the user's own arrays, so that traced values can be stored in them."""
 
 from collections.abc import Callable
 from typing import Any

@@ -17,10 +17,11 @@ from numpy.typing import NDArray
 from ..values.traced import VARIES, Traced, leaves, shown
 from .shadow import Shadow
 
-ABSENT: Any = type("Absent", (), {})()
+MISSING: Any = type("Missing", (), {})()
 END = ("the end",)  # the key of whatever is appended to a container
 WHOLE = ("all of it",)
-WATCHED = 4096  # items; a larger array or container is taken for a table or a log, not a latch
+# Items. A larger array or container is taken for a table or a log, and not for a latch.
+MAX_TRACKED = 4096
 FLAGS = 16  # items; in an array this small, a latch may sit beside a value that always changes
 _NUMBERS = (float, int, complex, np.number, np.bool)
 _SIMPLE = (*_NUMBERS, str, bytes)
@@ -77,20 +78,20 @@ def class_attribute(kind: type, name: str, default: Any = None) -> Any:
 def stored(owner: Any, name: str) -> Any:
     """What is kept under this name, found without running any of the user's code."""
     if type(owner) is dict:
-        return owner.get(name, ABSENT)
+        return owner.get(name, MISSING)
     try:
         if type(owner) is CellType:
             return owner.cell_contents
         if isinstance(owner, type):
-            return class_attribute(owner, name, ABSENT)
-        found = class_attribute(type(owner), name, ABSENT)
+            return class_attribute(owner, name, MISSING)
+        found = class_attribute(type(owner), name, MISSING)
         if type(found) is MemberDescriptorType:
             return found.__get__(owner)
         if not type(owner).__dictoffset__:
             return found
         return object.__getattribute__(owner, "__dict__").get(name, found)
     except (AttributeError, ValueError):
-        return ABSENT
+        return MISSING
 
 
 class Store:
@@ -124,7 +125,7 @@ class Names(Store):
     def writes(self, adapt: Callable[[Any], Any]) -> Iterator[Write]:
         read = self.read
         for name, new in list(self.working.items()):
-            if new is not (old := read.get(name, ABSENT)) and not name.startswith("__"):
+            if new is not (old := read.get(name, MISSING)) and not name.startswith("__"):
                 yield Write(name, old, new, name in read)
 
     def reading(self, ignored: set[Any]) -> Any:
@@ -206,7 +207,7 @@ class Tail(Store):
 
 
 class Numbers(Store):
-    """An array. Its stand-in is a shadow, a copy, or a view that cannot be written to."""
+    """An array. Its proxy is a shadow, a copy, or a view that cannot be written to."""
 
     __slots__ = ()
 
@@ -228,7 +229,7 @@ class Numbers(Store):
                 yield Write(i, old, new)
 
     def reading(self, ignored: set[Any]) -> Any:
-        if WHOLE in ignored or self.owner.size > WATCHED:
+        if WHOLE in ignored or self.owner.size > MAX_TRACKED:
             return None
         return np.delete(self.owner, list(ignored)) if ignored else self.owner.tobytes()
 
@@ -275,7 +276,7 @@ Writes = dict[tuple[Store, Any], Write]
 
 
 class Readings:
-    """What the stores held for a recording, but for what that itself writes."""
+    """What the stores contained for a recording, but for what that itself writes."""
 
     def __init__(self, stores: list[Store], writes: Writes) -> None:
         ignored: dict[Store, set[Any]] = {store: set() for store in stores}
@@ -285,4 +286,4 @@ class Readings:
         self.entries = [(store, keys, store.reading(keys)) for store, keys in ignored.items()]
 
     def hold(self) -> bool:
-        return all(same(store.reading(keys), held) for store, keys, held in self.entries)
+        return all(same(store.reading(keys), before) for store, keys, before in self.entries)

@@ -1,7 +1,7 @@
 """Searches of a long sorted table, such as `times <= t` and `abs(times - t).argmin()`.
 
 The function is traced again at each entry, so recording every comparison would cost the square of
-the length. The result is kept as numbers instead, and held by the few entries that can change it.
+the length. The result is kept as numbers instead, with trace guards on the entries that matter.
 A recording that reads `by_index` turns the commonest of them into one switch for the whole table.
 """
 
@@ -90,7 +90,7 @@ class Deferred(Array):
 
 
 class Run(Array):
-    """The entries of a table for which a mask is true. The mask is held only if all are used."""
+    """The entries of a table where a mask is true. Only using them all adds trace guards."""
 
     __slots__ = ("mask", "table")
 

@@ -31,8 +31,8 @@ class Flatness:
     def note(self, x: NDArray[np.float64], result: Any) -> None:
         if self.on_flat is None or self.is_told:
             return
-        (before, held), value = self.last, np.asarray(result).tobytes()
-        if value != held:
+        (before, last_value), value = self.last, np.asarray(result).tobytes()
+        if value != last_value:
             self.last, self.count = (x, value), 0
         elif (abs(x - before) > _APART * abs(x)).any():
             self.last, self.count = (x, value), self.count + 1

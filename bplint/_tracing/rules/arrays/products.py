@@ -172,13 +172,13 @@ def einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
         nodes: NDArray[Any] = np.asarray(np.einsum(f"{term}->{own}", x.indices))
         return wrap(tape, nodes[(..., *(slice(None) if c in term else None for c in letters))])
 
-    result, held = traced(tape, 1.0), ""
+    result, axes = traced(tape, 1.0), ""
     for i, (x, term) in enumerate(zip(factors, terms, strict=True)):
-        letters = "".join(dict.fromkeys(held + term))
-        result = spread(result, held, letters) * spread(x, term, letters)
-        held = "".join(c for c in letters if c in wanted + "".join(terms[i + 1 :]))
-        result = total(result, tuple(k for k, c in enumerate(letters) if c not in held))
-    return spread(result, held, wanted)
+        letters = "".join(dict.fromkeys(axes + term))
+        result = spread(result, axes, letters) * spread(x, term, letters)
+        axes = "".join(c for c in letters if c in wanted + "".join(terms[i + 1 :]))
+        result = total(result, tuple(k for k, c in enumerate(letters) if c not in axes))
+    return spread(result, axes, wanted)
 
 
 def convolve(a: Any, v: Any, mode: str = "full") -> Any:

@@ -20,7 +20,7 @@ def _hold_order(a: Any, b: Any) -> None:
 
 
 def argsort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = None) -> Any:
-    """The order at the point of recording, held by a comparison of each pair of neighbours."""
+    """The order at the point of recording, with a trace guard on each pair of neighbours."""
     x = lift(a)
     x = x.ravel() if axis is None else np.moveaxis(x, axis, -1)
     order = np.argsort(x.value, -1, kind, stable=stable)

@@ -26,7 +26,7 @@ from .indexing import entries
 FEWEST_KNOTS = 32  # that are worth the search
 MOST_TABLES = 32  # each costs a pass over the tape; more come from an array of arguments
 MOST_WORK = 10**8  # operations for the samples of one table
-CROWDED = 4  # knots in a bucket, beyond which they are too uneven to be found without a switch
+MAX_PER_BUCKET = 4  # knots; with more, they are too uneven to be found without a switch
 
 
 def thinned(tape: Tape, outputs: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -112,7 +112,7 @@ def _buckets(ends: NDArray[np.float64]) -> NDArray[np.intp] | None:
     """The piece in which each of some equal parts of the table begins, and then the last piece."""
     starts = np.linspace(ends[0], ends[-1], 2 * len(ends) + 1)
     buckets = ends[1:-1].searchsorted(starts, "right")
-    return buckets if np.diff(buckets).max() <= CROWDED else None
+    return buckets if np.diff(buckets).max() <= MAX_PER_BUCKET else None
 
 
 def _piece_without_a_switch(x: Any, ends: NDArray[np.float64], buckets: NDArray[np.intp]) -> Any:
