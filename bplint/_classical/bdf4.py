@@ -173,7 +173,8 @@ class BDF4(AdaptiveSolver):
             NEWTON_TOLERANCE,
         )
         size = MARGIN * rms(d / self._equation.scale(predicted + d))
-        # The error is d h / ψ_5 if f is smooth. After a cut in h that would hide a jump in f.
+        # The error is d h / ψ_5 if f is smooth. After a cut in h that factor is small enough to
+        # hide a jump in f, so it is kept at 1/5 or more, its value on an even grid.
         error = size * max(h / psi[ORDER], 1 / (ORDER + 1))
         # What the error will be once the grid is even again at this h.
         settled = size * math.factorial(ORDER) * math.prod([h / distance for distance in psi])

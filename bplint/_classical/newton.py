@@ -121,7 +121,7 @@ class Newton:
             old = matrix.dot, lambda v: solve(shift * v)
         factor = self._instability.check(t, y, f, old)
         if factor < math.inf:
-            # The Jacobian in use may still show that mode decaying.
+            # A mode has turned unstable, but an old Jacobian may still show it as decaying.
             self.expire()
         stiff = abs(self._shifts[0]) * self.radius > 1
         self._accepted = (self._matrix, self._shifts[0], self._solves[0]) if stiff else None

@@ -45,7 +45,7 @@ class Condition(Event):
         self.left, self.entry, self.rates = 1, entry, rates
 
     def start(self, t: float, y: NDArray[Any]) -> None:
-        # With no direction, a start on the root cannot be told from one just after a jump.
+        # Without a direction, a start on the root looks the same as a restart just after a jump.
         super().start(t, y)
         if self.at_start and np.asarray(self.function(t, y.copy(), *self.args)).dtype == bool:
             warn(

@@ -92,5 +92,5 @@ def _form(value: Any) -> Any:
 
 
 def _identity(value: Any) -> Any:
-    # Zeros of two signs compare equal.
+    # 0.0 and -0.0 compare equal, so a zero is identified by its repr.
     return (type(value), value or repr(value)) if isinstance(value, _SCALARS) else id(value)

@@ -105,7 +105,7 @@ class VariationalActions(Actions):
         return np.concatenate([after, changes], axis=None).view(y.dtype)
 
     def traced(self, function: Function, t: float, y: Reals, is_scalar: bool) -> Slopes | None:
-        """Of the function's results, in one direction more than the solve has."""
+        """The derivatives of the function's results, in one direction more than the solve has."""
         args, varying, values, _, dtype = self.variation
         for approach in Approach.PROXIES, Approach.THOROUGH:
             try:

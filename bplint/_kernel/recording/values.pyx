@@ -277,7 +277,7 @@ cdef bint is_basic(index) noexcept:
 
 
 cdef inline int node_of(Recording tape, value) except -1:
-    """Of a NUMBER, a SCALAR or a FLAG."""
+    """The node of a NUMBER, a SCALAR or a FLAG."""
     if type(value) is Scalar or type(value) is Flag:
         return tape.graph.check(<int>(<Value>value)._nodes)
     return tape.graph.number(value)

@@ -48,7 +48,7 @@ def trace_guards(Program program not None):
 
 
 def values(Program program not None):
-    """Of every node, at the point last evaluated."""
+    """The value of every node, at the point last evaluated."""
     return [value for value in program.values[:program.graph.size]]
 
 

@@ -146,7 +146,8 @@ cdef inline Py_ssize_t longest_smooth(const Table* table, Py_ssize_t first,
         while barrier[0] < table.n - 1 and not is_flat(table, barrier[0]):
             barrier[0] += 1
     length = barrier[0] - first
-    # At a crest a short run varies too little, so one that fails says nothing of longer ones.
+    # Search from the longest run downwards. Near an extremum a short run may fail only because it
+    # varies too little, while a longer one passes.
     while length >= SHORTEST and not serves(table, first, first + length, True):
         bad, length = length, length // 2
     if length < SHORTEST:

@@ -231,7 +231,7 @@ class Adapter(Copier):
     def array(self, value: Any) -> Any:
         working: Any
         if not self.thorough:
-            # A store into it fails, and the thorough approach takes over.
+            # The view is read-only. If `fun` writes to it, the thorough recording takes over.
             working = value.view()
             working.setflags(False)  # `write`
         elif value.dtype in (float, complex):

@@ -151,7 +151,8 @@ def _hold_edges(mask: Deferred) -> None:
     def hold() -> None:
         edges = np.flatnonzero(known[:-1] != known[1:])
         if not edges.size:
-            # A run can begin only beside x, for as long as x stays between the same entries.
+            # The mask is the same everywhere. While x stays between the same two entries, only they
+            # can be the first to change.
             edges = _around(table, x)[:-1]
             plain(table[edges] < x)
         plain(build(np.concatenate([edges, edges + 1, [0, -1]])))

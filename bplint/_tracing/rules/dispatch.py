@@ -204,7 +204,8 @@ class Dispatcher:
             return self.from_source(bound)(*args, **kwargs)
         if function in self.running:
             raise self.tape.refuse(f"a call of {names_of(function)[0]}")
-        # Called as it is, it either works by operators or comes back here.
+        # Call the function itself. It either works through overloaded operators, or is dispatched
+        # here again, which `running` detects.
         self.running.append(function)
         try:
             is_source = type(source) is FunctionType and type(function) is not MethodType

@@ -58,7 +58,8 @@ class Scalar(Number):
         tape, graph = self.tape, self.tape.graph
         value = graph.value_at(self.nodes)
         if tape.live:
-            # Truncation agrees with the floor of x, or of -x, up to the next switch of that.
+            # int(x) is floor(x) for x >= 0 and -floor(-x) otherwise, so a trace guard on that floor
+            # keeps the result valid.
             tape.note_switch()
             graph.guard(graph.apply(_FLOOR, (self if value >= 0 else -self).nodes))
         return int(value)

@@ -151,7 +151,8 @@ class Traced(Value):
                 # Not for complex arrays, as .real and .imag are wrong on an array of objects.
                 return self.boxed()
             elif self.tape.is_first_try:
-                # Even parameters, which would tie the tape to their present numbers.
+                # Refuse even if the array depends only on parameters, because converting it would
+                # tie the tape to their present values.
                 raise self.tape.refuse("a conversion to a plain array")
         if dependence and dtype is not None and dtype.kind in "biu":
             return np.asarray(self.astype(dtype))

@@ -81,7 +81,7 @@ def from_quat(quat: Any, *, scalar_first: bool = False) -> Rotation:
 def from_rotvec(rotvec: Any, degrees: bool = False) -> Rotation:
     axis = np.deg2rad(lift(rotvec)) if degrees else lift(rotvec)
     square = (axis * axis).sum(-1)
-    # The angle has no series at zero, but both factors have, in its square.
+    # The angle θ has no series at zero, but sin θ / θ and (1 - cos θ) / θ² are series in θ².
     small = square < 1e-4
     angle = np.sqrt(np.where(small, 1.0, square))
     sine = np.polyval([-1 / 5040, 1 / 120, -1 / 6, 1], square)

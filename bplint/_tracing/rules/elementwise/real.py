@@ -93,7 +93,7 @@ def smaller(a: Any, b: Any) -> Any:
 
 
 def maximum(a: Any, b: Any) -> Any:
-    """As NumPy's, which passes on a NaN. Of two operands that vary, only the first one's is."""
+    """NumPy's maximum, which passes on a NaN; if both operands vary, only that of the first."""
     if isinstance(a, Traced) and (isinstance(b, Traced) or not np.isnan(b).any()):
         return larger(a, b)
     return _with_nan_of(a, apply(SELECT, a, b, less_equal(b, a)))

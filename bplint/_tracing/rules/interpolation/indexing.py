@@ -37,7 +37,7 @@ def window(x: Any, knots: NDArray[Any]) -> slice:
         return slice(None)
     middle = int(knots.searchsorted(x.value, "right"))
     first, end = max(middle - REACH, 0), middle + REACH
-    # One knot to spare keeps x from what lies beyond the ends.
+    # These trace guards end the tape's validity one knot before x reaches an end of the window.
     if first:
         plain(x >= knots[first + 1])
     if end < len(knots):
@@ -109,7 +109,8 @@ def look_up(table: Any, index: Any) -> tuple[Any, ...]:
     known, flat = np.moveaxis(known, axes, range(len(axes))), 0
     for i, length in zip(moving, known.shape, strict=False):
         x = items[i] + length if items[i].value < 0 else items[i]
-        # As one decision: a tape with many is taken to be recorded anew at each switch.
+        # `&` makes this one trace guard. A tape with many is assumed to need a new recording at
+        # each switch.
         if not (x >= 0) & (x < length):
             raise IndexError(f"index {items[i]} is out of bounds for an axis with size {length}")
         flat = flat * length + x

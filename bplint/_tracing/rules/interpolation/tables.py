@@ -59,7 +59,7 @@ def _through_constants(x: Any, knots: NDArray[Any], values: NDArray[Any]) -> Any
     pieces[:, 1:-1], pieces[0, 0], pieces[0, -1] = straight(knots, values), values[0], values[-1]
     origins = np.concatenate((knots[:1], knots))
     if not math.isfinite(knots[-1] - knots[0]):
-        # A piece without an end is level with the end that it has.
+        # A piece that reaches to infinity is constant, with the value at its finite end.
         pieces[0, 1:-1] = np.where(knots[:-1] == -math.inf, values[1:], values[:-1])
         origins[np.isinf(origins)] = 0
     return polynomials(x, knots, origins, pieces)
