@@ -13,7 +13,9 @@ from .._engine.run import BATCH_TIME, Run
 from .._engine.settings import Settings
 from .._engine.tapes import Recordings
 from .._kernel.batch.batch import FATES, Batch, suits
+from .._kernel.step.function import Function
 from .._kernel.step.step import Step
+from .._kernel.step.tolerances import Tolerances
 from .._kernel.tape.graph import Graph
 from .._options import check_derivative
 from .._quadrature import gauss_laguerre
@@ -102,7 +104,8 @@ def travel(
     assert job.t_eval is not None
     summation, limits = road.settings.summation, road.settings.limits
     problem, paired = Problem(recordings, ()), states.dtype.kind == "c"
-    step = Step(problem, check_derivative, road.graph.n_states, paired, limits.rtol, limits.atol, 0)
+    tolerances = Tolerances(road.graph.n_states, paired, limits.rtol, limits.atol, 0)
+    step = Step(Function(problem, check_derivative, tolerances))
     batch = Batch(
         road.graph, step, summation.order,
         gauss_laguerre(summation.n_nodes) if summation.degree else None,

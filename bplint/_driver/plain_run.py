@@ -156,4 +156,5 @@ class PlainRun:
             "rejections", "order", "series", "sampled_steps", "switches", "stiff_time",
             "implicit_steps",
         ])  # fmt: skip
-        return {"steps": self.steps, **unknown}
+        by_method = {type(self.solver).__name__: self.steps}
+        return {"steps": self.steps, **unknown, "steps_by_method": by_method}

@@ -85,6 +85,9 @@ def solve(
 
         steps, rejections : int
             The accepted steps, and the trial ends that the residual refused.
+        steps_by_method : dict
+            Those steps by who took them. The series is under ``"BorelPadeLaplace"`` or
+            ``"Taylor"``, and any other method that took one is under its name, such as ``"Radau"``.
         order : int
             The order of the series.
         series : {'traced', 'recurrence', 'sampled'}
@@ -97,7 +100,8 @@ def solve(
             The steps that `stiff_method` took, and the length of time, in the units of t, that
             they covered. ``njev`` and ``nlu`` count its Jacobians and factorisations.
 
-        For other methods than `BorelPadeLaplace` and `Taylor`, all but ``steps`` are None.
+        For other methods than `BorelPadeLaplace` and `Taylor`, all but ``steps`` and
+        ``steps_by_method`` are None.
 
         With `jumps` there is also ``t_jumps``: for each entry, an array of the times at which it
         acted. Jumps that pile up at a finite time end the solve there, with status -1.

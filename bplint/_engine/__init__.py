@@ -1,1 +1,1 @@
-"""One integration in progress: its tapes, switches, sliding, hand-over and failures."""
+"""One integration in progress: its tapes, switches, sliding, stiffness and failures."""

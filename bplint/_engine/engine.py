@@ -6,16 +6,18 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .._kernel.control.stepper import Outcome, Stepper
+from .._kernel.control.loop import Outcome
+from .._kernel.control.stepper import Stepper
+from .._kernel.step.function import Function
 from .._kernel.step.step import Step
+from .._kernel.step.tolerances import Tolerances
 from .._quadrature import gauss_laguerre
 from . import by_hand
 from .failures import explain
 from .laplace_sum import LaplaceSum
-from .other_solver import PlainSteps
 from .problem import Problem
 from .settings import MAX_SIZE, Settings, default_order
-from .singular.quadrature import leap
+from .singular.quadrature import step_by_quadrature
 from .source import Source
 from .stiff import Stiffness
 from .tapes import Tapes
@@ -35,8 +37,6 @@ class Engine:
     and `source` are for this package.
     """
 
-    plain_steps: PlainSteps | None = None
-
     def __init__(
         self,
         problem: Problem,
@@ -48,36 +48,35 @@ class Engine:
     ) -> None:
         self.problem, self.settings = problem, settings
         summation, limits, recurrence = settings.summation, settings.limits, settings.recurrence
-        order, degree, n_nodes, separate, automatic = summation
+        order, degree, n_nodes, separate, automatic, name = summation
         rtol, atol, residual_tol, first_step, min_step, max_step, max_steps = limits
         n, paired = len(y), y.itemsize > 8
         self.form = (n, paired, n_nodes)
-        step = Step(
-            problem.plain, problem.convert, 2 * n if paired else n, paired, rtol, atol,
-            residual_tol or 0.0,
-        )  # fmt: skip
+        tolerances = Tolerances(2 * n if paired else n, paired, rtol, atol, residual_tol or 0.0)
+        function = self.function = Function(problem.plain, problem.convert, tolerances)
+        step = Step(function)
         stepper = self.stepper = Stepper(
-            step, gauss_laguerre(n_nodes), order, degree, separate, settings.stages,
-            first_step or 0.0, min_step, max_steps or math.inf,
+            step, name, gauss_laguerre(n_nodes), order, degree, separate, automatic,
+            settings.stages, first_step or 0.0, min_step, max_steps or math.inf,
             recurrence and partial(by_hand.expand, recurrence, order),
         )  # fmt: skip
         self.aim, self.state = stepper.aim, stepper.current
         step.one_root = one_root
-        stepper.chooses_degree = automatic
         if problem.variation is None:
             tapes = None if recurrence else Tapes(problem.recordings, order, problem.args, limits)
             self.source = Source(stepper, tapes, problem.warn)
             if tapes:
                 tapes.may_decline = automatic
         else:
-            self.source = VariationalSource(stepper, problem, problem.variation, limits, t_bound - t)
+            way = t_bound - t
+            self.source = VariationalSource(stepper, problem, problem.variation, limits, way)
             tapes = self.source.tapes
         self.stiffness = Stiffness(self.source, settings, y.dtype)
         if t == t_bound:
             return
 
         # The first call is a plain one, so that the user's own errors come with plain numbers.
-        f = step.first_call(t, y)
+        f = function.first_call(t, y)
         stepper.aim(t, y, t_bound, max_step)
         if recurrence is not None:
             by_hand.check_first_term(recurrence, t, y, f, residual_tol or 1e-9)
@@ -92,25 +91,28 @@ class Engine:
         source, stepper = self.source, self.stepper
         if source.normals:
             source.check_sliding()
-        if source.declined:
-            self.plain_steps = self.plain_steps or PlainSteps(source, self.settings.limits)
-            if self.plain_steps.take():
-                return None
-        if (source.noisy or stepper.monitor.stiff) and self.stiffness.step():
+        if stepper.selector.needs_python and self.stiffness.step():
             return None
         outcome = stepper.take()
-        return None if outcome == STEPPED else self.recover(outcome)
+        if outcome != STEPPED:
+            return self.recover(outcome)
+        source.steps_off_tape += source.declined
+        return None
 
     def recover(self, outcome: int) -> str | None:
         """Take the step that the kernel could not take by itself, or say why there is none."""
+        if self.source.declined or self.source.noisy:
+            self.source.leave_runge_kutta()
+            return self.advance()
         outcome = self.source.retry(outcome)
         if outcome in (Outcome.STALLED, Outcome.CHATTERING) and self.source.leave_staircase():
             return self.advance()
-        if outcome in STUCK and self.source.soften():
+        if outcome in STUCK and self.source.regularise():
             self.stepper.rewind()
             outcome = self.source.retry(self.stepper.take())
         if outcome == STEPPED or (
-            outcome in STUCK and leap(self.stepper, outcome, self.problem, self.settings.limits)
+            outcome in STUCK
+            and step_by_quadrature(self.stepper, outcome, self.problem, self.settings.limits)
         ):
             return None
         if self.source.noisy:
@@ -128,7 +130,7 @@ class Engine:
     def work(self) -> tuple[int, int, int]:
         """Calls of `fun`, Jacobians and factorisations."""
         njev, nlu = self.stiffness.work()
-        return self.stepper.step.nfev, njev, nlu
+        return self.function.nfev, njev, nlu
 
     def statistics(self) -> dict[str, Any]:
         steps, rejections, switches = self.stepper.counts
@@ -140,4 +142,6 @@ class Engine:
             "sampled_steps": self.source.sampled_steps,
             "switches": switches,
             "stiff_time": self.stepper.stiff_time,
+            "implicit_steps": self.stepper.implicit_steps,
+            "steps_by_method": self.stepper.steps_by_method,
         }

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.integrate import OdeSolver
 
-from .._kernel.control.stepper import Outcome
+from .._kernel.control.loop import Outcome
 from .._tracing.values.places import definition
 from .problem import Problem
 from .settings import Limits
@@ -36,12 +36,12 @@ def explain(outcome: int, source: Source, limits: Limits, problem: Problem) -> s
             f"The steps have stalled {at}: thousands of them covered next to no time. `fun` may "
             "be singular or noisy there, or chatter about a discontinuity."
         )
-    if stepper.step.error is not None:
-        raise stepper.step.error
+    if stepper.function.error is not None:
+        raise stepper.function.error
 
     t, y = stepper.position()
     with np.errstate(all="ignore"):
-        f = stepper.step.first_call(t, y)
+        f = stepper.function.first_call(t, y)
         if not np.isfinite(f).all():
             i = int(np.argmin(np.isfinite(f)))
             return (

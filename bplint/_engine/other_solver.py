@@ -1,32 +1,26 @@
-"""A stretch of steps by another OdeSolver: the user's `stiff_method`, or RK45.
+"""A stretch of steps by another OdeSolver: the user's `stiff_method`.
 
 The kernel adopts each as a polynomial, so that switches, events, dense output and the check
 against the real function work as they do for its own steps.
 """
 
 import inspect
-import math
-from collections import deque
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.integrate import BDF, RK45, OdeSolver, Radau
+from scipy.integrate import BDF, OdeSolver, Radau
 
-from .._kernel.control.external import adopt
-from .._kernel.control.stepper import Outcome
+from .._kernel.control.adoption import adopt
+from .._kernel.control.loop import Outcome
 from .._kernel.implicit.system import System
 from .settings import Limits
 from .source import Source
 
 SMALL = 60  # real components, up to which dense algebra is the faster
-_DEGREES = {Radau: 3, RK45: 4, BDF: 5}  # of the dense output; 8 serves for any other solver
-MARGIN = 4  # on the tolerances, as RK45 bounds only the mean error of the components
-STABLE = 3.25  # the largest h |λ| at which RK45 is stable
-# The test for stiffness by Hairer and Wanner: so many steps at that limit, with no calm between.
-HELD_STEPS, CALM_STEPS = 15, 6
+_DEGREES = {Radau: 3, BDF: 5}  # of the dense output; 8 serves for any other solver
 
 
 @lru_cache
@@ -37,15 +31,15 @@ def _interpolation(degree: int) -> tuple[NDArray[np.float64], NDArray[np.float64
 
 
 class OtherSolver:
-    """Serves one tape, or the sampled function. An implicit method needs its `system`."""
+    """Serves one tape, or the sampled function. `system` gives the Jacobian."""
 
     def __init__(
         self,
         source: Source,
         limits: Limits,
         method: type[OdeSolver],
-        system: System | None,
-        first_step: float | None,
+        system: System,
+        first_step: float,
     ) -> None:
         self.stepper, self.program = source.stepper, source.program
         self.method, self.system, self.length = method, system, first_step
@@ -59,7 +53,7 @@ class OtherSolver:
         }
         accepted = inspect.signature(method).parameters
         self.is_sparse = "jac_sparsity" in accepted and y.nbytes > 8 * SMALL
-        if system is not None and "jac" in accepted:
+        if "jac" in accepted:
             self.options["jac"] = self.jacobian
         self.inner: Any = None
         self.continues: tuple[Any, ...] = ()  # what the inner solver takes for granted
@@ -68,11 +62,10 @@ class OtherSolver:
     def rates(self, t: float, y: NDArray[np.float64]) -> NDArray[np.float64]:
         """On a tape they stay on the branch of the step's start, so they are smooth."""
         if self.program is None:
-            return self.stepper.step.trial_call(t, y)
+            return self.stepper.function.trial_call(t, y)
         return self.program.outputs(t, y)[: len(y)]
 
     def jacobian(self, t: float, y: NDArray[np.float64]) -> Any:
-        assert self.system is not None
         entries, columns, starts = self.system.matrix(t, y)
         n = len(starts) - 1
         matrix = sparse.csr_matrix((entries, columns, starts), (n, n))
@@ -100,7 +93,7 @@ class OtherSolver:
             if polynomial is None:
                 break
             inner, situation = self.inner, self.situation(self.inner.t, self.inner.y)
-            outcome, bound = adopt(stepper, inner.t, inner.y, polynomial, self.system is not None)
+            outcome, bound = adopt(stepper, inner.t, inner.y, polynomial)
             if outcome != Outcome.TOO_FAR:
                 self.continues = situation if inner.status == "running" else ()
                 return outcome
@@ -115,7 +108,7 @@ class OtherSolver:
     def attempt(self, t: float, y: NDArray[np.float64], bound: float) -> NDArray[Any] | None:
         max_step, before = self.stepper.max_step, (0, 0)
         if self.inner is None:
-            first = self.length and min(self.length, abs(bound - t), max_step)
+            first = min(self.length, abs(bound - t), max_step)
             self.inner = self.method(
                 self.rates, t, y, bound, max_step=max_step, first_step=first, **self.options
             )
@@ -128,50 +121,10 @@ class OtherSolver:
         h = inner.t - t
         if inner.status == "running":
             self.length = abs(h)
-        if inner.status == "failed" or h == 0 or (self.length or math.inf) < self.min_step:
+        if inner.status == "failed" or h == 0 or self.length < self.min_step:
             return None
         points, matrix = _interpolation(_DEGREES.get(self.method, 8))
         polynomial = np.empty((len(points) + 1, len(y)))
         polynomial[0] = y
         np.matmul(matrix, inner.dense_output()(t + points * h).T - y, out=polynomial[1:])
         return polynomial
-
-
-class PlainSteps(OtherSolver):
-    """RK45 on `fun` itself, until the problem turns stiff or a step fails. Then the tape serves.
-
-    The series of forces between all pairs outgrow the processor's caches, and each close pair ends
-    a step. Only a tight tolerance repays that.
-    """
-
-    def __init__(self, source: Source, limits: Limits) -> None:
-        tighter = limits._replace(rtol=limits.rtol / MARGIN, atol=limits.atol / MARGIN)
-        super().__init__(source, tighter, RK45, None, limits.first_step)
-        self.source, self.held, self.calm = source, 0, 0
-        self.last_calls: deque[tuple[NDArray[np.float64], NDArray[np.float64]]] = deque(maxlen=2)
-
-    def rates(self, t: float, y: NDArray[np.float64]) -> NDArray[np.float64]:
-        rates = super().rates(t, y)
-        self.last_calls.append((y, rates))
-        return rates
-
-    def take(self) -> bool:
-        """Take a step, or else put the stepper on the tape."""
-        source, stepper = self.source, self.stepper
-        if self.held < HELD_STEPS and self.step() == Outcome.STEPPED:
-            source.steps_off_tape += 1
-            self.note_stability()
-            return True
-        stepper.rewind()
-        source.insist_on_tape()
-        return False
-
-    def note_stability(self) -> None:
-        """The last two stages lie at the same time, so their difference shows the fastest mode."""
-        (y, f), (other_y, other_f) = self.last_calls
-        length = abs(self.stepper.t - self.stepper.t_old)
-        if length * np.linalg.norm(f - other_f) > STABLE * np.linalg.norm(y - other_y):
-            self.held, self.calm = self.held + 1, 0
-        else:
-            self.calm += 1
-            self.held *= self.calm < CALM_STEPS

@@ -60,11 +60,12 @@ class Run:
         source, program, trajectory = self.source, self.source.program, self.trajectory
         if self.events_traced and source.tapes and source.tapes.recordings.obstacle:
             self.sample_events(source.tapes.recordings.obstacle)
-        watched = not self.has_events or (
+        follows_events = not self.has_events or (
             self.events_traced and program is not None and program.has_series
         )
         message = None
-        if program is None or not watched or self.stepper.monitor.stiff or source.normals:
+        in_kernel = program is not None and follows_events and not source.normals
+        if not in_kernel or self.stepper.selector.needs_python:
             message = self.finish_step(None)
         else:
             if source.remembers:
@@ -76,7 +77,8 @@ class Run:
             if outcome != STEPPED:
                 message = self.finish_step(outcome)
         if self.has_events:
-            unsure = not watched or source.program is not program or self.stepper.step.blind
+            located = self.stepper.step.locates_events
+            unsure = not follows_events or source.program is not program or not located
             self.near = unsure or self.stepper.event_near
         return message
 
@@ -133,4 +135,4 @@ class Run:
         return self.engine.work()
 
     def statistics(self) -> dict[str, Any]:
-        return {**self.engine.statistics(), "implicit_steps": self.trajectory.implicit_steps}
+        return self.engine.statistics()

@@ -35,6 +35,7 @@ class Summation(NamedTuple):
     n_nodes: int = 1
     separate: bool = False
     automatic: bool = False  # whether the user left the order and the degree to us
+    name: str = "Taylor"
 
 
 class Limits(NamedTuple):
@@ -187,7 +188,7 @@ def choose_summation(
         order, degree = _check_pade(pade, order)
     # A shared denominator is real, but for one complex component it must be the paper's.
     separate = denominator == "per_component" or (y0.size == 1 and y0.dtype.kind == "c")
-    return Summation(order, degree, n_nodes, separate, automatic)
+    return Summation(order, degree, n_nodes, separate, automatic, "BorelPadeLaplace")
 
 
 def _check_pade(pade: Any, order: Any) -> tuple[int, int]:

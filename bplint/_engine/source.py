@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernel.control.stall import MOST_STAIRS
-from .._kernel.control.stepper import Outcome, Stepper
+from .._kernel.control.loop import Outcome
+from .._kernel.control.selector import STAIRCASE_BUDGET
+from .._kernel.control.stepper import Stepper
 from .._kernel.series.program import Program
 from .._kernel.tape.graph import TapeTooLarge
 from .._tracing.memory import SETTLED, Pending
@@ -30,8 +31,11 @@ INSTANT = 1e-6  # of a step: a latch that fires twice as soon as this may fire a
 # Steps off the tape can miss a narrow pulse. So many in a row, or such a share of the span, matter.
 LASTING_STEPS, LASTING_SHARE = 30, 1e-3
 FEWEST_STAIRS = 8  # in a row, for steps that have stalled or chatter to be on a staircase
-RECORDING_COST = 10  # in steps
-LONGEST_TABLE = 50  # times MOST_STAIRS: each entry of one that is read by index may matter
+BRANCH_WORK = 10_000  # nanoseconds for a change to a known tape
+RECORDING_WORK, NODE_WORK = 40_000, 100  # and for a new one, with each of its nodes
+# Times the budget for a staircase. Each entry of a table that is read by index may matter, and only
+# the tape solves a latch exactly.
+FOR_A_TABLE, FOR_A_LATCH = 500, 10
 
 
 def _warn_of_flat(warn: Callable[[str, type[Warning]], None], name: str) -> None:
@@ -45,7 +49,8 @@ def _warn_of_flat(warn: Callable[[str, type[Warning]], None], name: str) -> None
 class Source:
     """`program` is the tape in use. It is None for a recurrence, and while `fun` is called."""
 
-    declined = False  # whether plain steps stand in for a tape that would cost more
+    declined = False  # whether Runge-Kutta steps on `fun` stand in for a tape that would cost more
+    has_latch = False  # whether calls of `fun` have changed something that it reads
 
     def __init__(
         self, stepper: Stepper, tapes: Tapes | None, warn: Callable[[str, type[Warning]], None]
@@ -69,11 +74,6 @@ class Source:
         self.stretch_end = math.nan
 
     @property
-    def has_latch(self) -> bool:
-        """Whether calls of `fun` have changed something that it reads."""
-        return self.stepper.monitor.has_latch
-
-    @property
     def sampled_steps(self) -> int:
         after = self.sampled_after
         return self.steps_off_tape + (0 if after is None else self.stepper.counts[0] - after)
@@ -83,7 +83,7 @@ class Source:
         """Whether the real function must see every step."""
         tape = self.tapes and self.tapes.tape
         is_steered = tape and tape.memory and tape.memory.steered
-        return bool(is_steered or self.stepper.step.on_write)
+        return bool(is_steered or self.stepper.function.on_write)
 
     def load(self, t: float, y: NDArray[Any], creeping: bool = False) -> None:
         """Find the tape at a point where the real function has just been called."""
@@ -97,6 +97,7 @@ class Source:
             self.sample(reason)
         except Unprofitable:
             self.declined, tapes.tape = True, None
+            stepper.use_runge_kutta(noisy=False)
         else:
             self.declined = False
             stepper.use(self.program)
@@ -109,12 +110,21 @@ class Source:
             if tapes.tape.writes_state is None:
                 self.spares_state = True
             elif self.watch_state(tapes, tapes.tape.writes_state):
-                stepper.step.first_call(t, y)
+                stepper.function.first_call(t, y)
 
-    def insist_on_tape(self) -> None:
-        assert self.tapes is not None
-        self.tapes.may_decline = False
-        self.load(self.stepper.t, self.stepper.current())
+    def leave_runge_kutta(self) -> None:
+        """Those steps have failed or turned stiff. The other methods go on, or explain why not."""
+        stepper = self.stepper
+        stepper.rewind()
+        stepper.selector.insist_on_runge_kutta(False)
+        self.noisy = stepper.function.noisy = False
+        if self.tapes is not None:
+            self.tapes.may_decline = False
+            self.load(stepper.t, stepper.current())
+
+    def note_latch(self) -> None:
+        """A step that passed over a switch would keep the real function from seeing it."""
+        self.has_latch = self.stepper.selector.must_locate = True
 
     def on_flat(self) -> Callable[[str], None] | None:
         """What to do if a function of time that the tape only calls gives no sign of its course."""
@@ -137,7 +147,7 @@ class Source:
         writes = self.state_writes or StateWrites(lambda t, y: fun(t, y, *args), dtype, self.warn)
         self.state_writes = writes
         writes.note(self.spares_state, dependence)
-        self.stepper.step.on_write = None if writes.is_judged else writes
+        self.stepper.function.on_write = None if writes.is_judged else writes
         return is_new
 
     def settled(self, tapes: Tapes, t: float, y: NDArray[Any]) -> Program:
@@ -147,10 +157,10 @@ class Source:
             calls += 1
             if calls > MAX_CALLS[tapes.pending]:
                 raise Remembers("memory", definition(tapes.recordings.fun))
-            self.stepper.step.first_call(t, y)
+            self.stepper.function.first_call(t, y)
             for event in tapes.recordings.events:
                 event(np.float64(t), y.copy(), *tapes.args)
-            self.stepper.monitor.has_latch = True
+            self.note_latch()
             tapes.forget()
             program = tapes.at(t, y)
         return program
@@ -165,8 +175,8 @@ class Source:
                 self.mend(stepper.t == self.recorded_at)
             elif outcome == Outcome.OFF_BRANCH:
                 self.change_branch()
-            elif outcome == Outcome.HELD:
-                self.soften()
+            elif outcome == Outcome.NON_LIPSCHITZ:
+                self.regularise()
             elif outcome != Outcome.CHATTERING or not self.slide():
                 break
             if self.noisy:
@@ -218,27 +228,30 @@ class Source:
             return
         if tapes.tape and tapes.tape.memory and tapes.tape.memory.tracks:
             self.call_before(t, y)
-        stepper.step.first_call(t, y)
+        stepper.function.first_call(t, y)
         if tapes.drop_stale():
-            stepper.monitor.has_latch, self.latched = True, [*self.latched[-1:], t]
+            self.note_latch()
+            self.latched = [*self.latched[-1:], t]
         self.load(t, y)
         if self.tapes and not tapes.fresh and not stepper.confirms(t, y):
             self.mend(fresh=False)
         if tapes.tape is not None:
-            stepper.progress.on_new_branch = tapes.fresh
-            stepper.progress.most_stairs = self.most_stairs(tapes.tape, tapes.fresh)
+            self.count_change(tapes.tape, tapes.fresh)
 
-    def most_stairs(self, tape: Tape, fresh: bool) -> float:
-        """How many small jumps are worth a visit. Only the tape solves a latch exactly."""
-        if tape.indexed:
-            return MOST_STAIRS * LONGEST_TABLE
-        is_costly = fresh and (tape.rounds or not self.has_latch)
-        return MOST_STAIRS / RECORDING_COST if is_costly else MOST_STAIRS
+    def count_change(self, tape: Tape, fresh: bool) -> None:
+        """Tell the selector what a change of branch has cost, and how many are worth that."""
+        selector = self.stepper.selector
+        self.stepper.switches.on_new_branch = fresh
+        selector.location_work += BRANCH_WORK + fresh * (
+            RECORDING_WORK + NODE_WORK * tape.graph.size
+        )
+        worth = FOR_A_LATCH if self.has_latch and not tape.rounds else 1
+        selector.staircase_budget = STAIRCASE_BUDGET * (FOR_A_TABLE if tape.indexed else worth)
 
     def leave_staircase(self) -> bool:
         """If countless small jumps hold the steps, go on without them, or else without the tape."""
         stepper, tapes = self.stepper, self.tapes
-        if tapes is None or stepper.progress.stairs < FEWEST_STAIRS:
+        if tapes is None or stepper.switches.stairs < FEWEST_STAIRS:
             return False
         stepper.rewind()
         if tapes.drop_rounding():
@@ -257,14 +270,14 @@ class Source:
         while gap <= INSTANT * stepper.planned_step:
             back = math.copysign(gap, t - stepper.t_bound)
             if program.fits(t + back, (y + back * rates).view(float)):
-                stepper.step.first_call(t + back, y + back * rates)
+                stepper.function.first_call(t + back, y + back * rates)
                 return
             gap *= 4
 
     def mend(self, fresh: bool) -> None:
         """The real function disagrees with the tape. If that is an old one, it has changed."""
         assert self.tapes is not None
-        tapes, step = self.tapes, self.stepper.step
+        tapes, function = self.tapes, self.stepper.function
         memory = tapes.tape and tapes.tape.memory
         if memory and (memory.rewrites or memory.steered) and memory.holds():
             # Nothing has changed but what it writes itself. So that is to blame, if it matters.
@@ -276,9 +289,9 @@ class Source:
                 return
         if not fresh:
             tapes.forget()
-        elif step.leniency < 1:
+        elif function.leniency < 1:
             # Its own rounding may be that large. Up to the tolerance, that does no harm.
-            step.leniency = 1
+            function.leniency = 1
             return
         else:
             try:
@@ -317,7 +330,7 @@ class Source:
         self.watch_state(tapes, 0)
         remembers = type(reason) is Remembers
         if not remembers:
-            once, again = (stepper.step.trial_call(t, y.view(float)) for _ in range(2))
+            once, again = (stepper.function.trial_call(t, y.view(float)) for _ in range(2))
             with np.errstate(all="ignore"):
                 self.noisy = bool(abs(once - again).max() > 1e-6 * abs(once).max())
             fun, args = tapes.recordings.fun, tapes.args
@@ -344,6 +357,9 @@ class Source:
                 f"t={t!r} on. The result is as accurate, but slower. For the fast path, write "
                 "that part with NumPy operations, or pass `recurrence`."
             )
+        if self.noisy:
+            # A residual of noise would hold the steps far shorter than an embedded estimate does.
+            stepper.use_runge_kutta(noisy=True)
         self.warn(message, TracingWarning)
 
     def slide(self) -> bool:
@@ -380,13 +396,13 @@ class Source:
         graph = blend((near, far), points, self.stepper.last_switch, self.tapes.parameters)
         return Program(graph, self.stepper.order)
 
-    def soften(self) -> bool:
-        """Go on with chords for the roots that hold the state at their edge, if any do."""
+    def regularise(self) -> bool:
+        """Go on with regularised roots, if any trap the state at the edge of their domain."""
         stepper, tapes = self.stepper, self.tapes
         if tapes is None or self.program is None or stepper.halts_at_switches:
             return False
         t, y = stepper.position()
-        graph = regularised(stepper.step, self.program, tapes, t, y.view(float))
+        graph = regularised(stepper.non_lipschitz, self.program, tapes, t, y.view(float))
         if graph is not None:
             self.program = Program(graph, stepper.order)
             self.normals.append(np.zeros(graph.n_states))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernel.step.step import Step
+from .._kernel.step.function import Function
 from .._kernel.tape.graph import Dependence
 from .._tracing.values.traced import parts
 from .._warnings import TracingWarning
@@ -37,7 +37,7 @@ class StateWrites:
         self.is_switched |= is_conditional or bool(dependence & Dependence.JUMPS)
 
     def __call__(
-        self, step: Step, t: float, y: Vector, left: Vector, f: Vector, tolerance: Vector
+        self, function: Function, t: float, y: Vector, left: Vector, f: Vector, tolerance: Vector
     ) -> None:
         moved = abs(left - y)
         if self.is_switched and not math.isnan(self.last_time):
@@ -46,7 +46,7 @@ class StateWrites:
         self.last_time = t
         if not (moved > tolerance).any():
             return
-        self.is_judged, step.on_write = True, None
+        self.is_judged, function.on_write = True, None
         if self.is_conditional or self.is_projection(t, left, f):
             self.warn(
                 f"`fun` writes into its argument y, at t={float(t)!r} first. That does not change "

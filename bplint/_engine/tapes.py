@@ -1,12 +1,14 @@
 """The tapes of one right-hand side: one for each branch that the solution has visited."""
 
 import copy
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 from numpy.typing import NDArray
 
+from .._kernel.control.selector import series_repays
 from .._kernel.series.program import Program
 from .._kernel.tape.graph import TapeTooLarge
 from .._kernel.tape.pairs import is_smooth_in_pairs
@@ -22,11 +24,10 @@ _APPROACHES = tuple(Approach)
 KEPT = 16  # branches
 KEPT_NODES = 2**20  # in all of them but the latest
 BULKY = 20_000  # nodes, whose series no longer fit the faster caches
-FEW_DIGITS = 17  # factors of e in accuracy, up to which such series do not repay their cost
 
 
 class Unprofitable(Exception):
-    """Plain steps serve better than the tape would."""
+    """Runge-Kutta steps on `fun` serve better than the tape would."""
 
 
 def described(reason: Untraceable) -> str:
@@ -117,10 +118,12 @@ class Tapes:
     def is_unprofitable(self, tape: Tape) -> bool:
         """Plain steps see no switch, pulse or event on the tape, so it must have none."""
         limits, shared = self.tables.limits, self.recordings
-        if not limits or limits.residual_tol or digits(limits.rtol, None) > FEW_DIGITS:
+        if not limits or limits.residual_tol:
             return False
-        is_watched = shared.events or shared.varying or tape.writes_state is not None
-        return not is_watched and self.pending is SETTLED and is_smooth_in_pairs(tape.graph)
+        if series_repays(tape.graph.size, self.order, math.exp(-digits(limits.rtol, None))):
+            return False
+        needs_series = shared.events or shared.varying or tape.writes_state is not None
+        return not needs_series and self.pending is SETTLED and is_smooth_in_pairs(tape.graph)
 
     def record(self, t: float, y: NDArray[Any]) -> Tape:
         reading = self.tables.next_after(self.tape, t, self.outlook[0])

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bplint
-from bplint._kernel.control.external import adopt
+from bplint._kernel.control.adoption import adopt
 from bplint._kernel.control.trajectory import Trajectory
 from bplint._kernel.series.program import Program
 from bplint._kernel.summation.dense import evaluate
@@ -39,8 +39,8 @@ def started():
         lambda: started()._engine.source.program.series(0, [1.0], 1),
         lambda: started()._engine.stepper.aim(0, [1.0, 2, 3], 1, 1),
         lambda: started()._engine.stepper.aim(np.nan, [1.0, 2], 1, 1),
-        lambda: adopt(started()._engine.stepper, 3, [1.0, 2], np.ones((40, 2)), 0),
-        lambda: adopt(started()._engine.stepper, 3, [1.0], np.ones((3, 2)), 0),
+        lambda: adopt(started()._engine.stepper, 3, [1.0, 2], np.ones((40, 2))),
+        lambda: adopt(started()._engine.stepper, 3, [1.0], np.ones((3, 2))),
         lambda: evaluate(gauss_laguerre(20), 3, False, started()._engine.stepper.last_sum(), 0.1),
         lambda: evaluate(gauss_laguerre(20), 2, False, np.ones(9), 0.1, [0, 99]),
     ],

@@ -1,4 +1,4 @@
-"""Steps for the last few floating-point times before a singularity, where no other can be taken."""
+"""Singular quadrature over the last few floating-point times, where no method can take a step."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernel.control.stepper import Outcome, Stepper
+from ..._kernel.control.loop import Outcome
+from ..._kernel.control.stepper import Stepper
 from ..problem import Problem
 from ..settings import Limits
 
@@ -17,21 +18,21 @@ Vector = NDArray[np.float64]
 REACH = 256  # steps give up closer than this
 SHELLS = 2 ** np.arange(4, 13)  # the quadrature's nodes between two of these are whole numbers
 DECAY = 0.97  # from shell to shell inwards, of an integral that exists: 1/t has 1, 1/√t has 0.71
-ALLOWED = 30  # tolerances: a leap stands for the many steps that finer times would allow
+ALLOWED = 30  # tolerances: one such step stands for the many steps that finer times would allow
 
 
-def leap(stepper: Stepper, outcome: int, problem: Problem, limits: Limits) -> bool:
+def step_by_quadrature(stepper: Stepper, outcome: int, problem: Problem, limits: Limits) -> bool:
     """Go on from a step that failed with `outcome`, if there is a spike or an event to go to."""
     t, y = stepper.position()
     if t != stepper.t and (t < stepper.t) == (t < stepper.t_bound):
-        return False  # the last step was a leap out of the domain
+        return False  # the last step went out of the domain
     with np.errstate(all="ignore"):
         start = Start(stepper, t, y, limits)
         end, then = start.across_spike(), int(Outcome.STEPPED)
         if end is None:
             end, then = start.past_event(problem, stepper.t, stepper.current()), outcome
     if end is not None:
-        stepper.leap(end[0], end[1].view(y.dtype), then)
+        stepper.step_to(end[0], end[1].view(y.dtype), then)
     return end is not None
 
 
@@ -40,7 +41,7 @@ class Start:
 
     def __init__(self, stepper: Stepper, t: float, y: NDArray[Any], limits: Limits) -> None:
         self.t, self.y, self.dtype, self.limits = t, y.view(float), y.dtype, limits
-        self.rates = stepper.step.trial_call
+        self.rates = stepper.function.trial_call
         self.tick = math.copysign(max(math.ulp(t), 1e-300), stepper.t_bound - t)
         self.ticks_left = (stepper.t_bound - t) / self.tick
 
@@ -108,7 +109,7 @@ class Start:
         return self.t + ticks * self.tick
 
     def integral(self, spike: int, y: Vector) -> tuple[Vector, Vector]:
-        """The change of y over the leap, and an estimate of its error."""
+        """The change of y over the step, and an estimate of its error."""
         side, distance = -1 if spike > 0 else 1, abs(spike)
 
         def rates(ticks: float) -> Vector:

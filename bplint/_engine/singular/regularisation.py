@@ -1,4 +1,4 @@
-"""The tape for a state that a root holds at the edge of its domain.
+"""The tape for a state that a root traps at the edge of its domain.
 
 A tank with a trickle q rests at a level of q², where √y has a slope of 1 / 2q. That soon defeats
 Newton's iteration, and then the spacing of numbers. Within a zone narrower than the tolerance, the
@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernel.series.program import Program
-from ..._kernel.singular.non_lipschitz import holds
-from ..._kernel.step.step import Step
+from ..._kernel.singular.non_lipschitz import NonLipschitz
 from ..._kernel.tape.graph import Graph
 from ..._kernel.tape.operations import Op
 from ..tapes import Tapes
@@ -23,10 +22,10 @@ CLEARANCE = 1e-4  # of the zone: the chord's zero is this far from the switch th
 
 
 def regularised(
-    step: Step, program: Program, tapes: Tapes, t: float, y: NDArray[np.float64]
+    point: NonLipschitz, program: Program, tapes: Tapes, t: float, y: NDArray[np.float64]
 ) -> Graph | None:
-    """The tape that holds for as long as the roots that hold (t, y) do, or None without any."""
-    roots, events = holds(step) if program.graph.size <= MAX_NODES else ([], [])
+    """The tape that holds for as long as the roots that trap (t, y) do, or None without any."""
+    roots, events = point.zones() if program.graph.size <= MAX_NODES else ([], [])
     if not roots:
         return None
     # A solve that is to end at the edge must get there, once the inflow is too small to tell.

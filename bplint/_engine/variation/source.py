@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernel.control.stepper import Outcome, Stepper
+from ..._kernel.control.loop import Outcome
+from ..._kernel.control.stepper import Stepper
 from ..._kernel.series import listing
 from ..._kernel.series.program import Program
 from ..._kernel.tape.graph import Dependence, TapeTooLarge
@@ -130,34 +131,35 @@ class VariationalTapes(Tapes):
     def __init__(self, problem: Problem, order: int, variation: Variation) -> None:
         super().__init__(problem.recordings, order, problem.args)
         self.variation = variation
-        self.varied: list[VariationalSystem] = []  # the latest first
+        self.systems: list[VariationalSystem] = []  # the latest first
 
     def at(self, t: float, y: NDArray[Any]) -> Program:
         base = super().at(t, self.variation.blocks(y)[0].view(y.dtype))
         try:
-            varied = self.extended(base)
+            system = self.extended(base)
         except NotDifferentiable:
             raise Untraceable(
                 "a parameter that goes into code whose derivative is unknown",
                 definition(self.recordings.fun),
             ) from None
-        if (j := varied.singled_out(self.variation)) is not None:
+        if (j := system.singled_out(self.variation)) is not None:
             raise Untraceable(
-                f"a branch for the one value {varied.parameters[j]} of parameter {j}, which hides "
+                f"a branch for the one value {system.parameters[j]} of parameter {j}, which hides "
                 "the derivative",
                 definition(self.recordings.fun),
             )
-        return varied.whole
+        return system.whole
 
     def extended(self, program: Program) -> VariationalSystem:
         """What belongs with a program of either kind."""
-        for found in self.varied:
+        for found in self.systems:
             if program is found.base or program is found.whole:
-                self.varied.remove(found)
+                self.systems.remove(found)
                 break
         else:
-            found = VariationalSystem(program, len(self.variation.sizes), self.order, self.parameters)
-        self.varied = [found, *self.varied[:KEPT]]
+            count = len(self.variation.sizes)
+            found = VariationalSystem(program, count, self.order, self.parameters)
+        self.systems = [found, *self.systems[:KEPT]]
         return found
 
 
@@ -171,7 +173,7 @@ class VariationalSource(Source):
         self.differences: Differences | None = None
         self.infinite: list[int] = []  # the directions that last had infinite rates
         self.scaled_at, self.way = math.nan, way
-        stepper.halts_at_switches = True
+        stepper.halts_at_switches = stepper.selector.must_locate = True
         stepper.step.vary(variation.size, self.sampled_rates)
         if max(variation.sizes) > 1:
             self.set_tolerances(limits.rtol, limits.atol)
@@ -181,13 +183,13 @@ class VariationalSource(Source):
         shape = len(self.variation.sizes) + 1, self.variation.size
         scales = np.maximum([1, *self.variation.sizes], 1).repeat(shape[1])
         atol = atol / scales[:: self.variation.dtype.itemsize // 8]
-        self.stepper.step.set_tolerances(rtol, atol)
+        self.stepper.step.tolerances.set(rtol, atol)
 
     # Without a tape
 
     def real_rates(self, t: float, y: Reals, *args: Any) -> Reals:
         state = y.view(self.variation.dtype)
-        self.stepper.step.nfev += 1
+        self.stepper.function.nfev += 1
         return check_derivative(self.fun(t, state.copy(), *args), state).view(float)
 
     def nudger(self) -> Differences:
@@ -196,7 +198,7 @@ class VariationalSource(Source):
 
     def sampled_rates(self, t: float, z: Reals) -> Reals:
         (y, s), differences = self.variation.blocks(z), self.nudger()
-        self.stepper.step.nfev -= 1  # the kernel has counted this call
+        self.stepper.function.nfev -= 1  # the kernel has counted this call
         f = self.real_rates(t, y, *self.variation.args)
         with np.errstate(all="ignore"):
             if math.isnan(self.scaled_at) or t == self.stepper.t != self.scaled_at:

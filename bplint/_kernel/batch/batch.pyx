@@ -1,22 +1,24 @@
 """Steps LANES members at a time, each by its own length, and refills a lane as it falls free.
 
-A round is the ordinary case of `Stepper.summed_step`, tried once in each lane. A member that meets
+A round is the ordinary case of a series step, tried once in each lane. A member that meets
 anything else leaves at the start of that step. No lane reads another, so a member's numbers do not
 depend on who travels with it.
 """
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, copysign, fabs, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from ..methods cimport residual_search as search
-from ..step.confirmation cimport agrees
-from ..limiters.positivity cimport keeps_signs
-from ..step.step cimport Point, Step
-from ..limiters.indicators cimport indicator_limit
+from ..control.spectrum cimport Spectrum
+from ..control.step_size cimport Controller, after_refusal, first_plan, plan_next
+from ..limiters.limiters cimport Limiters
 from ..memory cimport as_doubles, as_sized, doubles, zeroed
+from ..methods cimport bpl
+from ..methods.method cimport adjustment
+from ..step.confirmation cimport Confirmation
+from ..step.step cimport Point, Step, inner_share
 from ..summation.laplace cimport GaussLaguerre
 from ..tape.graph cimport Graph
 from ..wide cimport LANES
@@ -37,17 +39,16 @@ cdef enum:
     MAX_SLOTS = 512       # beyond this the table of all the lanes outgrows the cache
     MAX_NODES = 4096
     MAX_TROUBLE = 20      # a rejection counts 3, and an accepted step -2
-    MAX_KINK_STOPS = 20
-    FIRST_WINDOW = 4      # steps between two looks at the Jacobian: at first,
-    LONGEST_WINDOW = 32   # and later
-    MAX_HELD = 4
-    WORTH_LEAVING = 500   # steps held by stability, which cost what the start of a lone solve does
+    MAX_KINK_STOPS = 20   # a root that keeps cutting steps short needs the lone solve's remedies
+    FIRST_LOOK = 4        # steps between two looks at the spectrum: at first,
+    RAREST_LOOK = 32      # and later
+    STIFF_LOOKS = 4       # in a row that find the step stability-limited
+    WORTH_LEAVING = 500   # stability-limited steps, which cost what the start of a lone solve does
     LONGEST_UNCHECKED = 4096  # steps
 
 FATES = ELSEWHERE, REFUSED, LEFT, ARRIVED
 WIDTH = LANES
 
-cdef double GROWTH = 10
 cdef double CAUTION = 0.95    # on the step, as a rejection costs a lane its whole round
 cdef double CRAWLING = 1e-7   # of the way so far: so short a step is near a singularity
 
@@ -58,15 +59,14 @@ cdef struct Lane:
     long long steps
     long long check    # after so many steps the real fun is asked again
     long long look     # and after so many the Jacobian
-    double unit        # as in Pace
-    double limit
-    double gain
+    Controller controller
+    double gain        # as in BorelPadeLaplace
     double estimate    # of this round, in scaled time
     double guess
     double peak        # as in Step
     int kink_stops
     int trouble
-    int held           # looks in a row at which stability limited the step
+    int stiff_looks    # looks in a row at which stability limited the step
 
 
 def suits(Graph graph not None):
@@ -87,6 +87,9 @@ cdef class Batch:
     cdef cnp.ndarray states, parameters, t_eval, lengths
     cdef object problem, args, events, quadrature
     cdef Step step
+    cdef Limiters limiters
+    cdef Spectrum spectrum
+    cdef Confirmation confirmation
     cdef Programs programs
     cdef Sums sums
     cdef double t0, first_step, min_step, max_step, max_steps
@@ -112,6 +115,9 @@ cdef class Batch:
         if step.size != graph.n_states or len(events) != graph.n_events or order < 4:
             raise ValueError(f"The tape does not fit the state, the events or order {order}.")
         self.programs, self.step, self.quadrature = Programs(graph, order), step, quadrature
+        self.limiters, self.spectrum = Limiters(step), Spectrum(step)
+        self.confirmation = Confirmation(step)
+        self.limiters.prepare()
         self.problem, self.events, self.args = problem, list(events), list(args)
         self.count, self.size = len(self.args), step.size
         self.states = as_sized(states, self.count * self.size, cnp.NPY_DOUBLE)
@@ -201,7 +207,7 @@ cdef class Batch:
     cdef int enter(self, int lane, Py_ssize_t member) except -1 nogil:
         cdef const double* y = row_of(self.states, member, self.size)
         cdef Point* start = &self.step.start
-        cdef double length = self.first_step, peak = 0
+        cdef double peak = 0
         cdef Py_ssize_t i
         self.choose(member, self.t0, y)
         if not self.step.program.on_branch():
@@ -212,12 +218,11 @@ cdef class Batch:
             self.start[i * LANES + lane] = start.y[i] = y[i]
             start.f[i] = self.step.program.values[self.step.program.graph.outputs[i]]
             self.was_negative[lane * self.size + i], peak = y[i] < 0, max(peak, fabs(y[i]))
-        if not length:
-            self.step.set_weights()
-            length = max(search.first_length(self.step), self.min_step)
-        self.lanes[lane] = Lane(member=member, stored=0, steps=0, check=LONGEST_UNCHECKED,
-                                unit=length, limit=length, gain=1, estimate=0, guess=0, peak=peak,
-                                look=FIRST_WINDOW, kink_stops=0, trouble=0, held=0)
+        self.step.set_weights()
+        self.lanes[lane] = Lane(
+            member=member, stored=0, steps=0, check=LONGEST_UNCHECKED, look=FIRST_LOOK,
+            controller=first_plan(self.step, self.first_step, self.min_step), gain=1, estimate=0,
+            guess=0, peak=peak, kink_stops=0, trouble=0, stiff_looks=0)
         if self.next_wanted(lane) == self.t0:
             self.keep(lane, self.start)
         return 0
@@ -225,7 +230,7 @@ cdef class Batch:
     cdef void note_position(self, int lane) noexcept nogil:
         cdef Py_ssize_t member = self.lanes[lane].member
         row_of(self.t_end, member, 1)[0] = self.t[lane]
-        row_of(self.lengths, member, 1)[0] = self.lanes[lane].unit
+        row_of(self.lengths, member, 1)[0] = self.lanes[lane].controller.planned
         (<Py_ssize_t*>cnp.PyArray_DATA(self.stored))[member] = self.lanes[lane].stored
         self.pick(self.start, lane, row_of(self.y_end, member, self.size))
 
@@ -272,10 +277,10 @@ cdef class Batch:
         for lane in range(LANES):
             own, way = &self.lanes[lane], self.step.t_bound - self.t[lane]
             room = min(fabs(way), self.max_step)
-            self.h[lane] = copysign(min(own.unit, room), way) if own.member >= 0 else 0
-            longest[lane] = min(room, own.limit) / fabs(self.h[lane])
+            self.h[lane] = copysign(min(own.controller.planned, room), way) * (own.member >= 0)
+            longest[lane] = min(room, own.controller.longest) / fabs(self.h[lane])
         self.programs.expand(self.t, self.start, self.h)
-        set_weights(&self.sums, self.start, self.step.rtol, self.step.atol, self.weights)
+        self.weigh(self.start)
         weighted_norms(&self.sums, last, NULL, NULL, self.weights, sizes)
         weighted_norms(&self.sums, last - self.sums.stride, NULL, NULL, self.weights, before)
         for lane in range(LANES):
@@ -283,24 +288,28 @@ cdef class Batch:
             self.s[lane] = self.reach[lane] = 0
             if own.member < 0:
                 continue
-            own.estimate = search.estimate_from(sizes[lane], before[lane], self.sums.order)
+            own.estimate = bpl.estimate_from(sizes[lane], before[lane], self.sums.order)
             # A series that overflows, or that is flat, says nothing about the step.
-            if not 1e-4 < own.estimate < INFINITY:
+            if bpl.is_overflowing(own.estimate) or own.estimate == INFINITY:
                 self.release(lane, LEFT)
                 continue
             own.guess = CAUTION * own.gain * own.estimate
             self.reach[lane] = min(longest[lane], 2 * own.guess)
         return 0
 
+    cdef void weigh(self, const double* y) noexcept nogil:
+        set_weights(&self.sums, y, self.step.tolerances.rtol, self.step.tolerances.atol,
+                    self.weights)
+
     cdef int aim(self, int lane) except -1 nogil:
-        """Choose the end to try: at a representable time, and short of all that is watched."""
+        """Choose the end to try: at a representable time, and within the limiters' reach."""
         cdef Lane* own = &self.lanes[lane]
         cdef double t = self.t[lane], h = self.h[lane], bound = self.step.t_bound
         cdef double s = min(own.guess, self.reach[lane])
         if self.programs.plan.n_indicators:
             self.lend(lane)
-            s = min(s, indicator_limit(self.step, self.reach[lane]))
-            own.kink_stops = self.step.kink_stops
+            s = min(s, self.limiters.limit(self.reach[lane]))
+            own.kink_stops = self.limiters.indicators.kink_stops
             if self.step.event_near or own.kink_stops > MAX_KINK_STOPS:
                 self.release(lane, LEFT)
                 return 0
@@ -314,9 +323,10 @@ cdef class Batch:
             return 0
         self.s[lane] = (self.end_t[lane] - t) / h
         if own.steps >= own.look and fabs(bound - t) > WORTH_LEAVING * length:
-            own.held = own.held + 1 if self.is_held(lane, length) else 0
-            own.look = own.steps + (1 if own.held else min(own.steps, <long long>LONGEST_WINDOW))
-            if own.held == MAX_HELD:
+            own.stiff_looks = own.stiff_looks + 1 if self.is_stability_limited(lane, length) else 0
+            own.look = own.steps + (
+                1 if own.stiff_looks else min(own.steps, <long long>RAREST_LOOK))
+            if own.stiff_looks == STIFF_LOOKS:
                 self.release(lane, LEFT)
         return 0
 
@@ -325,11 +335,11 @@ cdef class Batch:
         cdef double[LANES] t, s, inside
         cdef int lane
         for lane in range(LANES):
-            t[lane] = self.t[lane] + search.inner_share() * self.s[lane] * self.h[lane]
+            t[lane] = self.t[lane] + inner_share() * self.s[lane] * self.h[lane]
             s[lane] = (t[lane] - self.t[lane]) / self.h[lane] if self.s[lane] else 0
         sums_at(&self.sums, self.s, self.end, self.end_slope)
         sums_at(&self.sums, s, self.inner, self.slope)
-        set_weights(&self.sums, self.end, self.step.rtol, self.step.atol, self.weights)
+        self.weigh(self.end)
         self.programs.evaluate(t, self.inner)
         weighted_norms(&self.sums, self.slope, self.programs.rates, self.h, self.weights, inside)
         self.programs.evaluate(self.end_t, self.end)
@@ -346,13 +356,14 @@ cdef class Batch:
         if self.programs.crossed[lane] or not error < INFINITY or own.steps >= 0.5 * self.max_steps:
             self.release(lane, LEFT)
             return False
-        cdef double factor = search.adjustment(error, self.sums.order)
-        if error > 1e-2 or s > 0.99 * own.guess:
-            own.gain += 0.5 * (min(max(s * min(factor, 4) / own.estimate, 0.4), 6) - own.gain)
+        own.gain = bpl.learnt_gain(own.gain, bpl.ideal_step(s, error, self.sums.order),
+                                   own.estimate, error, s > 0.99 * own.guess)
         if error <= 1 and self.has_right_signs(lane):
-            own.unit, own.limit, own.trouble = length, GROWTH * length, max(own.trouble - 2, 0)
+            plan_next(&own.controller, length, 0, False, 0)
+            own.trouble = max(own.trouble - 2, 0)
             return True
-        own.unit = own.limit = length * (0.6 if error <= 1 else min(max(factor, 0.1), 0.95))
+        own.controller.planned = own.controller.longest = after_refusal(length) if error <= 1 else (
+            length * min(max(adjustment(error, self.sums.order), 0.1), CAUTION))
         own.trouble += 3
         if own.trouble > MAX_TROUBLE:
             self.release(lane, LEFT)
@@ -379,7 +390,8 @@ cdef class Batch:
         cdef Py_ssize_t i
         self.programs.lend(lane)
         self.step.start.t, self.step.h = self.t[lane], self.h[lane]
-        self.step.event_near, self.step.kink_stops = False, self.lanes[lane].kink_stops
+        self.step.event_near = False
+        self.limiters.indicators.kink_stops = self.lanes[lane].kink_stops
         for i in range(self.size):
             self.step.start.y[i] = self.start[i * LANES + lane]
             self.step.start.f[i] = self.programs.rates[i * LANES + lane]
@@ -400,23 +412,20 @@ cdef class Batch:
         self.step.peak, self.step.end.t = self.lanes[lane].peak, self.end_t[lane]
         self.step.end.switched = False
         self.pick(self.end, lane, self.step.end.y)
-        if not keeps_signs(self.step):
+        if not self.limiters.admits():
             return False
         for i in range(self.size):
             self.end[i * LANES + lane] = self.step.end.y[i]
         return True
 
-    cdef bint is_held(self, int lane, double length) except -1 nogil:
-        """Whether stability limits the step. Then the last term is along the fastest mode."""
-        cdef double* direction = self.step.trial.y
+    cdef bint is_stability_limited(self, int lane, double length) except -1 nogil:
+        """If it is, the last term lies along the fastest mode, so the iteration begins there."""
         self.lend(lane)
         self.step.program.keep_values()
-        self.pick(self.sums.u + self.sums.order * self.sums.stride, lane, direction)
-        cdef double before = self.step.weighted_norm(direction)
-        self.step.program.differentiate(direction, self.step.trial.f)
-        self.step.program.differentiate(self.step.trial.f, direction)
-        return length * sqrt(self.step.weighted_norm(direction) / before) > (
-            0.2 * self.sums.order + 0.8)
+        self.pick(self.sums.u + self.sums.order * self.sums.stride, lane, self.step.end.y)
+        self.spectrum.start_from(self.step.end.y, self.step.start.y)
+        self.spectrum.estimate(&self.step.start)
+        return self.spectrum.limits(length, bpl.series_accuracy_limit(self.sums.order))
 
     cdef bint is_confirmed(self, Py_ssize_t member) except -1:
         """Whether the real functions agree with the tape at a member's start and where it stands.
@@ -432,7 +441,7 @@ cdef class Batch:
             return False
 
     cdef bint confirms(self, Py_ssize_t member, double t, double* y) except -1:
-        cdef Point point = Point(t, 0, y, self.step.trial.f, 0, False)
+        cdef Point point = Point(t, 0, y, self.step.end.f, 0, False)
         cdef const double* values = self.step.program.values
         cdef const int* outputs = self.step.program.graph.outputs
         cdef double size = 0, value
@@ -447,7 +456,7 @@ cdef class Batch:
             if not fabs(value - values[outputs[self.size + i]]) <= (
                     1e-6 * fabs(value) + 1e-12 * size):
                 return False
-        return agrees(self.step, &point, doubles(self.lengths)[member], 1)
+        return self.confirmation.agrees(&point, doubles(self.lengths)[member])
 
     # The results.
 

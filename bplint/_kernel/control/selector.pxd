@@ -1,40 +1,76 @@
 cimport cython
 
-from ..step.step cimport Point, Step
+from ..methods.external cimport External
+from ..methods.method cimport History, Method, StepResult
 from ..methods.radau cimport Radau
+from ..step.limiter cimport Limiter
+from ..step.step cimport Step
+from .accounts cimport Account, Meter
+from .spectrum cimport Spectrum
+
+
+cdef enum:
+    MAX_METHODS = 12
+    NONE = -1
+    SERIES = 0       # the first rows of the table
+    RUNGE_KUTTA = 1
+
+
+cdef struct Baseline:
+    # The explicit steps before a trial.
+    double work       # for each
+    double length
+    double stability  # their h |λ| if they were stability-limited, or else 0
 
 
 @cython.final
-cdef class Handover:
+cdef class Selector:
     cdef Step step
+    cdef Limiter limiter
+    cdef int stages               # of the collocation
+    cdef public object hints      # for the Jacobian of a sampled function
+    cdef public bint allows_radau
+    cdef readonly External external
     cdef readonly Radau radau
-    cdef public object hints      # for the System of a sampled function
-    cdef public bint has_core     # whether Radau's steps may be taken at all
-    cdef public double outside_cost  # of a step by another solver; 0 if the core takes them
-    cdef double* direction        # the iterate of the power method
+    cdef Spectrum spectrum
 
-    # The steps since the last look.
-    cdef int count, window
-    cdef double covered, work_before, motion
+    # The table of methods. Only the series is made before it is needed.
+    cdef readonly list methods
+    cdef void* rows[MAX_METHODS]
+    cdef Account[MAX_METHODS] accounts
+    cdef int count
+    cdef int last                 # the row that took the last step
+    cdef int on_trial             # the row that stands in for the default, or NONE
+    cdef int insisted             # the only row that may be used, or NONE
+    cdef readonly bint needs_python  # whether the next step is external, or a warning is due
+    cdef bint needs_tape          # whether steps on `fun` by choice have turned stiff
 
-    cdef readonly double radius   # the last estimate of the Jacobian's spectral radius
-    cdef readonly double growth   # its Rayleigh quotient, negative for a mode that decays
-    cdef double unseen            # the time constants of explicit steps for which it has grown
-    cdef bint at_root             # whether the tape had no derivative for that estimate
-    cdef readonly double mean_step
-    cdef bint held                # whether stability held the last explicit steps
-    cdef bint resting             # whether they stop short of a 0/0: see rest.pyx
-    cdef readonly bint implicit
-    cdef int looks                # since the hand-over
-    cdef double pinned            # the work of the explicit steps that stability has held
-    cdef double wait              # how many implicit steps that must be worth, before a try
-    cdef double stability, explicit_cost  # h |λ| and the work of such a step
+    cdef Meter meter              # of the steps since the last review
+    cdef int window               # how many of those there are to be
+    cdef History history
+    cdef Baseline baseline
 
-    cdef void note_end(self) noexcept nogil
-    cdef double look(self, double planned) except -1 nogil
-    cdef bint is_worth_a_try(self) except -1 nogil
-    cdef bint has_system(self) except -1 nogil
-    cdef void begin(self) noexcept nogil
-    cdef void come_back(self) noexcept nogil
-    cdef int power_method(self, const Point* point) except -1 nogil
-    cdef double apply_jacobian(self, const Point* point, double scale) except -1 nogil
+    # Event location, and the alternative of passing over switches.
+    cdef public bint must_locate
+    cdef public double location_work  # that `step.work` leaves out: root finding and tracing anew
+    cdef bint passing
+    cdef Account passing_account
+    cdef Meter kinks, stairs
+    cdef double locating_rate     # the work for each unit of time among close kinks
+    cdef public double staircase_budget
+
+    cdef int build(self) except -1 nogil
+    cdef int candidate(self, int previous) except -2 nogil
+    cdef void forget(self) noexcept nogil
+    cdef void note_end(self, int row, const StepResult* result) noexcept nogil
+    cdef double review(self, double planned) except -1 nogil
+    cdef int measure(self) except -1 nogil
+    cdef bint trial_goes_on(self, double planned) noexcept nogil
+    cdef double consider_others(self) except -1 nogil
+    cdef void begin_trial(self, int row) noexcept nogil
+    cdef void end_trial(self) noexcept nogil
+    cdef int rescuer(self, double shortest) except -2 nogil
+    cdef bint may_go_implicit(self) noexcept nogil
+    cdef double passing_ratio(self) noexcept nogil
+    cdef void choose_location(self, bint at_kink, bint in_run) noexcept nogil
+    cdef bint leaves_staircase(self, int steps, int stairs) noexcept nogil

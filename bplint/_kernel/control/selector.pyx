@@ -1,224 +1,340 @@
-"""Which kind of step to take: a series, or an implicit one while stability would hold that.
+"""Which steps cover most time for their work.
+
+The first method of the table that `is_default` takes the steps. Now and then the others are asked
+for a forecast, and the best is tried for as long as it pays: accounts.pyx has the rule. Event
+location at dense switches is weighed by the same rule.
 
 Work is counted from sizes and never timed, so that a solve gives the same numbers every time.
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
-from libc.stdlib cimport free
+from libc.math cimport INFINITY, fabs, sqrt
 
-from ..memory cimport zeroed
+from ..methods.collocation cimport Collocation
+from ..methods.method cimport Forecast
+from ..methods.runge_kutta cimport RungeKutta, plain_rate
+from ..step.step cimport EVERY_SWITCH, TIME_SWITCHES
+from .accounts cimport accrue, affords, close_trial, has_paid, open_trial
 
-cdef int FIRST_WINDOW = 4       # steps between two looks at the Jacobian: at first,
-cdef int LONGEST_WINDOW = 64    # and once nothing has changed for a while
-cdef int IMPLICIT_WINDOW = 8
-cdef int PATIENCE = 10          # implicit steps that may be wasted after a gain
-cdef double OUTSIDE_RATIO = 30  # the least that a step of another solver costs, in series steps
-cdef double PYTHON_STEP = 4000  # nanoseconds of solve_ivp's loop and the check against the real fun
-cdef double ABSENT = 2000       # time constants, in which any seed of a growing mode would overflow
-cdef double AT_REST = 1e5       # series steps that are cheaper than a landing on 0/0
-cdef double WORTH_STARTING = 30   # steps of another solver: any stiff stretch costs about as many
+cdef int FIRST_WINDOW = 4       # steps between two reviews: at first,
+cdef int LONGEST_WINDOW = 64    # once nothing has changed for a while,
+cdef int TRIAL_WINDOW = 8       # and in a trial
+cdef int PASSING_WINDOW = 32    # the same without event location, whose steps vary widely
+cdef int LEASE = 3              # reviews, after which steps that the spectrum cannot foretell return
+cdef double SETTLED = 256       # steps of lost work, with which no more trials hang on a few more
+cdef double PYTHON_STEP = 4000  # nanoseconds of a step's return to Python, and its check there
+cdef double WORTH_A_TAPE = 50   # stability-limited steps on `fun`
+cdef int FLIGHT = 1000          # steps between two verdicts on a staircase
+STAIRCASE_BUDGET = 1e10         # nanoseconds that visiting every stair ahead may take
+
+
+def series_repays(double nodes, int order, double rtol):
+    """Whether series of a tape too large for the cache beat Runge-Kutta steps on its array code.
+
+    A step of the series is about rtol^(1 / order) of its radius of convergence, and the work for
+    each node is that of `Program.cost`, doubled by the traffic to memory.
+    """
+    cdef double work = 2 * nodes * (4 + order * (0.5 + 0.05 * order))
+    return work / rtol ** (1.0 / order) < plain_rate(nodes, rtol)
 
 
 @cython.final
-cdef class Handover:
-    def __cinit__(self, Step step not None):
-        self.step, self.window, self.wait = step, FIRST_WINDOW, 1
-        self.explicit_cost = PYTHON_STEP
-        self.direction = <double*>zeroed(step.size, sizeof(double))
+cdef class Selector:
+    def __cinit__(self, Method series not None, int stages):
+        self.step, self.limiter, self.stages = series.step, series.limiter, stages
+        self.methods, self.rows[SERIES], self.count = [series], <void*>series, 1
+        self.on_trial = self.insisted = NONE
+        self.window, self.history.work = FIRST_WINDOW, PYTHON_STEP
+        self.passing_account.wait, self.staircase_budget = 4, STAIRCASE_BUDGET
 
-    def __dealloc__(self):
-        free(self.direction)
+    cdef int build(self) except -1 nogil:
+        """The table of methods. Those that may be the default come first, the preferred on top."""
+        if self.count > 1:
+            return 0
+        with gil:
+            self.spectrum = Spectrum(self.step)
+            if self.allows_radau:
+                self.radau = Radau(self.step, self.limiter, self.hints)
+            table = [
+                RungeKutta(self.step, self.limiter),
+                Collocation(self.step, self.limiter, self.stages),
+                self.radau,
+                self.external,
+            ]
+            for method in table:
+                if method is not None:
+                    add_row(self, method)
+        return 0
 
-    def give_up(self):
-        """The other solver has taken no step."""
-        self.looks = 0
-        self.come_back()
+    def add_external(self, str name, double cost):
+        """Before the first step: stiff stretches go to Python, at this work for each step."""
+        self.external = External(self.step, name, cost)
+
+    def insist_on_runge_kutta(self, bint insists):
+        self.build()
+        self.end_trial()
+        self.insisted, self.needs_tape = RUNGE_KUTTA if insists else NONE, False
+
+    def give_up(self, bint for_good):
+        """Python has taken no step."""
+        if self.on_trial != NONE:
+            self.accounts[self.on_trial].reviews = 0
+        if for_good and self.external is not None:
+            self.external.cost = INFINITY
+        self.end_trial()
 
     def system(self):
-        """The System of the present tape, or None if it is too large."""
-        return self.radau.system if self.has_system() else None
+        """The System of the present tape, or None if there may be none or it is too large."""
+        return self.radau.system if self.may_go_implicit() and self.radau.prepare() else None
 
-    cdef void note_end(self) noexcept nogil:
-        cdef double size = 0, motion = 0, weight
+    @property
+    def radius(self):
+        return self.history.radius
+
+    @property
+    def mean_step(self):
+        return self.history.length
+
+    cdef int candidate(self, int previous) except -2 nogil:
+        """The row to try for the next step once `previous` has failed at it, or NONE."""
+        cdef int row
+        if self.insisted != NONE:
+            return self.insisted if previous == NONE else NONE
+        if previous == NONE and self.on_trial != NONE and not self.needs_python:
+            return self.on_trial
+        if previous != NONE and previous == self.on_trial:
+            self.end_trial()
+            previous = NONE
+        if previous == NONE and (<Method>self.rows[SERIES]).is_default():
+            return SERIES
+        self.build()
+        for row in range(previous + 1, self.count):
+            if (<Method>self.rows[row]).is_default():
+                return row
+        return NONE
+
+    cdef void forget(self) noexcept nogil:
+        """The solution restarts."""
+        cdef int row
+        for row in range(self.count):
+            (<Method>self.rows[row]).forget()
+        self.passing, self.passing_account.balance = False, 0
+
+    cdef void note_end(self, int row, const StepResult* result) noexcept nogil:
+        cdef double size = 0, motion = 0, weight, length = fabs(self.step.end.t - self.step.start.t)
         cdef Py_ssize_t i
-        self.count += 1
-        self.covered += fabs(self.step.end.t - self.step.start.t)
-        self.step.work += PYTHON_STEP * self.step.one_root + self.implicit * self.outside_cost
-        if self.count >= self.window:
+        self.history.fell_short = result.fell_short and (
+            self.history.fell_short or not self.meter.steps)
+        self.history.settling, self.last = result.settling, row
+        self.history.overhead = PYTHON_STEP * (self.step.one_root or self.passing)
+        self.step.work += self.history.overhead
+        if (<Method>self.rows[row]).external:
+            self.step.work += self.external.cost
+        if self.step.end.switched:
+            self.location_work += 500 + 8 * self.step.program.graph.size
+        count_step(&self.meter, length)
+        count_step(&self.kinks, length)
+        count_step(&self.stairs, length)
+        if self.meter.steps >= self.window:
             for i in range(self.step.base):
                 weight = self.step.weights[i]
                 motion += ((self.step.end.y[i] - self.step.start.y[i]) * weight) ** 2
                 size += (self.step.end.y[i] * weight) ** 2
-            self.motion = sqrt(motion / max(size, self.step.rtol[0] ** -2))
+            self.history.motion = sqrt(motion / max(size, self.step.tolerances.tightest ** -2))
 
-    cdef double look(self, double planned) except -1 nogil:
-        """Now and then, at the start of a step that is planned this long, choose its kind.
+    cdef double review(self, double planned) except -1 nogil:
+        """Now and then, at the start of a step that is planned this long, choose the method.
 
-        Return a factor on that length. The core's first step is as long as it must be to pay: it
-        then damps fast oscillations within the tolerance, which a short one would have to follow.
+        Return a factor on that length.
         """
-        if self.count < self.window:
+        cdef double factor = 1
+        if self.meter.steps < self.window or self.step.function.noisy:
             return 1
-        cdef double cost = (self.step.work - self.work_before) / self.count, stretch = 1
-        self.mean_step = self.covered / self.count
-        cdef double earlier = self.radius
-        self.at_root = False
-        self.power_method(&self.step.start)
-        # A mode that grows is a singularity ahead, where no implicit method helps. But one that
-        # never shows is absent, as a catalyst at zero is, and only hides the modes that decay.
-        cdef bint decays = fabs(self.growth - self.radius) > 0.1 * self.radius
-        # Its rate is steady, unlike the estimates beside a pole, and no artefact of a root.
-        cdef bint steady = not self.at_root and fabs(earlier - self.radius) < 0.1 * self.radius
-        if steady and not decays and not self.implicit and has_zero(self.step):
-            self.unseen += self.covered * self.radius
+        self.measure()
+        if self.insisted != NONE:
+            self.needs_tape = self.history.stability_limited and (
+                self.history.steps_left > WORTH_A_TAPE)
+            self.window = min(2 * self.window, LONGEST_WINDOW // 2)
+        elif self.on_trial == NONE or self.trial_goes_on(planned):
+            factor = self.consider_others()
         else:
-            self.unseen = 0
-        decays |= self.unseen > ABSENT
-        if self.implicit:
-            self.looks += 1
-            # What the steps have saved tides them over a few short ones.
-            self.pinned = min(PATIENCE * cost, self.pinned + self.count * (
-                max(self.mean_step, planned) * self.radius / self.stability * self.explicit_cost
-                - cost))
-            if self.pinned < 0:
-                self.come_back()
-        else:
-            # Accuracy alone keeps h |λ| below 2.5 at the default orders, and below 1 in sampling.
-            self.held = self.mean_step * self.radius > (
-                1 if self.step.sampled else 0.2 * self.step.series.order + 0.8)
-            self.explicit_cost = cost
-            self.pinned += self.count * cost * (1 if self.held and decays else -0.5)
-            self.pinned = max(self.pinned, 0)
-            if self.held and decays and self.is_worth_a_try():
-                self.begin()
-                if not self.outside_cost:
-                    stretch = max(self.radau.step_cost(5) / cost, 1)
-                    if self.unseen > ABSENT:
-                        self.radau.patience = 0
-            elif not self.held or self.pinned > 256 * cost:
-                self.window = min(self.window + self.window // 2, LONGEST_WINDOW)
-        self.count, self.covered, self.work_before = 0, 0, self.step.work
-        return stretch
+            self.end_trial()
+        self.meter = Meter(0, 0, self.step.work)
+        return factor
 
-    cdef bint is_worth_a_try(self) except -1 nogil:
-        """Once the held steps have cost as much as a false start would, if a gain is in sight."""
-        cdef double left = fabs(self.step.t_bound - self.step.start.t) / self.mean_step
-        cdef double cost = self.outside_cost, exponent = 0.25
-        if self.resting and left < AT_REST:
-            return False
-        if cost:
-            if not self.pinned + left * self.explicit_cost > WORTH_STARTING * cost:
-                return False
-            cost = max(cost, OUTSIDE_RATIO * self.explicit_cost)
-        elif self.pinned < self.wait * self.explicit_cost or not self.has_system():
-            return self.outside_cost > 0
-        else:
-            cost = self.radau.step_cost(5) + PYTHON_STEP * self.step.one_root
-            exponent = 0.125
-        # An implicit step changes the solution by about this power of rtol, relative to its size.
-        return self.pinned > self.wait * cost and (
-            2 * self.step.rtol[0] ** exponent * self.explicit_cost > self.motion * cost)
-
-    cdef bint has_system(self) except -1 nogil:
-        """Whether the core can take the steps. If it is too large, Python is to hear of that."""
-        if not self.has_core:
-            return False
-        if self.radau is None:
-            with gil:
-                self.radau = Radau(self.step, self.hints)
-        if self.radau.prepare():
-            return True
-        self.has_core, self.outside_cost = False, self.outside_cost or 1
-        return False
-
-    cdef void begin(self) noexcept nogil:
-        cdef double order = self.step.series.order
-        # Other solvers start slowly, and a false start may have been given up too soon.
-        self.implicit, self.looks, self.pinned = True, 0, 0
-        self.window = <int>min(IMPLICIT_WINDOW + self.wait / 4 + self.outside_cost, LONGEST_WINDOW)
-        self.stability = max(min(self.mean_step * self.radius, 3 * order),
-                             1 if self.step.sampled else 0.4 * order)
-        self.count, self.covered, self.work_before = 0, 0, self.step.work
-        if self.radau is not None:
-            self.radau.forget()
-
-    cdef void come_back(self) noexcept nogil:
-        """After a false start, the next try has to wait longer."""
-        self.wait = max(self.wait / 2, 1) if self.looks > 2 else 2 * self.wait + IMPLICIT_WINDOW
-        self.implicit, self.held, self.pinned, self.window = False, False, 0, FIRST_WINDOW
-        self.count, self.covered, self.work_before = 0, 0, self.step.work
-
-    cdef int power_method(self, const Point* point) except -1 nogil:
-        """Four rounds, in units of the tolerance. A tape must have its origin at the point."""
-        cdef double* image = self.step.trial.f
-        cdef double norm = 0, before = 0, turn = 0, square
-        cdef Py_ssize_t i
-        cdef int _
-        for i in range(self.step.base):
-            turn = turn + 0.618034 - (turn > 0.381966)
-            # Stir in every mode: the fastest may have changed since the last look.
-            self.direction[i] += 1e-3 * (turn - 0.37)
-            norm = max(norm, fabs(self.direction[i]))
-        for i in range(self.step.base):
-            self.direction[i] /= norm
-        for _ in range(4):
-            before, square, self.growth = norm, 0, 0
-            norm = self.apply_jacobian(point, 1)
-            for i in range(self.step.base):
-                self.growth += self.direction[i] * image[i]
-                square += self.direction[i] * self.direction[i]
-            if norm == 0:
-                break
-            self.growth /= square if self.step.t_bound > self.step.start.t else -square
-            for i in range(self.step.base):
-                self.direction[i] = image[i] / norm
-        # A complex pair makes single rounds oscillate.
-        self.radius = sqrt(before) * sqrt(norm)
-        # Noise or a jump passes for a huge derivative, but does not grow with the nudge.
-        if not self.step.traced:
-            if self.apply_jacobian(point, 1) > 10 * self.apply_jacobian(point, 100):
-                self.radius = 0
+    cdef int measure(self) except -1 nogil:
+        cdef History* history = &self.history
+        cdef double earlier = history.radius
+        cdef bint explicit = self.on_trial == NONE or not (
+            <Method>self.rows[self.on_trial]).implicit
+        history.work = (self.step.work - self.meter.work_before) / self.meter.steps
+        history.length = self.meter.covered / self.meter.steps
+        history.steps_left = fabs(self.step.t_bound - self.step.start.t) / history.length
+        self.build()
+        self.spectrum.estimate(&self.step.start)
+        history.radius = self.spectrum.radius
+        history.unexcited = self.spectrum.is_unexcited(earlier, self.meter.covered * explicit)
+        history.decays = history.unexcited or not self.spectrum.grows()
+        if explicit:
+            history.stability_limited = self.spectrum.limits(
+                history.length, (<Method>self.rows[self.last]).accuracy_limit)
         return 0
 
-    cdef double apply_jacobian(self, const Point* point, double scale) except -1 nogil:
-        """The Jacobian times the direction, into step.trial.f. Return its largest entry."""
-        cdef Point* probe = &self.step.trial
-        cdef double norm = 0
-        cdef Py_ssize_t i
-        probe.t = point.t
-        for i in range(self.step.base, self.step.size):
-            probe.y[i] = 0
-        for i in range(self.step.base):
-            probe.y[i] = scale * self.direction[i] * nudge(self.step, i, point.y)
-        if self.step.traced:
-            self.step.program.differentiate(probe.y, probe.f)
-        # A power has no series at zero, but it has a difference.
-        if not self.step.traced or isnan(self.step.weighted_norm(probe.f)):
-            self.at_root |= self.step.traced
-            for i in range(self.step.size):
-                probe.y[i] = point.y[i] + (
-                    fabs(probe.y[i]) if self.step.traced and point.y[i] == 0 else probe.y[i])
-            self.step.rates(probe)
-            for i in range(self.step.base):
-                probe.f[i] -= point.f[i]
-            if self.step.traced:
-                self.step.program.evaluate(point.t, point.y, probe.y, not self.step.blind)
-        for i in range(self.step.base):
-            probe.f[i] /= scale * nudge(self.step, i, point.y)
-            probe.f[i] = probe.f[i] if isfinite(probe.f[i]) else 0
-            norm = max(norm, fabs(probe.f[i]))
-        return norm
+    cdef bint trial_goes_on(self, double planned) noexcept nogil:
+        """Against the default steps as the spectrum foretells them, or else as they were."""
+        cdef Account* account = &self.accounts[self.on_trial]
+        cdef double length = self.baseline.length, work = self.history.work
+        if self.baseline.stability:
+            length = self.baseline.stability / self.history.radius
+        cdef double saved = max(self.history.length, planned) / length * self.baseline.work - work
+        return has_paid(account, self.meter.steps * saved, work) and (
+            self.baseline.stability or account.reviews < 2 * LEASE)
+
+    cdef double consider_others(self) except -1 nogil:
+        """Begin a trial of the method that promises least work for its time, if one is affordable.
+
+        Its first step is as long as it must be to pay. An implicit one then damps fast oscillations
+        within the tolerance, which a short one would have to follow.
+        """
+        cdef const History* history = &self.history
+        cdef double best_rate = history.work / history.length, best_work = 0, richest = 0
+        cdef int row, best = NONE
+        cdef Forecast forecast
+        cdef bint helps
+        for row in range(1, self.count):
+            if row == self.on_trial:
+                continue
+            helps = (<Method>self.rows[row]).may_help(history)
+            accrue(&self.accounts[row], self.meter.steps * history.work, helps)
+            richest = max(richest, self.accounts[row].balance)
+            if not (helps and affords(&self.accounts[row], history.work)):
+                continue
+            forecast = Forecast(INFINITY, 0)
+            (<Method>self.rows[row]).forecast(history, &forecast)
+            self.needs_python |= (<Method>self.rows[row]).obstacle is not None
+            if affords(&self.accounts[row], forecast.work) and (
+                    forecast.work < best_rate * forecast.length):
+                best, best_rate, best_work = row, forecast.work / forecast.length, forecast.work
+        if best != NONE:
+            self.begin_trial(best)
+            return 1 if self.needs_python else max(
+                (best_work - history.overhead) / history.work, 1)
+        if self.on_trial == NONE and (not (history.stability_limited or history.fell_short)
+                                      or richest > SETTLED * history.work):
+            self.window = min(self.window + self.window // 2, LONGEST_WINDOW)
+        return 1
+
+    cdef void begin_trial(self, int row) noexcept nogil:
+        cdef const History* history = &self.history
+        if self.on_trial == NONE or not (<Method>self.rows[self.on_trial]).implicit:
+            self.baseline = Baseline(history.work, history.length, 0)
+            if (<Method>self.rows[row]).implicit:
+                # No explicit method is stable beyond three times its order.
+                self.baseline.stability = max(
+                    min(history.length * history.radius, 3 * self.step.series.order),
+                    (<Method>self.rows[self.last]).stability_limit, 1)
+        if self.on_trial != NONE:
+            close_trial(&self.accounts[self.on_trial])
+        self.on_trial, self.needs_python = row, (<Method>self.rows[row]).external
+        open_trial(&self.accounts[row])
+        # Other solvers start slowly, and a false start may have been given up too soon.
+        self.window = LONGEST_WINDOW if self.needs_python else <int>min(
+            TRIAL_WINDOW + self.accounts[row].wait / 4, LONGEST_WINDOW)
+        self.meter = Meter(0, 0, self.step.work)
+        (<Method>self.rows[row]).begin(history)
+
+    cdef void end_trial(self) noexcept nogil:
+        if self.on_trial != NONE:
+            close_trial(&self.accounts[self.on_trial])
+        self.on_trial, self.needs_python, self.window = NONE, False, FIRST_WINDOW
+        self.history.stability_limited, self.meter = False, Meter(0, 0, self.step.work)
+
+    cdef int rescuer(self, double shortest) except -2 nogil:
+        """Radau's row, if no explicit step can be taken since the stable one is too short."""
+        cdef int row, radau = NONE, stiff = NONE
+        self.build()
+        if self.insisted != NONE or not self.may_go_implicit():
+            return NONE
+        self.spectrum.estimate(&self.step.start)
+        self.history.radius, self.history.unexcited = self.spectrum.radius, False
+        if not (self.spectrum.limits(shortest, 0.3)
+                and self.spectrum.growth < 0.3 * self.spectrum.radius):
+            return NONE
+        for row in range(self.count):
+            if self.rows[row] == <void*>self.radau:
+                radau = stiff = row
+            elif self.rows[row] == <void*>self.external:
+                stiff = row
+        self.begin_trial(stiff)
+        self.radau.forget()
+        return radau
+
+    cdef bint may_go_implicit(self) noexcept nogil:
+        return self.allows_radau and (self.radau is None or self.radau.obstacle is None)
+
+    cdef double passing_ratio(self) noexcept nogil:
+        """The work of a step without event location, over that of a step to a switch.
+
+        Such a step samples f some twenty times, and NumPy catches up with a large tape.
+        """
+        if not self.step.traced or self.step.program.graph.n_trace_guards > 8:
+            return 1  # with so many branches, each switch means tracing again
+        return min(max(1e5 / self.step.program.cost, 1), 10)
+
+    cdef void choose_location(self, bint at_kink, bint in_run) noexcept nogil:
+        """At the start of a step: whether to pass over kinks, as of a limiter on a fine grid.
+
+        The last step was `in_run` if it was a short one to a switch, and `at_kink` if f is
+        continuous there. Only switches on the state are passed, and the residual judges them.
+        """
+        cdef Account* account = &self.passing_account
+        cdef double total = self.step.work + self.location_work
+        cdef double work = total - self.kinks.work_before, each = work / max(self.kinks.steps, 1)
+        if self.passing:
+            if self.kinks.steps >= PASSING_WINDOW:
+                self.passing = has_paid(account, self.kinks.covered * self.locating_rate - work,
+                                        each) and account.reviews < LEASE
+                self.kinks = Meter(0, 0, total)
+                if not self.passing:
+                    close_trial(account)
+        elif not in_run:
+            account.balance, self.kinks = 0, Meter(0, 0, total)
+        elif at_kink and not self.must_locate:
+            accrue(account, each, True)
+            if affords(account, self.passing_ratio() * each):
+                self.passing, self.locating_rate = True, work / self.kinks.covered
+                self.kinks = Meter(0, 0, total)
+                open_trial(account)
+        self.step.location = TIME_SWITCHES if self.passing and not self.must_locate else (
+            EVERY_SWITCH)
+
+    cdef bint leaves_staircase(self, int steps, int stairs) noexcept nogil:
+        """Whether visiting countless small jumps, as from rounding, would exceed the budget.
+
+        Of the last `steps`, all to a gentle switch, so many `stairs` come from no table. Passing
+        over them could miss a pulse, so Python must decide how to go on, and warn.
+        """
+        cdef double total = self.step.work + self.location_work
+        cdef bint leaves = steps % FLIGHT == 0 and 4 * stairs > steps and (
+            (total - self.stairs.work_before) * fabs(self.step.t_bound - self.step.end.t)
+            > self.staircase_budget * self.stairs.covered)
+        if steps <= 1 or steps % FLIGHT == 0:
+            self.stairs = Meter(0, 0, total)
+        return leaves
 
 
-cdef bint has_zero(Step step) noexcept nogil:
-    """Only for a component at zero can implicit steps tell when an absent mode is seeded."""
-    cdef Py_ssize_t i
-    for i in range(step.base):
-        if step.start.y[i] == 0:
-            return True
-    return False
+cdef inline void count_step(Meter* meter, double length) noexcept nogil:
+    meter.steps += 1
+    meter.covered += length
 
 
-cdef inline double nudge(Step step, Py_ssize_t i, const double* y) noexcept nogil:
-    return 1e-7 * fabs(y[i]) + 1e-3 * (step.atol[i] if step.atol[i] < INFINITY else 1e-4) + 1e-290
+cdef int add_row(Selector selector, Method method) except -1:
+    if selector.count == MAX_METHODS - 1:  # the last count is that of singular quadrature
+        raise ValueError(f"The table has no room for {method.name}.")
+    # Where the user has chosen a stiff solver, ours only rescues a step.
+    cdef bint replaced = method.implicit and not method.external and selector.external is not None
+    selector.accounts[selector.count].wait = INFINITY if replaced else method.reluctance
+    selector.rows[selector.count] = <void*>method
+    selector.methods.append(method)
+    selector.count += 1
+    return 0

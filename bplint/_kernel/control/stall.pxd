@@ -1,34 +1,17 @@
 cimport cython
 
-from ..step.step cimport Step
+from ..methods.method cimport History
+from ..step.step cimport Part
 
 
 @cython.final
-cdef class Progress:
-    cdef Step step
-    cdef bint stalled
-
+cdef class StallDetector(Part):
     # The steps since the last verdict.
     cdef int count, at_edge, epochs
     cdef double since, covered, long_since
-    cdef double* state
     cdef bint moved
-
-    # The latest run of steps that end at a switch and hardly change the rates.
-    cdef int gentle
-    cdef readonly int stairs      # those of them that no table counts: floors and new branches
-    cdef double stairs_since
-    cdef double* rates
-    cdef public bint on_new_branch
-    cdef public double most_stairs  # that may lie ahead
-
-    # The looks for a root that holds the state.
-    cdef int until_look, interval
-    cdef bint was_held
+    cdef int rough_windows  # in which a sampled function has jumped within a few steps
 
     cdef void reset(self) noexcept nogil
-    cdef void note_end(self, int switch, bint excused) noexcept nogil
-    cdef void note_stair(self, int switch) noexcept nogil
-    cdef bint is_gentle(self, double way) noexcept nogil
-    cdef void judge(self, bint excused) noexcept nogil
-    cdef bint is_held(self) except -1 nogil
+    cdef bint has_stalled(self, bint excused) except -1 nogil
+    cdef bint chatters(self, const History* history) except -1 nogil

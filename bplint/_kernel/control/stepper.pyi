@@ -1,46 +1,24 @@
 from collections.abc import Callable
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..series.program import Program
+from ..series.program import Program
+from ..step.function import Function
 from ..step.step import Step
 from ..summation.laplace import GaussLaguerre
-from .monitor import Monitor
-from .selector import Handover
-from .stall import Progress
+from .loop import StepLoop
 
-class Outcome(IntEnum):
-    STEPPED = ...
-    OFF_BRANCH = ...
-    MISMATCH = ...
-    TOO_SMALL = ...
-    NOT_FINITE = ...
-    BELOW_MIN_STEP = ...
-    TOO_MANY_STEPS = ...
-    CHATTERING = ...
-    STALLED = ...
-    TOO_FAR = ...
-    CROSSED = ...
-    HELD = ...
-
-class Stepper:
-    step: Step
-    monitor: Monitor
-    progress: Progress
+class Stepper(StepLoop):
+    function: Function
     order: int
-    degree: int
-    chooses_degree: bool
-    max_step: float
-    t: float
-    t_old: float
-    halts_at_switches: bool
-    stiff_time: float
-    handover: Handover
     t_bound: float
     counts: tuple[int, int, int]
+    implicit_steps: int
+    stiff_time: float
+    steps_by_method: dict[str, int]
     last_switch: int
     planned_step: float
     switched: bool
@@ -48,10 +26,12 @@ class Stepper:
     def __init__(
         self,
         step: Step,
+        name: str,
         quadrature: GaussLaguerre,
         order: int,
         degree: int,
         separate: bool,
+        chooses_degree: bool,
         stages: int,
         first_step: float,
         min_step: float,
@@ -61,10 +41,11 @@ class Stepper:
     def use(self, program: Program | None, blended: bool = False) -> None: ...
     def resume(self, program: Program, blended: bool) -> None: ...
     def limit_order(self, order: int) -> None: ...
+    def use_runge_kutta(self, noisy: bool) -> None: ...
     def rewind(self) -> None: ...
     def aim(self, t: float, y: ArrayLike, t_bound: float, max_step: float) -> None: ...
     def displace(self, y: ArrayLike) -> None: ...
-    def leap(self, t: float, y: ArrayLike, then: int) -> None: ...
+    def step_to(self, t: float, y: ArrayLike, then: int) -> None: ...
     def take(self) -> int: ...
     def current(self) -> NDArray[Any]: ...
     def confirms(self, t: float, y: ArrayLike) -> bool: ...

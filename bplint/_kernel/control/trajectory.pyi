@@ -9,7 +9,6 @@ from .stepper import Stepper
 
 class Trajectory:
     careful: bool
-    implicit_steps: int
     events: list[Crossing]
     def __init__(
         self,

@@ -7,14 +7,15 @@ from libc.stdint cimport uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from ..step.confirmation cimport agrees, confirmed
 from ..summation.dense cimport Header, record_size, sum_many
 from ..summation.laplace cimport sum_at
 from ..memory cimport as_doubles, doubles, new_matrix, reserve, zeroed
 from ..series.program cimport Program
-from ..step.step cimport Step
+from ..step.step cimport EVERY_SWITCH, Step
 from .crossing cimport Crossing
-from .stepper cimport MISMATCH, STEPPED, Pace, Stepper
+from .loop cimport MISMATCH, STEPPED, Counts
+from .step_size cimport Controller
+from .stepper cimport Stepper
 
 cnp.import_array()
 
@@ -39,7 +40,6 @@ cdef struct Marks:
     Py_ssize_t states
     Py_ssize_t records
     Py_ssize_t offsets
-    long long implicit_steps
 
 
 cdef struct Entry:
@@ -88,7 +88,6 @@ cdef class Trajectory:
     cdef double* output
     cdef Py_ssize_t n_wanted
     cdef double restarted_at
-    cdef readonly long long implicit_steps
     cdef Entry* entries  # one for each time of `t_eval`, if they are followed
     cdef Entry entry
     cdef double allowance  # of steps between two of those times
@@ -101,7 +100,8 @@ cdef class Trajectory:
 
     # The last point that the real fun confirmed.
     cdef Marks marks
-    cdef Pace pace
+    cdef Controller controller
+    cdef Counts tally
     cdef double t
     cdef double* y
 
@@ -215,8 +215,8 @@ cdef class Trajectory:
         # Steps that always end at a root would otherwise grow without bound.
         reach = max(OVERSHOOT * fabs(t - self.restarted_at), 0.1 * fabs(way),
                     100 * stepper.step.resolution(), stepper.min_step)
-        stepper.pace.unit = min(stepper.pace.unit, reach)
-        stepper.pace.limit = min(stepper.pace.limit, reach)
+        stepper.controller.planned = min(stepper.controller.planned, reach)
+        stepper.controller.longest = min(stepper.controller.longest, reach)
 
     def restart(self, y):
         """Go on from another state at the present time."""
@@ -254,7 +254,7 @@ cdef class Trajectory:
             checks = self.is_check_due() or stops
             if checks:
                 with gil:
-                    if not (confirmed(self.stepper.step, 1) and self.events_agree()):
+                    if not (self.stepper.confirmation.confirms_step() and self.events_agree()):
                         return MISMATCH
             self.stepper.commit()
             self.keep_step()
@@ -263,14 +263,15 @@ cdef class Trajectory:
         return STEPPED
 
     cdef bint needs_python(self) noexcept nogil:
-        return (self.stepper.step.end.t == self.stepper.step.t_bound or self.stepper.step.blind
-                or self.stepper.step.event_near or self.stepper.monitor.stiff
+        return (self.stepper.step.end.t == self.stepper.step.t_bound
+                or self.stepper.step.location != EVERY_SWITCH
+                or self.stepper.step.event_near or self.stepper.selector.needs_python
                 or self.stepper.step.end.switched and (
                     self.careful or self.stepper.step.program.graph.n_trace_guards))
 
     cdef bint is_check_due(self) noexcept nogil:
         """On a new piece of the function, and at bounded intervals of steps and of time."""
-        cdef long long steps = self.stepper.pace.steps, unchecked = steps - self.pace.steps
+        cdef long long steps = self.stepper.tally.steps, unchecked = steps - self.tally.steps
         cdef uint64_t piece
         if self.stepper.step.program.plan.n_switches:
             piece = fingerprint(self.stepper.step.program)
@@ -288,9 +289,10 @@ cdef class Trajectory:
         cdef Crossing event
         cdef double size = 0, value, first
         cdef Py_ssize_t i
-        if not 0 < len(self.events) == program.graph.n_events or step.end.switched or step.blind:
+        if not 0 < len(self.events) == program.graph.n_events or step.end.switched or (
+                step.location != EVERY_SWITCH):
             return True
-        program.evaluate(step.end.t, step.end.y, step.slope, False)
+        program.evaluate(step.end.t, step.end.y, self.stepper.confirmation.probe().f, False)
         if not program.on_branch():
             return True
         for i in range(step.size):
@@ -310,11 +312,11 @@ cdef class Trajectory:
     cdef bint confirms_start(self) except -1:
         """Only the start is left of a step that could not be taken."""
         cdef Step step = self.stepper.step
-        return self.stepper.monitor.just_switched or not step.program.on_branch() or agrees(
-            step, &step.start, self.stepper.pace.unit, 1)
+        return self.stepper.switches.just_switched or not step.program.on_branch() or (
+            self.stepper.confirmation.agrees(&step.start, self.stepper.controller.planned))
 
     cdef bint is_ahead(self) noexcept:
-        return self.stepper.pace.steps > self.pace.steps
+        return self.stepper.tally.steps > self.tally.steps
 
     cdef int check_step(self) except -1:
         if not self.stepper.complete:
@@ -322,18 +324,17 @@ cdef class Trajectory:
         return 0
 
     cdef void mark(self) noexcept nogil:
-        self.marks = Marks(self.times.size, self.states.size, self.records.size, self.offsets.size,
-                           self.implicit_steps)
-        self.pace, self.t = self.stepper.pace, self.stepper.t
+        self.marks = Marks(self.times.size, self.states.size, self.records.size, self.offsets.size)
+        self.controller, self.tally = self.stepper.controller, self.stepper.tally
+        self.t = self.stepper.t
         memcpy(self.y, self.stepper.y, self.stepper.step.size * sizeof(double))
 
     cdef void undo(self) noexcept:
         """Go back to the last point that was confirmed."""
         self.times.size, self.states.size = self.marks.times, self.marks.states
         self.records.size, self.offsets.size = self.marks.records, self.marks.offsets
-        self.implicit_steps = self.marks.implicit_steps
         self.stepper.restart(self.t, self.y)
-        self.stepper.pace = self.pace
+        self.stepper.controller, self.stepper.tally = self.controller, self.tally
 
     cdef int keep_point(self) except -1 nogil:
         """Record where the stepper stands, as often as that time is wanted."""
@@ -349,7 +350,6 @@ cdef class Trajectory:
     cdef int keep_step(self) except -1 nogil:
         cdef double t, h = self.stepper.step.h
         cdef Py_ssize_t served = self.times.size
-        self.implicit_steps += self.stepper.step.stiffness > 0
         if self.dense:
             self.stepper.write_sum(extend(&self.records, record_size(&self.stepper.step.series)))
             extend(&self.offsets, 1)[0] = self.records.size
@@ -372,14 +372,14 @@ cdef class Trajectory:
         self.entry = Entry(
             self.stepper.t - self.stepper.t_old, self.stepper.t,
             self.entry.last_change if kind == self.entry.kind else self.stepper.t_old,
-            self.stepper.pace.steps, self.stepper.step.nfev, 0, self.stepper.step.series.order,
-            kind)
-        if self.stepper.handover.radau is not None:
-            self.entry.jacobians = self.stepper.handover.radau.njev
+            self.stepper.tally.steps, self.stepper.step.function.nfev, 0,
+            self.stepper.step.series.order, kind)
+        if self.stepper.selector.radau is not None:
+            self.entry.jacobians = self.stepper.selector.radau.njev
         for i in range(first, self.times.size):
             self.entries[i] = self.entry
         if self.allowance and self.times.size > first:
-            self.stepper.max_steps = self.stepper.pace.steps + self.allowance
+            self.stepper.max_steps = self.stepper.tally.steps + self.allowance
         elif self.allowance:
             # LSODA steps over switches, so a limit that suits it has no room for them.
             self.stepper.max_steps += self.stepper.step.end.switched

@@ -1,4 +1,5 @@
-from ..step.step cimport Step
+from ..step.step cimport Part, Step
 
 
-cdef double switching_error(Step step, double residual, const double* offsets) except -1 nogil
+cdef double location_error(Step step, Part owner, double residual,
+                           const double* offsets) except -1 nogil

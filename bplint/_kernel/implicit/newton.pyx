@@ -9,6 +9,7 @@ from libc.math cimport fabs, isfinite, sqrt
 from libc.stdlib cimport free
 
 from ..memory cimport zeroed
+from ..step.step cimport EVERY_SWITCH
 from ..wide cimport wide
 from .octets cimport accumulate, add, affine, copy, deduct, fill, multiply, transform
 
@@ -185,7 +186,7 @@ cdef inline double largest(const double* octet) noexcept nogil:
 
 cdef inline bint is_noise(Newton newton) noexcept nogil:
     """Whether the last correction is rounding, which does not contract, or a harmless noise."""
-    cdef bint is_exact = newton.step.traced and not newton.step.blind
+    cdef bint is_exact = newton.step.traced and newton.step.location == EVERY_SWITCH
     cdef double noise
     cdef Py_ssize_t i
     for i in range(newton.step.size):

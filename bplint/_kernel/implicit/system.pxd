@@ -1,6 +1,6 @@
 cimport cython
 
-from ..step.step cimport Point, Step
+from ..step.step cimport Part, Point
 from ..series.program cimport Program
 from .factors cimport Factors
 from .pattern cimport Pattern
@@ -8,8 +8,7 @@ from .stages cimport Stages
 
 
 @cython.final
-cdef class System:
-    cdef Step step
+cdef class System(Part):
     cdef Program program     # None if fun is sampled
     cdef Stages stages
     cdef Pattern pattern
@@ -17,7 +16,7 @@ cdef class System:
     cdef object jac          # the user's, as a function that gives the pattern's entries
     cdef double* jacobian
     cdef double* inputs      # an octet for the time, and one for each state
-    cdef double* scratch
+    cdef double* vectors     # two, for a direction and its image
     cdef double jacobian_cost, pass_cost, stage_cost  # in nanoseconds
 
     cdef int rates(self, double* f, int count) except -1 nogil

@@ -7,7 +7,7 @@ from libc.math cimport copysign, fabs, isfinite, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from ..step.step cimport CALL_COST
+from ..step.step cimport CALL_COST, EVERY_SWITCH, Step
 from ..memory cimport as_sized, doubles, new_vector, zeroed
 from ..tape.graph cimport TIME
 from .factors cimport factors_for
@@ -18,7 +18,7 @@ cnp.import_array()
 
 
 @cython.final
-cdef class System:
+cdef class System(Part):
     """For the tape that `step` has now, or else for its `fun`. Raises MemoryError if too large.
 
     Without a tape, `hints(t, y)`, unless it is None, gives the pattern as (starts, columns) or
@@ -38,7 +38,7 @@ cdef class System:
         cdef Py_ssize_t count = self.pattern.starts[step.base], size = step.size
         self.jacobian = <double*>zeroed(count + 2 * size + (not step.traced) * OCTET * (size + 1),
                                         sizeof(double))
-        self.scratch = self.jacobian + count
+        self.vectors = self.jacobian + count
         if step.traced:
             self.stages = Stages(step.program)
             self.inputs = self.stages.values + OCTET * TIME
@@ -46,7 +46,7 @@ cdef class System:
             self.jacobian_cost = self.pattern.n_colours * (
                 30 + self.pass_cost + self.stage_cost / 4)
         else:
-            self.inputs, self.stage_cost = self.scratch + 2 * size, CALL_COST + 10 * size
+            self.inputs, self.stage_cost = self.vectors + 2 * size, CALL_COST + 10 * size
             self.jacobian_cost = self.stage_cost * (
                 self.pattern.n_colours if self.jac is None else 3)
 
@@ -73,11 +73,11 @@ cdef class System:
 
     cdef int rates(self, double* f, int count) except -1 nogil:
         """At the first `count` lanes of the inputs."""
-        cdef Point* point = &self.step.trial
+        cdef Point* point = self.probe()
         cdef Py_ssize_t i
         cdef int lane
         cdef double poison = 0
-        if self.step.traced and not self.step.blind:
+        if self.step.traced and self.step.location == EVERY_SWITCH:
             self.stages.evaluate(count)
             self.step.work += self.pass_cost + count * self.stage_cost
             for i in range(self.step.size):
@@ -118,7 +118,7 @@ cdef class System:
 
     cdef int product(self, const Point* point, const double* v, double* result) except -1 nogil:
         """f(y + v) - f(y), taken from the other side if that leaves the domain."""
-        cdef Point* probe = &self.step.trial
+        cdef Point* probe = self.probe()
         cdef double sign = 1
         cdef Py_ssize_t i
         probe.t = point.t
@@ -145,7 +145,7 @@ cdef class System:
 cdef bint by_colours(System system, const Point* point, bint by_differences) except -1 nogil:
     """One product for each colour. Return whether all the entries are finite."""
     cdef const int* starts = system.pattern.colour_starts
-    cdef double* seed = system.scratch
+    cdef double* seed = system.vectors
     cdef double* image = seed + system.step.size
     cdef double poison = 0, speed = 0
     cdef int colour, place, entry, column

@@ -1,4 +1,10 @@
-from ..step.step cimport Step
+cimport cython
+
+from ..step.step cimport Part
 
 
-cdef double evident_limit(Step step, double s) except -1 nogil
+@cython.final
+cdef class DormantTerms(Part):
+    cdef int stops  # steps in a row that the bounds have cut short
+
+    cdef double limit(self, double s) except -1 nogil

@@ -1,12 +1,14 @@
-"""No step on no evidence: how far a step may go where the series of a term say nothing.
+"""How far a step may go past a dormant term, whose series says nothing of what it will do.
 
 exp(-1/t) is flat at 0 and still delivers a dose, and the samples of a long step all miss it. Such
 a suspect is bounded instead, piece by piece. The step may cross the pieces on which the suspects
 cannot matter, and one more on which they change so little that the residual at its end sees them.
 """
 
+cimport cython
 from libc.math cimport fabs
 
+from ..step.step cimport Point, Step
 from ..tape.graph cimport FIRST_STATE, TIME
 from ..step.intervals cimport ACCUSE, SUSPECTS, UNRESOLVED, Inquiry, Range, enclose
 from ..step.switching cimport Bounds, switch_bounds
@@ -20,27 +22,34 @@ cdef double LOOSENING = 1.1    # slowly, so that the residual meets a real featu
 cdef int SAMPLES = 4           # intervals of a piece: a step holds about one turn of the state
 
 
-cdef double evident_limit(Step step, double s) except -1 nogil:
-    """The largest scaled time up to s that the residual can judge. The sum must be in place.
+@cython.final
+cdef class DormantTerms(Part):
+    def __cinit__(self, Step step not None):
+        self.step = step
 
-    A real feature is passed in some dozens of steps. Bounds that hold the steps for much longer
-    are too wide, as where large terms cancel, and count for less with each further step.
-    """
-    cdef double limit = bounded_limit(step, s)
-    step.evidence_stops = step.evidence_stops + 1 if limit < s / STRIDE else 0
-    return min(s, limit * LOOSENING ** min(max(step.evidence_stops - MAX_STOPS, 0), 1000))
+    cdef double limit(self, double s) except -1 nogil:
+        """The largest scaled time up to s that the residual can judge. The curve must be in place.
+
+        A real feature is passed in some dozens of steps. Bounds that hold the steps for much longer
+        are too wide, as where large terms cancel, and count for less with each further step.
+        """
+        cdef Range* ranges = <Range*>self.scratch(
+            self.step.program.graph.size + self.step.program.graph.work_size, sizeof(Range))
+        cdef double limit = bounded_limit(self.step, self.probe(), ranges, s)
+        self.stops = self.stops + 1 if limit < s / STRIDE else 0
+        return min(s, limit * LOOSENING ** min(max(self.stops - MAX_STOPS, 0), 1000))
 
 
-cdef double bounded_limit(Step step, double s) except -1 nogil:
+cdef double bounded_limit(Step step, Point* probe, Range* ranges, double s) except -1 nogil:
     cdef double shortest = max(16 * step.resolution() / fabs(step.h), SLIVER * s)
     cdef double done = 0, length = s, end
     cdef int piece
     for piece in range(MAX_PIECES):
         end = min(done + length, s)
-        set_box(step, done, end)
-        if not matters(step, end - done, SUSPECTS if piece else ACCUSE):
+        set_box(step, probe, ranges, done, end)
+        if not matters(step, ranges, end - done, SUSPECTS if piece else ACCUSE):
             done, length = end, STRIDE * length
-        elif piece and not matters(step, end - done, UNRESOLVED):
+        elif piece and not matters(step, ranges, end - done, UNRESOLVED):
             return end
         elif length > max(shortest, 1e-15 * done):
             length = (end - done) / STRIDE
@@ -53,38 +62,36 @@ cdef double bounded_limit(Step step, double s) except -1 nogil:
     return done
 
 
-cdef int set_box(Step step, double first, double last) except -1 nogil:
-    cdef Range* ranges = step.room_for_ranges()
+cdef void set_box(Step step, Point* probe, Range* ranges, double first, double last) noexcept nogil:
     cdef Range* x
     cdef double value
     cdef Py_ssize_t i
     cdef int sample
     for sample in range(SAMPLES + 1):
-        step.place(&step.trial, first + (last - first) * sample / SAMPLES, NULL)
+        step.place(probe, first + (last - first) * sample / SAMPLES, NULL)
         for i in range(TIME, FIRST_STATE + step.size):
-            x, value = &ranges[i], step.trial.t if i == TIME else step.trial.y[i - FIRST_STATE]
+            x, value = &ranges[i], probe.t if i == TIME else probe.y[i - FIRST_STATE]
             x[0] = Range(min(x.low, value) if sample else value,
                          max(x.high, value) if sample else value, 0, False)
-    return 0
 
 
-cdef bint matters(Step step, double s, Inquiry inquiry) except -1 nogil:
+cdef bint matters(Step step, Range* ranges, double s, Inquiry inquiry) except -1 nogil:
     """Whether the suspects could move the state, or take a switch or an event across its bound."""
     cdef Range x
     cdef Bounds bounds
     cdef int i
-    enclose(step.program, step.ranges, <double*>(step.ranges + step.program.graph.size), inquiry)
+    enclose(step.program, ranges, <double*>(ranges + step.program.graph.size), inquiry)
     step.work += 15 * step.program.graph.size
     for i in range(step.size):
-        x = step.ranges[step.program.graph.outputs[i]]
+        x = ranges[step.program.graph.outputs[i]]
         if s * fabs(step.h) * x.doubt > NEGLIGIBLE * step.tolerance(i, step.start.y):
             return True
     for i in range(step.size, step.size + step.program.graph.n_events):
-        x = step.ranges[step.program.graph.outputs[i]]
+        x = ranges[step.program.graph.outputs[i]]
         if x.doubt and x.low < 0 < x.high:
             return True
     for i in range(step.program.plan.n_switches):
-        x = step.ranges[step.program.graph.nodes[step.program.plan.indicators[i].node].a]
+        x = ranges[step.program.graph.nodes[step.program.plan.indicators[i].node].a]
         bounds = switch_bounds(step.program, i)
         if x.doubt and (x.low < bounds.low or x.high > bounds.high):
             return True

@@ -1,13 +1,14 @@
 cimport cython
 
-from ..step.step cimport Step
 from ..series.program cimport Program
+from ..step.step cimport Part
+from .indicators cimport Indicators
 
 
 cdef struct Cluster:
     int parent       # another node of the same cluster, or itself; 0 for a node of none
     bint nested      # whether one crossing changes where the next may be
-    bint opaque      # whether it has a jump, or brings other things to watch: none is passed
+    bint opaque      # whether it has a jump, or feeds another indicator: none is passed
     double first     # its earliest crossings, as shares of the stretch ahead
     double second
     double last
@@ -16,8 +17,8 @@ cdef struct Cluster:
 
 
 @cython.final
-cdef class Horizon:
-    cdef Step step
+cdef class LookAhead(Part):
+    cdef Indicators indicators
     cdef Program program     # the one that the clusters are of
     cdef Cluster* clusters   # for each node
     cdef Py_ssize_t room

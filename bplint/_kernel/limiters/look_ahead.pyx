@@ -1,7 +1,7 @@
-"""How far steps may go without the tape, and still miss no pulse in time.
+"""How far steps may go without event location, and still miss no pulse in time.
 
 One switch inside a step shows at the step's end. It takes two to hide a pulse, and both must feed
-the same rate. So switches on time that meet anywhere on the tape form a cluster, and the horizon
+the same rate. So switches on time that meet anywhere on the tape form a cluster, and the bound
 lies between the first two crossings of any cluster. Only kinks are passed, never a jump.
 """
 
@@ -11,20 +11,21 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from ..step.switching cimport on_state
-from .indicators cimport switch_crossings, indicator_limit
+from ..step.step cimport NO_SWITCH, Location, Step
+from .location cimport first_crossings
 from ..memory cimport reserve, zeroed
 from ..tape cimport operations as ops
 from ..tape.graph cimport ON_STATE, ZERO, Graph, Node
 
 cdef double STEPS_AHEAD = 32  # a look costs as much as a few steps
-cdef int MAX_LOOKS = 10       # back from ever nearer horizons
+cdef int MAX_LOOKS = 10       # back from ever nearer bounds
 cdef double SAME = 0.01       # of the stretch: how well two rough series agree on a crossing
 
 
 @cython.final
-cdef class Horizon:
-    def __cinit__(self, Step step not None):
-        self.step = step
+cdef class LookAhead(Part):
+    def __cinit__(self, Step step not None, Indicators indicators not None):
+        self.step, self.indicators = step, indicators
         self.line = <double*>zeroed(2 * <Py_ssize_t>step.size, sizeof(double))
 
     def __dealloc__(self):
@@ -56,15 +57,16 @@ cdef class Horizon:
         self.step.use_polynomial(self.line, 1)
         self.program.follow(self.step.h, self.line, 1)
         self.step.work += self.program.cost
-        self.step.unwatched = True
-        share = indicator_limit(self.step, 1)
-        self.step.unwatched = False
+        cdef Location location = self.step.location
+        self.step.location = NO_SWITCH
+        share = self.indicators.limit(1)
+        self.step.location = location
         for i in range(self.program.graph.size):
             self.clusters[i].first = self.clusters[i].second = INFINITY
         for i in range(self.program.plan.n_switches):
             if on_state(self.program, i):
                 continue
-            share = switch_crossings(self.step, i, share, roots)
+            share = first_crossings(self.program, i, share, roots)
             cluster = self.cluster(self.program.plan.indicators[i].node)
             if roots[0] < cluster.first:
                 cluster.first_switch = i
@@ -80,7 +82,7 @@ cdef class Horizon:
             if clear == share:
                 break
             share = clear * (k < MAX_LOOKS - 1)
-        self.program.evaluate(self.step.start.t, self.line, self.step.trial.f, False)
+        self.program.evaluate(self.step.start.t, self.line, self.probe().f, False)
         self.program.keep_values()
         return share
 
@@ -91,7 +93,7 @@ cdef class Horizon:
         cdef Cluster* cluster
         cdef int i
         self.program.evaluate(self.step.start.t + share * self.step.h, self.line,
-                              self.step.trial.f, False)
+                              self.probe().f, False)
         self.program.keep_values()
         self.program.follow(-share * self.step.h, self.line, 1)
         self.step.work += self.program.cost
@@ -100,7 +102,7 @@ cdef class Horizon:
         for i in range(self.program.plan.n_switches):
             cluster = self.cluster(self.program.plan.indicators[i].node)
             if cluster.nested and not on_state(self.program, i):
-                covered = switch_crossings(self.step, i, covered, roots)
+                covered = first_crossings(self.program, i, covered, roots)
                 if share * (1 - roots[0]) > cluster.last:
                     cluster.last, cluster.last_switch = share * (1 - roots[0]), i
         for i in range(self.program.plan.n_switches):
@@ -139,7 +141,7 @@ cdef class Horizon:
                 if node.op != ops.LOOKUP and node.op != ops.SEARCH:
                     self.join(i, node.b)
                     self.join(i, node.c)
-        # What is watched beyond a switch has another series once that is crossed.
+        # An indicator that depends on a switch has another series once that is crossed.
         for i in range(self.program.plan.n_indicators):
             k = self.program.plan.indicators[i].node
             first = self.program.plan.sources[self.program.plan.indicators[i].slot]

@@ -7,8 +7,6 @@ its sign if it has never been negative, and its rate at zero would not take it a
 from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs
 
-from ..step.step cimport Point
-
 cdef double AN_ERROR = 10       # tolerances; a component that is further across has truly crossed
 cdef double NEGLIGIBLE = 1e-7   # of the tolerance
 
@@ -26,19 +24,23 @@ cdef inline bint is_suspect(Step step, Py_ssize_t i) noexcept nogil:
         -step.end.y[i] < AN_ERROR * step.tolerance(i, step.end.y))
 
 
-cdef bint keeps_signs(Step step) except -1 nogil:
-    """Whether the end of the step may stand. If not, a shorter step will do better.
+cdef bint has_suspect(Step step) noexcept nogil:
+    cdef bint any_suspect = False
+    cdef Py_ssize_t i
+    for i in range(step.base):
+        any_suspect |= is_suspect(step, i)
+    return any_suspect and not (
+        step.paired or step.end.switched or step.tolerances.residual_tol or step.function.noisy)
+
+
+cdef bint keeps_signs(Step step, Point* probe) except -1 nogil:
+    """Whether the end of a step that has a suspect may stand.
 
     Clipping would break linear invariants. Only a value that is lost to their rounding is
     reflected, as no step is short enough to settle the sign of noise.
     """
-    cdef Point* probe = &step.trial
-    cdef bint any_suspect = False, reflected = False
+    cdef bint reflected = False
     cdef Py_ssize_t i
-    for i in range(step.base):
-        any_suspect |= is_suspect(step, i)
-    if not any_suspect or step.paired or step.end.switched or step.residual_tol:
-        return True
     probe.t = step.end.t
     for i in range(step.size):
         probe.y[i] = 0 if i < step.base and is_suspect(step, i) else step.end.y[i]

@@ -1,7 +1,7 @@
 cimport cython
 
-from .residual_search cimport Verdict
 from ..step.step cimport Step
+from .method cimport Method
 
 
 cdef enum:
@@ -9,7 +9,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Collocation:
+cdef class Collocation(Method):
     cdef int stages
     cdef Py_ssize_t size
     cdef double[MAX_STAGES] nodes
@@ -18,7 +18,7 @@ cdef class Collocation:
     cdef double* u           # the polynomial, laid out as a series
     cdef double origin, unit  # of its scaled time; the unit is 0 when it predicts nothing
 
-    cdef int take(self, Step step, double length, double room, Verdict* verdict) except -1 nogil
+    cdef int prepare(self) except -1
     cdef bint build(self, Step step) except -1 nogil
     cdef void predict(self, Step step) noexcept nogil
     cdef double sweep(self, Step step, bint first) except -1 nogil

@@ -1,12 +1,11 @@
 from typing import final
 
 from ..implicit.system import System
+from .method import Method
 
 @final
-class Radau:
+class Radau(Method):
     njev: int
     nlu: int
     @property
     def system(self) -> System: ...
-    @property
-    def obstacle(self) -> str | None: ...

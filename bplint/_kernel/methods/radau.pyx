@@ -1,4 +1,4 @@
-"""Radau IIA steps of order 5, 9 or 13, for where stability holds the series.
+"""Radau IIA steps of order 5, 9 or 13, for where stability limits the series.
 
 As with a series, the residual accepts a step: that of the collocation polynomial, which is also
 the dense output. Passed through the iteration matrix, a residual gives the error that it builds up
@@ -12,12 +12,13 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdlib cimport free
 
-from ..limiters.positivity cimport keeps_signs
-from ..limiters.indicators cimport end_at_first_watch
-from ..memory cimport doubles, zeroed
 from ..implicit.factors cimport SINGULAR, STABLE, UNSTABLE
+from ..implicit.location_error cimport location_error
 from ..implicit.octets cimport IMAGINARY, OCTET, fill, transform
-from ..implicit.location_error cimport switching_error
+from ..memory cimport doubles, zeroed
+from ..step.limiter cimport Limiter
+from ..step.step cimport Step
+from .method cimport Forecast, History, Request, implicit_length, is_stiff
 
 from ..implicit.tableau import packed_tableaux
 
@@ -31,24 +32,20 @@ cdef double MAX_DRIFT = 0.03    # the contraction that an old Jacobian may cost
 cdef int PATIENCE = 100         # steps, in which a growing mode gains some 20 digits or more
 cdef int SEEDED = 1600          # the same, for the 320 digits from the least number up
 cdef int MAX_FAILURES = 12      # in excess of the steps that succeed, with the user's `jac`
-cdef int KEPT_SYSTEMS = 32
+cdef int KEPT_SYSTEMS = 32      # one for each branch, while they are small
+cdef int LARGE = 1000           # components
+cdef double STRETCH = 1.05      # of a step, to spare a sliver before the end
+cdef double TIGHT = 1e-6        # an rtol from which the highest order starts best
 cdef double LAST_TIME = 1e305   # on an endless span, the next steps would overflow
 
 
 @cython.final
-cdef class Radau:
+cdef class Radau(Method):
     """`hints` is as for `System`."""
 
-    def __cinit__(self, Step step not None, hints):
-        self.step, self.hints, self.systems = step, hints, {}
-        self.newton = Newton(step)
-        self.u = <double*>zeroed((MOST + 1) * <Py_ssize_t>step.size, sizeof(double))
-        self.coefficients = packed_tableaux()
-        if self.coefficients.nbytes != 3 * sizeof(Tableau):
-            raise ValueError("The tableaux do not have the kernel's layout.")
-        self.tableaux = <const Tableau*>doubles(self.coefficients)
-        self.newton.accuracy = ACCURACY
-        self.set_stages(5 if step.rtol[0] > 1e-6 else 7)
+    def __cinit__(self, Step step not None, Limiter limiter not None, hints):
+        self.step, self.limiter, self.name, self.hints = step, limiter, "Radau", hints
+        self.implicit, self.reluctance = True, 1
 
     def __dealloc__(self):
         free(self.u)
@@ -58,8 +55,10 @@ cdef class Radau:
         if self.system is not None and self.system.program is self.step.program:
             return True
         with gil:
+            if self.newton is None:
+                allocate(self)
             self.forget()
-            if len(self.systems) >= KEPT_SYSTEMS or self.step.size > 1000:
+            if len(self.systems) >= KEPT_SYSTEMS or self.step.size > LARGE:
                 self.systems.clear()
             self.system = self.newton.system = self.systems.get(self.step.program)
             try:
@@ -70,10 +69,23 @@ cdef class Radau:
                 self.obstacle = str(error)
             return self.system is not None
 
+    cdef bint may_help(self, const History* history) noexcept nogil:
+        return self.obstacle is None and is_stiff(history)
+
+    cdef int forecast(self, const History* history, Forecast* steps) except -1 nogil:
+        if self.prepare():
+            steps.work = self.step_cost(5) + history.overhead
+            steps.length = implicit_length(self.step, history, 8)
+        return 0
+
+    cdef void begin(self, const History* history) noexcept nogil:
+        self.forget()
+        self.patience *= not history.unexcited
+
     cdef void forget(self) noexcept nogil:
-        """The next step does not continue the last."""
-        self.has_jacobian, self.patience = False, PATIENCE
-        self.newton.unit = self.last_length = 0
+        self.has_jacobian, self.patience, self.last_length = False, PATIENCE, 0
+        if self.newton is not None:
+            self.newton.unit = 0
 
     cdef double step_cost(self, int stages) noexcept nogil:
         """In nanoseconds, by the sizes."""
@@ -85,33 +97,32 @@ cdef class Radau:
                 + iterations * (self.system.pass_cost + stages * self.system.stage_cost
                                 + 20 * self.step.size + 40))
 
-    cdef int take(self, double length, double room, double shortest,
-                  Verdict* verdict) except -1 nogil:
-        """Find the end of a step. The verdict's `ideal` is the length to try next."""
-        cdef double factor
-        cdef int rejections = 0
-        if fabs(self.step.start.t) > LAST_TIME or not self.prepare():
+    cdef int attempt(self, const Request* request, const History* history,
+                     StepResult* result) except -1 nogil:
+        if fabs(self.step.start.t) > LAST_TIME or self.obstacle is not None or not self.prepare():
             return 0
-        length = min(length, LAST_TIME)
         if self.step.traced:
             self.system.stages.hold()
-        while True:
-            self.step.set_unit(room if 1.05 * max(length, shortest) > room
-                               else max(length, shortest))
-            length = fabs(self.step.h)
-            factor = self.attempt(length < 1.2 * shortest, verdict)
-            if verdict.accepted:
-                verdict.ideal = factor * length
-                return 0
-            verdict.rejections += 1
-            rejections += 1
-            if length < 1.2 * shortest and factor < 1:
-                return 0
-            # A transient that is far shorter than the step gives the same error at any length.
-            length *= factor if rejections < 3 or factor == 1 else min(factor, 0.2)
-            self.return_to_start()
+        cdef double length = max(min(request.length, LAST_TIME), request.shortest), factor
+        self.step.set_unit(request.room if STRETCH * length > request.room else length)
+        length = fabs(self.step.h)
+        cdef bint is_shortest = length < 1.2 * request.shortest
+        factor = self.try_step(is_shortest, result)
+        self.took_step = result.accepted
+        if result.accepted and length == request.room:
+            factor = max(factor, request.length / length)
+        if result.accepted or not (is_shortest and factor < 1):
+            result.next_length = factor * length
+        return 0
 
-    cdef double attempt(self, bint is_shortest, Verdict* verdict) except -1 nogil:
+    cdef int retry(self, const Request* request, const History* history,
+                   StepResult* result) except -1 nogil:
+        # The Jacobian of a step that a limiter has refused is that of its end.
+        self.has_jacobian &= not self.took_step
+        self.step.return_to_start()
+        return self.attempt(request, history, result)
+
+    cdef double try_step(self, bint is_shortest, StepResult* result) except -1 nogil:
         """Try step.h. Return the factor for the next try, or for the next step."""
         cdef double error, factor, lower
         cdef int stages = self.newton.stages
@@ -131,7 +142,7 @@ cdef class Radau:
                 return 1
             self.doubt_jac()
             # The prediction may be at fault, the more so the higher its degree.
-            if verdict.rejections:
+            if result.rejections:
                 self.set_stages(max(stages - 2, FEWEST))
                 if fabs(self.step.h) < 0.3 * fabs(self.newton.unit):
                     self.newton.distrust_prediction()
@@ -147,7 +158,7 @@ cdef class Radau:
         error = self.estimate_error()
         if not (error <= 1 or is_shortest and self.condition == STABLE and is_damped(self, error)):
             return max(SAFETY * error ** (-1.0 / (stages + 1)), 0.1) if isfinite(error) else 0.5
-        if not keeps_signs(self.step):
+        if not self.limiter.admits():  # asked now, to spare the next step's factorisation
             return 0.5
         self.step.rates(&self.step.end)
         if not (self.step.end.switched or self.step.weighted_norm(self.step.end.f) >= 0):
@@ -155,15 +166,15 @@ cdef class Radau:
 
         lower = self.newton.keep_polynomial(self.u)
         self.step.use_polynomial(self.u, stages)
-        factor = self.look_ahead(self.plan(error, lower, verdict.rejections == 0))
+        factor = self.look_ahead(self.plan(error, lower, result.rejections == 0))
         if factor == 0:
             return 0.4
-        if not self.passes_watches(verdict):
+        if not self.holds_when_cut(result):
             self.has_jacobian = False
             return min(self.step.end.s, 0.8)
         if error > 1:
             self.newton.unit = 0
-        verdict.accepted = True
+        result.accepted = True
         return factor
 
     cdef int linearise(self, const Point* point) except -1 nogil:
@@ -180,14 +191,6 @@ cdef class Radau:
         if self.failures > MAX_FAILURES and self.system.jac is not None:
             with gil:
                 self.system.jac, self.has_jacobian = None, False
-        return 0
-
-    cdef int return_to_start(self) except -1 nogil:
-        """Make the start the point that the tape last evaluated, and the origin of its series."""
-        if self.step.traced:
-            self.step.program.evaluate(self.step.start.t, self.step.start.y, self.step.start.f,
-                                       not self.step.blind)
-            self.step.program.keep_values()
         return 0
 
     cdef Condition factorise(self, double h) noexcept nogil:
@@ -229,7 +232,7 @@ cdef class Radau:
             x[OCTET * i] += self.step.h * inner.f[i]
             residual = max(residual, fabs(x[OCTET * i]) * self.step.weights[i])
         error = self.filtered_size()
-        return max(error, switching_error(self.step, residual, x)) if error <= 1 else error
+        return max(error, location_error(self.step, self, residual, x)) if error <= 1 else error
 
     cdef double filtered_size(self) noexcept nogil:
         """Solve the real system for both parts of x, and give the larger in tolerances."""
@@ -278,7 +281,7 @@ cdef class Radau:
 
         An implicit step damps a mode that grows faster than it can follow. So where a slow branch
         loses its stability, the steps would stay on it with no error to show, while the solution
-        leaves. Such a mode changes the sign of a pivot. If it never shows, it is absent.
+        leaves. Such a mode changes the sign of a pivot. If it never shows, it is unexcited.
         """
         cdef double h = self.step.h, algebra = self.system.factors.factor_cost
         if self.step.end.switched and not self.step.weighted_norm(self.step.end.f) >= 0:
@@ -313,11 +316,12 @@ cdef class Radau:
             fill(self.newton.x + OCTET * i, 0)
             self.newton.x[OCTET * i] = self.step.h * self.step.end.f[i] - self.step.slope[i]
         return self.condition != STABLE or self.step.end.switched or self.filtered_size() < (
-            10 * self.newton.last_correction + SETTLED + 100 * DBL_EPSILON / self.step.rtol[0])
+            10 * self.newton.last_correction + SETTLED
+            + 100 * DBL_EPSILON / self.step.tolerances.tightest)
 
     cdef double drift(self) except -1 nogil:
         """How far Newton's iteration at the end would contract, along one fixed direction."""
-        cdef double* v = self.system.scratch
+        cdef double* v = self.system.vectors
         cdef double* image = v + self.step.size
         cdef double speed = fabs(self.step.h) * self.step.weighted_norm(self.step.end.f), worst = 0
         cdef double largest = 0, turn = 0
@@ -339,28 +343,40 @@ cdef class Radau:
             self.step.rates(&self.step.end)
         return worst / largest
 
-    cdef bint passes_watches(self, Verdict* verdict) except -1 nogil:
-        """End the step at the first thing that is watched, if the polynomial holds there too."""
+    cdef bint holds_when_cut(self, StepResult* result) except -1 nogil:
+        """End the step where the limiters say, and test the polynomial there too."""
         cdef Py_ssize_t i
-        if not (self.step.watches() and self.step.program.plan.n_indicators):
+        if not self.step.has_indicators():
             return True
-        self.return_to_start()
-        verdict.switch = end_at_first_watch(self.step)
+        self.step.return_to_start()
+        result.switch = self.limiter.cut()
         if self.step.end.s == 1 and not self.step.end.switched:
             return True
         self.is_fresh = False
         if self.step.end.switched:
             self.has_jacobian, self.newton.unit = False, 0
-        self.step.residual(&self.step.trial, self.step.end.s, &self.step.end)
+        self.step.residual(self.probe(), self.step.end.s, &self.step.end)
         for i in range(self.step.size):
             fill(self.newton.x + OCTET * i, 0)
             self.newton.x[OCTET * i] = self.step.slope[i]
         cdef double error = self.filtered_size()
-        return self.step.end.switched and error == INFINITY or error < 4 and keeps_signs(self.step)
+        return self.step.end.switched and error == INFINITY or error < 4
+
+cdef int allocate(Radau radau) except -1:
+    radau.coefficients, radau.systems = packed_tableaux(), {}
+    if radau.coefficients.nbytes != 3 * sizeof(Tableau):
+        raise ValueError("The tableaux do not have the kernel's layout.")
+    radau.tableaux = <const Tableau*>doubles(radau.coefficients)
+    if radau.u == NULL:
+        radau.u = <double*>zeroed((MOST + 1) * <Py_ssize_t>radau.step.size, sizeof(double))
+    radau.newton = Newton(radau.step)
+    radau.newton.accuracy = ACCURACY
+    radau.set_stages(5 if radau.step.tolerances.tightest > TIGHT else 7)
+    return 0
 
 
 cdef bint leaves_zero(Step step) noexcept nogil:
-    """Whether a component stirs that was exactly zero. That may seed a mode which was absent."""
+    """Whether a component moves that was exactly zero. That may excite an unstable mode."""
     cdef Py_ssize_t i
     for i in range(step.base):
         if step.start.y[i] == 0 and step.end.y[i] != 0:

@@ -1,8 +1,7 @@
 cimport cython
 
-from .residual_search cimport Verdict
 from ..step.step cimport Step
-from ..limiters.look_ahead cimport Horizon
+from .method cimport Method
 
 
 cdef enum:
@@ -11,18 +10,18 @@ cdef enum:
 
 
 @cython.final
-cdef class Crowd:
-    cdef Step step
-    cdef Horizon horizon
+cdef class RungeKutta(Method):
     cdef double[STAGES] nodes, errors
     cdef double[STAGES][STAGES] weights
-    cdef double[STAGES][DEGREE] powers
+    cdef double[DEGREE][STAGES] powers
     cdef double* slopes      # f at the stages, a row each
     cdef double* u           # the dense output, laid out as a series
+    cdef double clear        # how far the step may go without event location
 
-    cdef int take(self, double length, double room, Verdict* verdict) except -1 nogil
-    cdef double attempt(self) except -1 nogil
+    cdef int prepare(self) except -1
+    cdef double stages(self) except -1 nogil
     cdef void combine(self, double* target, const double* weights, int count) noexcept nogil
 
 
-cdef bint may_be_crowded(Step step) noexcept nogil
+cdef bint may_pass_switches(Step step) noexcept nogil
+cdef double plain_rate(double nodes, double rtol) noexcept nogil

@@ -1,94 +1,122 @@
-"""Steps across a crowd of kinks, spread over many components.
+"""The explicit Runge-Kutta pair 5(4) of Dormand and Prince, on the tape or on `fun`.
 
-No method has a high order there, and a residual overrates the error of a kink some twenty times.
-So these are Dormand and Prince's steps, with the error measure of SciPy's RK45.
+It serves where no method has a high order, as across dense switching or noise: a residual overrates
+the error of a kink some twenty times. So the embedded estimate accepts these steps, in the norm of
+SciPy's RK45.
 """
 
 cimport cython
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from ..limiters.positivity cimport keeps_signs
 from ..memory cimport zeroed
+from ..step.limiter cimport Limiter
+from ..step.step cimport EVERY_SWITCH, NO_SWITCH, Location, Point
+from .method cimport History, Request, StepResult, max_growth
 
 from scipy.integrate import RK45
 
-cdef int MANY = 32        # switches and components; fewer cost little to visit or to collocate
-cdef double MARGIN = 3    # on the embedded estimate, which underrates a kink
-cdef double GROWTH = 2    # a step that happens to miss the kinks says little of the next
+cdef int MANY = 32           # switches and components; fewer cost little to visit or to collocate
+cdef double MARGIN = 3       # on the estimate, which is a mean and underrates a kink
+cdef double SAFETY = 0.9, LEAST_FACTOR = 0.2  # as in RK45
+cdef double KINK_EXPONENT = -0.3  # the error of a kink falls more slowly than h^5
+cdef double KINK_GROWTH = 2  # a step that happens to miss the kinks says little of the next
+cdef double NUMPY_COST = 1.5  # nanoseconds for each element of an operation on long arrays
 
 
-cdef bint may_be_crowded(Step step) noexcept nogil:
+cdef bint may_pass_switches(Step step) noexcept nogil:
     """Events need the tape's series on every step, which is the cost that these steps spare."""
     return step.traced and step.base >= MANY and step.program.plan.n_switches >= MANY and not (
-        step.program.graph.n_events or step.residual_tol or step.blended or step.size > step.base)
+        step.program.graph.n_events or step.tolerances.residual_tol or step.blended
+        or step.size > step.base)
+
+
+cdef double plain_rate(double nodes, double rtol) noexcept nogil:
+    """The work of steps on array code, over a time of one radius of convergence.
+
+    A step is about 2.5 rtol^(1/5) of that.
+    """
+    return (STAGES - 1) * NUMPY_COST * nodes / (2.5 * rtol ** 0.2)
 
 
 @cython.final
-cdef class Crowd:
-    def __cinit__(self, Step step not None):
-        cdef int i, j
-        self.step, self.horizon = step, Horizon(step)
-        self.slopes = <double*>zeroed((STAGES + DEGREE + 1) * <Py_ssize_t>step.size, sizeof(double))
-        self.u = self.slopes + STAGES * <Py_ssize_t>step.size
+cdef class RungeKutta(Method):
+    def __cinit__(self, Step step not None, Limiter limiter not None):
+        self.step, self.limiter, self.name = step, limiter, "RK45"
+        self.stability_limit, self.accuracy_limit = 3.3, 2.5
+
+    def __dealloc__(self):
+        free(self.slopes)
+
+    cdef int prepare(self) except -1:
+        cdef Py_ssize_t i, j, size = self.step.size
         for i, (node, row) in enumerate(zip([*RK45.C, 1], [*RK45.A, RK45.B])):
             self.nodes[i], self.errors[i] = node, RK45.E[i]
             for j in range(i):
                 self.weights[i][j] = row[j]
             for j in range(DEGREE):
-                self.powers[i][j] = RK45.P[i, j]
-
-    def __dealloc__(self):
-        free(self.slopes)
-
-    cdef int take(self, double length, double room, Verdict* verdict) except -1 nogil:
-        """Find the end of a step, if one fits before the horizon. `ideal` is the next length."""
-        cdef double error, factor, clear = self.horizon.distance(min(length, room))
-        self.step.unwatched = True
-        while min(length, room, clear) > 100 * self.step.resolution():
-            self.step.set_unit(min(length, room, clear))
-            error = self.attempt()
-            factor = min(max(0.9 * error ** -0.3, 0.2), GROWTH) if isfinite(error) else 0.2
-            if error <= 1 and keeps_signs(self.step):
-                verdict.accepted, verdict.switch = True, -1
-                factor = min(factor, 1) if verdict.rejections else factor
-                verdict.ideal = max(factor * fabs(self.step.h), length * (length > clear))
-                break
-            verdict.rejections += 1
-            length = min(factor, 0.7) * fabs(self.step.h)
-        self.step.unwatched = False
-        if verdict.rejections and not verdict.accepted:
-            self.step.program.evaluate(self.step.start.t, self.step.start.y, self.step.end.f, False)
+                self.powers[j][i] = RK45.P[i, j]
+        self.slopes = <double*>zeroed((STAGES + DEGREE + 1) * size, sizeof(double))
+        self.u = self.slopes + STAGES * size
         return 0
 
-    cdef double attempt(self) except -1 nogil:
+    cdef bint is_default(self) noexcept nogil:
+        return self.step.location != EVERY_SWITCH and may_pass_switches(self.step)
+
+    cdef int attempt(self, const Request* request, const History* history,
+                     StepResult* result) except -1 nogil:
+        if self.slopes == NULL:
+            with gil:
+                self.prepare()
+        self.clear = self.limiter.look_ahead(request.length) if self.step.traced else INFINITY
+        return self.retry(request, history, result)
+
+    cdef int retry(self, const Request* request, const History* history,
+                   StepResult* result) except -1 nogil:
+        cdef bint has_kinks = self.step.traced
+        cdef double error, factor = LEAST_FACTOR, length = min(request.length, self.clear)
+        if has_kinks and length <= 10 * self.step.shortest():
+            return 0
+        self.step.set_unit(min(max(length, self.step.shortest()), request.room))
+        error = self.stages() * (1 if self.step.function.noisy else MARGIN)
+        result.accepted, result.not_finite = error <= 1, not isfinite(error)
+        if isfinite(error):
+            factor = max(SAFETY * error ** (KINK_EXPONENT if has_kinks else -0.2), LEAST_FACTOR)
+        factor = min(factor, 1 if result.rejections else KINK_GROWTH if has_kinks else max_growth())
+        if has_kinks and not result.accepted:
+            factor = min(factor, 0.7)
+        result.next_length = factor * fabs(self.step.h)
+        result.interrupted = result.accepted and request.length > self.clear
+        return 0
+
+    cdef double stages(self) except -1 nogil:
         """Try step.h, and return the root mean square of its error in tolerances."""
         cdef Py_ssize_t i, size = self.step.size
-        cdef double[STAGES] column
-        cdef double* y = self.step.end.y
+        cdef Location location = self.step.location
+        cdef Point* end = &self.step.end
+        cdef double* error = self.probe().f
         cdef double total = 0
         cdef int stage, k
         memcpy(self.slopes, self.step.start.f, size * sizeof(double))
+        self.step.location = NO_SWITCH
         for stage in range(1, STAGES):
-            self.combine(y, self.weights[stage], stage)
+            self.combine(end.y, self.weights[stage], stage)
             for i in range(size):
-                y[i] += self.step.start.y[i]
-            self.step.end.t = (self.step.start.t + self.nodes[stage] * self.step.h
-                               if self.nodes[stage] < 1 else self.step.end_of_unit())
-            self.step.rates(&self.step.end)
-            memcpy(self.slopes + stage * size, self.step.end.f, size * sizeof(double))
-        self.step.end.s = 1
+                end.y[i] += self.step.start.y[i]
+            end.t = (self.step.start.t + self.nodes[stage] * self.step.h
+                     if self.nodes[stage] < 1 else self.step.end_of_unit())
+            self.step.rates(end)
+            memcpy(self.slopes + stage * size, end.f, size * sizeof(double))
+        self.step.location, end.s = location, 1
         memcpy(self.u, self.step.start.y, size * sizeof(double))
         for k in range(DEGREE):
-            for stage in range(STAGES):
-                column[stage] = self.powers[stage][k]
-            self.combine(self.u + (k + 1) * size, column, STAGES)
+            self.combine(self.u + (k + 1) * size, self.powers[k], STAGES)
         self.step.use_polynomial(self.u, DEGREE)
-        self.combine(self.step.slope, self.errors, STAGES)
+        self.combine(error, self.errors, STAGES)
         for i in range(size):
-            total += (self.step.slope[i] / self.step.tolerance(i, self.step.end.y)) ** 2
-        return MARGIN * sqrt(total / size)
+            total += (error[i] / self.step.tolerance(i, end.y)) ** 2 + 0 * end.y[i]
+        return sqrt(total / size)
 
     cdef void combine(self, double* target, const double* weights, int count) noexcept nogil:
         cdef Py_ssize_t i, size = self.step.size

@@ -1,13 +1,22 @@
-from ..step.step cimport Step
+cimport cython
+
+from ..step.intervals cimport Range
+from ..step.step cimport Part
 
 
-cdef struct Hold:
+cdef struct Zone:
     double width   # of the zone next to zero in which the base of the root stays
     double noise   # the rounding of that base
     bint divides   # whether the root is the denominator of a 0/0, as in v / |v|
 
 
-cdef bint settle_on_zero(Step step, double leap) except -1 nogil
-cdef int enclose_tolerance(Step step) except -1 nogil
-cdef bint is_holding(Step step, int index, Hold* hold) except -1 nogil
-cdef bint may_hold(Step step, int index) noexcept nogil
+@cython.final
+cdef class NonLipschitz(Part):
+    cdef int until_look, interval  # in steps
+    cdef bint was_trapped
+
+    cdef bint settle_on_zero(self, double passed) except -1 nogil
+    cdef bint needs_regularising(self) except -1 nogil
+    cdef Range* enclose_tolerance(self) except NULL nogil
+    cdef bint traps(self, int index, const Range* ranges, Zone* zone) except -1 nogil
+    cdef bint draws_in(self, int root, double width) except -1 nogil

@@ -1,4 +1,8 @@
-from ..step.step cimport Step
+cimport cython
+
+from ..methods.expansion cimport Expansion
 
 
-cdef bint leave_at_rest(Step step, double* longest) except -1 nogil
+@cython.final
+cdef class SettlingExpansion(Expansion):
+    pass

@@ -1,5 +1,10 @@
-from .step cimport Point, Step
+cimport cython
+
+from .step cimport Part, Point
 
 
-cdef bint confirmed(Step step, double amplification) except -1
-cdef bint agrees(Step step, const Point* point, double length, double amplification) except -1
+@cython.final
+cdef class Confirmation(Part):
+    cdef bint confirms_step(self) except -1
+    cdef bint is_off_branch(self, const Point* point) except -1
+    cdef bint agrees(self, const Point* point, double length) except -1

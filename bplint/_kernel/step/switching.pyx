@@ -1,4 +1,4 @@
-"""Guards: the interval in which the operand of a switch must stay for the switch to hold."""
+"""Switching functions: the operand of a switch, and the interval in which it keeps its value."""
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs, isfinite
@@ -74,7 +74,7 @@ cdef inline double distance(Program program, int switch) noexcept nogil:
 
 
 cdef bint rests_across(Program program, int switch) noexcept nogil:
-    """Whether a zero breaks the switch. A function that the tape only calls may stay there."""
+    """Whether zero counts as crossed. A function that the tape only calls may stay there."""
     cdef int index = program.plan.indicators[switch].node
     cdef Node node = program.graph.nodes[index], margin = program.graph.nodes[node.a]
     if node.flags & ON_STATE or node.a == TIME or (

@@ -1,38 +1,28 @@
-"""Steps that another solver took, put under the watches and checks of our own."""
+"""Steps that another solver took, put under our own limiters and checks."""
 
 cimport numpy as cnp
 from libc.math cimport copysign, fabs
 from libc.string cimport memcpy
 
-from ..step.confirmation cimport confirmed
 from ..memory cimport as_doubles, as_sized, doubles
 from ..series.program cimport MIN_INDICATOR_ORDER
-from ..step.step cimport Point, Step
-from .stepper cimport (
-    CROSSED,
-    MISMATCH,
-    NOT_FINITE,
-    OFF_BRANCH,
-    STEPPED,
-    TOO_FAR,
-    TOO_MANY_STEPS,
-    Stepper,
-)
-from ..limiters.indicators cimport end_at_first_watch
+from ..step.step cimport EVERY_SWITCH, Point, Step
+from .loop cimport CROSSED, MISMATCH, NOT_FINITE, OFF_BRANCH, STEPPED, TOO_FAR, TOO_MANY_STEPS
+from .spectrum cimport Spectrum
+from .stepper cimport Stepper
 
 cnp.import_array()
 
 cdef double SLACK = 10  # tolerances: an implicit solver bounds an estimate, not the residual
-cdef int FEW = 8
+cdef int FEW = 8        # components, each of whose residuals must be explained
 cdef double GROWTH = 2  # the largest h λ of a growing mode that an implicit step still follows
 
 
-def adopt(Stepper stepper not None, double t_new, y_new, polynomial, bint implicit):
+def adopt(Stepper stepper not None, double t_new, y_new, polynomial):
     """Make a polynomial in (t - t_old) / (t_new - t_old) the stepper's next step.
 
     Return the Outcome and where the step ends, which is short of t_new at a switch. With TOO_FAR,
     it has passed something that the solver may not have seen, and should end there instead.
-    The residual of a step that is not `implicit` is taken on trust.
     """
     cdef Step step = stepper.step
     cdef cnp.ndarray u = as_doubles(polynomial).copy()
@@ -40,61 +30,60 @@ def adopt(Stepper stepper not None, double t_new, y_new, polynomial, bint implic
     cdef Py_ssize_t degree = cnp.PyArray_SIZE(u) // step.size - 1, i
     if not (1 <= degree < MIN_INDICATOR_ORDER and fabs(t_new - stepper.t) > 0):
         raise ValueError(f"Cannot adopt a step of degree {degree} to t={t_new!r}.")
-    if stepper.pace.steps >= stepper.max_steps:
+    if stepper.selector.external is None:
+        raise ValueError("This stepper has no external solver.")
+    stepper.selector.build()
+    if stepper.tally.steps >= stepper.max_steps:
         return TOO_MANY_STEPS, t_new
     stepper.complete = False
     if stepper.move_on():
         return CROSSED, t_new
-    if not (implicit or step.traced):
-        # Each call changes a fun that remembers, so it gets none but the solver's own.
-        for i in range(step.size):
-            step.start.f[i] = doubles(u)[step.size + i] / (t_new - stepper.t)
-        step.set_weights()
-    elif stepper.begin() == OFF_BRANCH:
+    if stepper.begin() == OFF_BRANCH:
         return OFF_BRANCH, t_new
-    stepper.adopted, step.h, step.blind = u, t_new - stepper.t, False
+    stepper.adopted, step.h, step.location = u, t_new - stepper.t, EVERY_SWITCH
     step.use_polynomial(doubles(u), degree)
     step.end.t, step.end.s, step.end.switched = t_new, 1, False
     memcpy(step.end.y, doubles(end), step.size * sizeof(double))
     if not step.weighted_norm(step.end.y) >= 0:
         return NOT_FINITE, t_new
-    if implicit and not (is_near_solution(step, 1) and is_near_solution(step, 0.382)
-                         and is_near_solution(step, 0.854) and not passes_instability(stepper)):
+    cdef Point* probe = stepper.selector.external.probe()
+    if not (is_near_solution(step, probe, 1) and is_near_solution(step, probe, 0.382)
+            and is_near_solution(step, probe, 0.854)) or passes_instability(
+                step, stepper.selector.spectrum):
         return TOO_FAR, stepper.t + 0.4 * step.h
     if step.traced:
         step.program.evaluate(step.start.t, step.start.y, step.start.f, False)
         step.program.keep_values()
         step.rates(&step.end)
         if step.program.plan.n_indicators:
-            stepper.verdict.switch = end_at_first_watch(step)
+            stepper.result.switch = stepper.limiters.cut()
             if step.end.s < 0.9 and not step.end.switched:
                 return TOO_FAR, step.end.t
-    step.stiffness = implicit * (1 + stepper.handover.radius * fabs(step.h))
-    if not confirmed(step, 1):
+    step.stiffness = 1 + stepper.selector.spectrum.radius * fabs(step.h)
+    if not stepper.confirmation.confirms_step():
         return MISMATCH, t_new
-    stepper.pace.unit = stepper.pace.limit = fabs(step.h)
+    stepper.controller.planned = stepper.controller.longest = fabs(step.h)
+    stepper.row = stepper.selector.methods.index(stepper.selector.external)
     stepper.note_end()
     stepper.commit()
     return STEPPED, step.end.t
 
 
-cdef bint passes_instability(Stepper stepper) except -1:
+cdef bint passes_instability(Step step, Spectrum spectrum) except -1:
     """Whether the fastest mode begins to grow within the step, too fast for it to follow."""
-    cdef Step step = stepper.step
-    return fabs(step.h) > 100 * step.resolution() and repels(stepper, &step.end) and not repels(
-        stepper, &step.start)
+    return fabs(step.h) > 100 * step.resolution() and repels(step, spectrum, &step.end) and (
+        not repels(step, spectrum, &step.start))
 
 
-cdef bint repels(Stepper stepper, Point* point) except -1:
-    stepper.step.rates(point)
-    if stepper.step.traced:
-        stepper.step.program.keep_values()
-    stepper.handover.power_method(point)
-    return stepper.handover.growth > max(0.9 * stepper.handover.radius,
-                                         GROWTH / fabs(stepper.step.h))
+cdef bint repels(Step step, Spectrum spectrum, Point* point) except -1:
+    step.rates(point)
+    if step.traced:
+        step.program.keep_values()
+    spectrum.estimate(point)
+    return spectrum.grows() and spectrum.growth * fabs(step.h) > GROWTH
 
 
-cdef bint is_near_solution(Step step, double s) except -1:
+cdef bint is_near_solution(Step step, Point* probe, double s) except -1:
     """Whether the residual at s is small, or the tolerance explains it.
 
     A stiff f has a large residual at an accurate point. But then a shift of a few tolerances can
@@ -102,7 +91,6 @@ cdef bint is_near_solution(Step step, double s) except -1:
     steep friction lets go.
     """
     cdef Point* point = &step.inner
-    cdef Point* probe = &step.trial
     cdef double* gap = step.slope
     cdef double shift
     cdef Py_ssize_t i, gaps = 0, unexplained

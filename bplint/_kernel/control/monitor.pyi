@@ -1,3 +1,0 @@
-class Monitor:
-    has_latch: bool
-    stiff: bool

@@ -1,0 +1,20 @@
+cimport cython
+
+from ..step.step cimport Part
+
+
+@cython.final
+cdef class SwitchHistory(Part):
+    cdef bint just_switched
+    cdef int switch_node
+    cdef bint of_state, was_short, was_negligible  # the last switch, and the step to it
+    cdef int jumps                  # of f, in a row, with next to no time between them
+    cdef int gentle                 # steps in a row to a switch that hardly changes the rates
+    cdef readonly int stairs        # those of them at a floor or a new branch
+    cdef public bint on_new_branch
+
+    cdef void reset(self) noexcept nogil
+    cdef bint crossed_close_kink(self, double planned) except -1 nogil
+    cdef int note_end(self, int switch, double planned, double ratio) except -1 nogil
+    cdef bint is_gentle(self) except -1 nogil
+    cdef bint chatters(self) noexcept nogil
