@@ -1,4 +1,4 @@
-"""The Borel-Padé-Laplace solver. Its step is `summed_step` in `_kernel/control/stepper.pyx`."""
+"""The Borel-Padé-Laplace solver. Its step is in `_kernel/methods/bpl.pyx`."""
 
 import math
 from collections.abc import Callable

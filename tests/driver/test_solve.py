@@ -91,6 +91,7 @@ def test_statistics():
     assert dict(sol.stats) == {
         "steps": len(sol.t) - 1, "rejections": 0, "order": 7, "series": "traced", "switches": 3,
         "sampled_steps": 0, "stiff_time": 0, "implicit_steps": 0,
+        "steps_by_method": {"BorelPadeLaplace": len(sol.t) - 1},
     }  # fmt: skip
     by_hand = bplint.solve(lambda t, y: -y, (0, 1), [1], recurrence=lambda t, u: -u[-1])
     assert by_hand.stats.series == "recurrence"

@@ -344,7 +344,8 @@ class VariationalSource(Source):
         program, side = self.program, self.point(*self.stepper.position())
         if program is None or not super().slide():
             return False
-        near, t, z = self.variational_tapes.extended(program), self.stepper.t, self.stepper.current()
+        near = self.variational_tapes.extended(program)
+        t, z = self.stepper.t, self.stepper.current()
         here, s = self.point(t, z), self.variation.blocks(z)[1]
         before = near.rates(side, *here)
         with np.errstate(all="ignore"):

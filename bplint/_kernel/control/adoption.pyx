@@ -27,7 +27,7 @@ def adopt(Stepper stepper not None, double t_new, y_new, polynomial):
     cdef Step step = stepper.step
     cdef cnp.ndarray u = as_doubles(polynomial).copy()
     cdef cnp.ndarray end = as_sized(y_new, step.size, cnp.NPY_DOUBLE)
-    cdef Py_ssize_t degree = cnp.PyArray_SIZE(u) // step.size - 1, i
+    cdef Py_ssize_t degree = cnp.PyArray_SIZE(u) // step.size - 1
     if not (1 <= degree < MIN_INDICATOR_ORDER and fabs(t_new - stepper.t) > 0):
         raise ValueError(f"Cannot adopt a step of degree {degree} to t={t_new!r}.")
     if stepper.selector.external is None:

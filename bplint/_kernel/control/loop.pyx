@@ -1,6 +1,6 @@
 """The one loop that accepts and rejects steps, whichever method takes them."""
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from ..limiters.positivity cimport note_signs
@@ -103,7 +103,7 @@ cdef class StepLoop:
                 length = after_refusal(tried)
             result.rejections += result.accepted or length > 0
             result.accepted, result.next_length, result.switch = False, 0, -1
-            if length == 0 or length < tried <= self.step.shortest():
+            if not 0 < length < INFINITY or length < tried <= self.step.shortest():
                 self.step.return_to_start()
                 return False
             if retries >= GENTLE_RETRIES and length < tried:

@@ -72,7 +72,7 @@ cdef class StallDetector(Part):
         cdef bint jumps = False
         cdef Point* probe
         cdef Py_ssize_t i
-        if self.count % WINDOW:
+        if self.count % WINDOW != WINDOW - 1:
             return False
         if history.steps_left > MANY_STEPS and history.length * history.radius < NOT_STIFF:
             probe = self.probe()

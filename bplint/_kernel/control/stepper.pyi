@@ -5,7 +5,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..series.program import Program
-from ..series.program import Program
 from ..step.function import Function
 from ..step.step import Step
 from ..summation.laplace import GaussLaguerre

@@ -56,7 +56,8 @@ cdef class Stepper(StepLoop):
 
     def use(self, Program program, bint blended=False):
         """Take the next steps on this tape, or by sampling if it is None."""
-        if program is not None and (program.size != self.step.size or program.depth < self.series.order):
+        if program is not None and (
+                program.size != self.step.size or program.depth < self.series.order):
             raise ValueError("The program is of another size or order than the stepper.")
         self.step.program, self.step.traced = program, program is not None
         self.step.location, self.step.blended, self.complete = EVERY_SWITCH, blended, False

@@ -26,38 +26,38 @@ cdef double location_error(Step step, Part owner, double residual,
     if not (step.traced and step.location == EVERY_SWITCH and step.program.plan.n_switches
             and residual > HARMLESS):
         return 0
-    cdef Range* clearances = <Range*>owner.scratch(step.program.plan.n_switches, sizeof(Range))
+    cdef Range* gaps = <Range*>owner.scratch(step.program.plan.n_switches, sizeof(Range))
     cdef Point* probe = owner.probe()
     cdef double share = 0, x
     cdef Py_ssize_t i
     for i in range(step.program.plan.n_switches):
         x = clearance(step.program, i)
-        clearances[i] = Range(x, x, 0, False)
+        gaps[i] = Range(x, x, 0, False)
     for i in range(step.size):
         probe.y[i] = step.inner.y[i] + offsets[OCTET * i]
     step.program.evaluate(step.inner.t, probe.y, probe.f, True)
     for i in range(step.program.plan.n_switches):
         if on_state(step.program, i):
-            x = fabs(clearance(step.program, i) - clearances[i].low) - switch_slack(step.program, i)
-            clearances[i].doubt = x
-            share = max(share, x / fabs(clearances[i].low))
+            x = fabs(clearance(step.program, i) - gaps[i].low) - switch_slack(step.program, i)
+            gaps[i].doubt = x
+            share = max(share, x / fabs(gaps[i].low))
     if not residual * share > HARMLESS:
         return 0
-    widen(step, clearances, &step.start, probe.f)
-    widen(step, clearances, &step.end, probe.f)
+    widen(step, gaps, &step.start, probe.f)
+    widen(step, gaps, &step.end, probe.f)
     share = 0
     for i in range(step.program.plan.n_switches):
-        x = clearances[i].high - clearances[i].low
-        if clearances[i].doubt > 0 and clearances[i].low - 0.5 * x < MARGIN * clearances[i].doubt:
-            share = max(share, clearances[i].doubt / max(x, clearances[i].high, clearances[i].doubt))
+        x = gaps[i].high - gaps[i].low
+        if gaps[i].doubt > 0 and gaps[i].low - 0.5 * x < MARGIN * gaps[i].doubt:
+            share = max(share, gaps[i].doubt / max(x, gaps[i].high, gaps[i].doubt))
     return residual * share
 
 
-cdef int widen(Step step, Range* clearances, const Point* point, double* f) except -1 nogil:
+cdef int widen(Step step, Range* gaps, const Point* point, double* f) except -1 nogil:
     cdef double x
     cdef int i
     step.program.evaluate(point.t, point.y, f, True)
     for i in range(step.program.plan.n_switches):
         x = clearance(step.program, i)
-        clearances[i].low, clearances[i].high = min(clearances[i].low, x), max(clearances[i].high, x)
+        gaps[i].low, gaps[i].high = min(gaps[i].low, x), max(gaps[i].high, x)
     return 0

@@ -112,11 +112,11 @@ cdef class NonLipschitz(Part):
         cdef Range* ranges = <Range*>self.scratch(count + self.step.program.graph.work_size,
                                                   sizeof(Range))
         cdef Point start = self.step.start
-        cdef double tolerance
+        cdef double y, tolerance
         ranges[TIME] = Range(start.t, start.t, 0, False)
         for i in range(self.step.size):
-            tolerance = self.step.tolerance(i, start.y)
-            ranges[FIRST_STATE + i] = Range(start.y[i] - tolerance, start.y[i] + tolerance, 0, False)
+            y, tolerance = start.y[i], self.step.tolerance(i, start.y)
+            ranges[FIRST_STATE + i] = Range(y - tolerance, y + tolerance, 0, False)
         enclose(self.step.program, ranges, <double*>(ranges + count), ACCUSE)
         return ranges
 
