@@ -131,9 +131,24 @@ def check_step_limits(
     return first_step, min_step, max_step, max_steps
 
 
+def refuse_mass(options: Mapping[str, Any]) -> None:
+    """For options that a solver would ignore. Without its matrix, the equation is another one."""
+    if options.get("mass") is not None:
+        raise ValueError(
+            "There is no option `mass`. For M y' = f(t, y), pass `mass_matrix` to the method "
+            "BorelPadeLaplace or Taylor. For a parameter of `fun`, use `args`."
+        )
+    if options.get("mass_matrix") is not None:
+        raise ValueError(
+            "This method cannot take a `mass_matrix`. Use BorelPadeLaplace or Taylor, which serve "
+            "stiff problems too."
+        )
+
+
 def warn_unused(options: Mapping[str, Any]) -> None:
     """Warn, in scipy's words, of options that the solver does not know."""
     if options:
+        refuse_mass(options)
         if "jumps" in options:
             raise ValueError(
                 "`solve_ivp` cannot store a state that jumps. Pass `jumps` to `bplint.solve`, "

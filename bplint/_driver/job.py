@@ -15,9 +15,9 @@ from .._engine.settings import Settings, usual_settings
 from .._engine.solution import Times
 from .._engine.tapes import Recordings
 from .._kernel.arguments import is_ordered
-from .._options import check_span, real_number, whole_number
+from .._options import check_span, real_number, refuse_mass, whole_number
 from .._solvers.borel_pade_laplace import BorelPadeLaplace
-from .._solvers.series import steps_by_engine
+from .._solvers.series import SeriesSolver, steps_by_engine
 from .._solvers.taylor import Taylor
 from .events import check_events
 from .jumps import Jumps
@@ -107,6 +107,8 @@ class Job:
         self.jumps = None if jumps is None else Jumps(jumps, self.t0, self.t_bound)
         self.vectorized, self.options = vectorized, options
         self.in_kernel = method is BorelPadeLaplace or steps_by_engine(self.method)
+        if not self.in_kernel and not issubclass(self.method, SeriesSolver):
+            refuse_mass(options)
         self.sensitivity = None
         if sensitivity is not None:
             self.sensitivity = Request(sensitivity, self.method, self.in_kernel, options)
