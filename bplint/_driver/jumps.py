@@ -43,6 +43,8 @@ class Actions:
     ) -> None:
         self.jumps, self.args = jumps, args
         self.times: list[list[float]] = [[] for _ in jumps.actions]
+        # For each entry that is about to act at a root: the scalar function that has that root.
+        self.fired: dict[int, Callable[..., Any]] = {}
         self.aliases = AliasAnalysis(jumps.actions, readers, args)
 
     def act(self, entries: Sequence[int], t: float, y: NDArray[Any]) -> tuple[NDArray[Any], bool]:

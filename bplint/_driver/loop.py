@@ -138,6 +138,7 @@ class DriverLoop:
             entries = [event.entry for event in self.conditions if event in roots.fired]
             blur = roots.blur(run, t)
             run.cut(t)
+        self.actions.fired = {entry: self.actions.jumps.conditions[entry] for entry in entries}
         if t == self.stops[-1]:
             entries = sorted(entries + self.actions.jumps.timetable[self.stops.pop()])
         y, changed = self.actions.act(entries, t, run.state())
