@@ -16,6 +16,8 @@ from ..methods.runge_kutta cimport RungeKutta, plain_rate
 from ..step.step cimport EVERY_SWITCH, TIME_SWITCHES
 from .accounts cimport accrue, affords, close_trial, has_paid, open_trial
 
+from ..methods.long_runge_kutta import LongRungeKutta
+
 cdef int FIRST_WINDOW = 4       # steps between two reviews: at first,
 cdef int LONGEST_WINDOW = 64    # once nothing has changed for a while,
 cdef int TRIAL_WINDOW = 8       # and in a trial
@@ -51,12 +53,15 @@ cdef class Selector:
         """The table of methods. Those that may be the default come first, the preferred on top."""
         if self.count > 1:
             return 0
+        cdef bint on_arrays = self.step.arrays is not None
         with gil:
             self.spectrum = Spectrum(self.step)
             if self.allows_radau:
                 self.radau = Radau(self.step, self.limiter, self.hints)
             table = [
                 RungeKutta(self.step, self.limiter),
+                LongRungeKutta(self.step, self.limiter, 8) if on_arrays else None,
+                LongRungeKutta(self.step, self.limiter, 5) if on_arrays else None,
                 Collocation(self.step, self.limiter, self.stages),
                 self.radau,
                 self.external,
@@ -169,7 +174,9 @@ cdef class Selector:
             <Method>self.rows[self.on_trial]).implicit
         history.work = (self.step.work - self.meter.work_before) / self.meter.steps
         history.length = self.meter.covered / self.meter.steps
-        history.steps_left = fabs(self.step.t_bound - self.step.start.t) / history.length
+        cdef double last = self.step.t_bound if self.step.arrays is None else (
+            self.step.arrays.t_final)
+        history.steps_left = fabs(last - self.step.start.t) / history.length
         self.build()
         self.spectrum.estimate(&self.step.start)
         history.radius = self.spectrum.radius
@@ -200,7 +207,7 @@ cdef class Selector:
         cdef double best_rate = history.work / history.length, best_work = 0, richest = 0
         cdef int row, best = NONE
         cdef Forecast forecast
-        cdef bint helps
+        cdef bint helps, stiff = False
         for row in range(1, self.count):
             if row == self.on_trial:
                 continue
@@ -209,12 +216,17 @@ cdef class Selector:
             richest = max(richest, self.accounts[row].balance)
             if not (helps and affords(&self.accounts[row], history.work)):
                 continue
+            if needs_scalar_tape(self, row):
+                stiff = True
+                continue
             forecast = Forecast(INFINITY, 0)
             (<Method>self.rows[row]).forecast(history, &forecast)
             self.needs_python |= (<Method>self.rows[row]).obstacle is not None
             if affords(&self.accounts[row], forecast.work) and (
                     forecast.work < best_rate * forecast.length):
                 best, best_rate, best_work = row, forecast.work / forecast.length, forecast.work
+        if stiff and best == NONE:
+            self.needs_tape = history.steps_left * history.work > self.step.arrays.tape_cost
         if best != NONE:
             self.begin_trial(best)
             return 1 if self.needs_python else max(
@@ -253,7 +265,7 @@ cdef class Selector:
         """Radau's row, if no explicit step can be taken since the stable one is too short."""
         cdef int row, radau = NONE, stiff = NONE
         self.build()
-        if self.insisted != NONE or not self.may_go_implicit():
+        if self.insisted != NONE or self.step.arrays is not None or not self.may_go_implicit():
             return NONE
         self.spectrum.estimate(&self.step.start)
         self.history.radius, self.history.unexcited = self.spectrum.radius, False
@@ -321,6 +333,12 @@ cdef class Selector:
         if steps <= 1 or steps % FLIGHT == 0:
             self.stairs = Meter(0, 0, total)
         return leaves
+
+
+cdef inline bint needs_scalar_tape(Selector selector, int row) noexcept nogil:
+    """Whether this row's method factorises the Jacobian, which an array tape does not give."""
+    return selector.step.arrays is not None and selector.allows_radau and (
+        selector.rows[row] == <void*>selector.radau or (<Method>selector.rows[row]).external)
 
 
 cdef inline void count_step(Meter* meter, double length) noexcept nogil:

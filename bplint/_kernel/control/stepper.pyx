@@ -15,7 +15,7 @@ from ..series.program cimport Program
 from ..singular.non_lipschitz cimport NonLipschitz
 from ..singular.removable cimport SettlingExpansion
 from ..step.confirmation cimport Confirmation
-from ..step.step cimport EVERY_SWITCH, TIME_SWITCHES, Point, Step
+from ..step.step cimport EVERY_SWITCH, TIME_SWITCHES, ArrayRates, Point, Step
 from ..summation.dense cimport Header, record_size, write_record
 from ..summation.laplace cimport WIDTH, GaussLaguerre
 from .loop cimport MISMATCH, STEPPED
@@ -61,6 +61,25 @@ cdef class Stepper(StepLoop):
             raise ValueError("The program is of another size or order than the stepper.")
         self.step.program, self.step.traced = program, program is not None
         self.step.location, self.step.blended, self.complete = EVERY_SWITCH, blended, False
+        self.step.arrays, self.step.unfinished, self.selector.needs_tape = None, NULL, False
+
+    def use_arrays(self, ArrayRates arrays not None):
+        """Take the next steps on this array tape."""
+        if arrays.size != self.step.size:
+            raise ValueError("The array tape is of another size than the stepper.")
+        self.use(None)
+        self.step.arrays = arrays
+
+    def take_until(self, double stop):
+        """As `take`, for a step that may not pass `stop`."""
+        cdef double t_bound = self.step.t_bound
+        if not 0 < (stop - self.t) / (t_bound - self.t) < 1 and isfinite(t_bound):
+            return self.take()
+        self.step.t_bound = stop
+        try:
+            return self.take()
+        finally:
+            self.step.t_bound = t_bound
 
     def resume(self, Program program not None, bint blended):
         """Go back to a tape after a sampled step, whose sum stays in place."""
@@ -125,7 +144,8 @@ cdef class Stepper(StepLoop):
         cdef int outcome
         if self.t == INFINITY:
             raise ValueError("The stepper has no starting point.")
-        if self.step.traced and self.step.program.plan.n_slots > LONG_STEP:
+        if self.step.arrays is not None or (
+                self.step.traced and self.step.program.plan.n_slots > LONG_STEP):
             with nogil:
                 outcome = self.advance()
         else:
@@ -206,6 +226,11 @@ cdef class Stepper(StepLoop):
         return self.step.end.switched
 
     @property
+    def interrupted(self):
+        """Whether a limiter ended the last step."""
+        return self.result.interrupted
+
+    @property
     def event_near(self):
         return self.step.event_near
 
@@ -223,6 +248,7 @@ cdef class Stepper(StepLoop):
         """The record of the last step: see dense.pxd."""
         if not self.complete:
             raise RuntimeError("The dense output of a step is gone once another has been tried.")
+        self.step.finish_curve()
         cdef cnp.ndarray record = new_vector(record_size(&self.step.series), cnp.NPY_DOUBLE)
         self.write_sum(doubles(record))
         return record

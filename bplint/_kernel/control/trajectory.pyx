@@ -182,6 +182,7 @@ cdef class Trajectory:
         self.check_step()
         cdef cnp.ndarray y = step.to_array(stepper.y_old if t == stepper.t_old else stepper.y)
         if t != stepper.t and t != stepper.t_old:
+            step.finish_curve()
             sum_at(&step.series, (t - step.start.t) / step.h, doubles(y), NULL)
         return y
 
@@ -351,6 +352,7 @@ cdef class Trajectory:
         cdef double t, h = self.stepper.step.h
         cdef Py_ssize_t served = self.times.size
         if self.dense:
+            self.stepper.step.finish_curve()
             self.stepper.write_sum(extend(&self.records, record_size(&self.stepper.step.series)))
             extend(&self.offsets, 1)[0] = self.records.size
         while self.times.size < self.n_wanted:
@@ -359,6 +361,7 @@ cdef class Trajectory:
                 break
             self.times.size += 1
         if self.times.size > served:
+            self.stepper.step.finish_curve()
             sum_many(&self.stepper.step.series, self.stepper.step.start.t, h, self.wanted + served,
                      self.times.size - served, self.output + served * self.stepper.step.size)
         self.keep_point()

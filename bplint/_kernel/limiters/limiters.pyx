@@ -29,6 +29,9 @@ cdef class Limiters(Limiter):
         return self.indicators.locator.locate(s)
 
     cdef bint admits(self) except -1 nogil:
+        if self.step.arrays is not None and not self.step.arrays.admits(&self.step.start,
+                                                                        &self.step.end):
+            return False
         return not has_suspect(self.step) or keeps_signs(self.step, self.probe())
 
     cdef int prepare(self) except -1 nogil:

@@ -17,14 +17,20 @@ cdef class Expansion(Part):
         self.step, self.longest = step, INFINITY
 
     cdef bint is_available(self) noexcept nogil:
+        if self.step.arrays is not None:
+            return self.step.arrays.order == 0
         return self.step.traced and self.step.program.plan.complete and (
             self.step.location == EVERY_SWITCH)
 
     cdef double cost(self, int order) noexcept nogil:
-        return self.step.program.cost
+        return self.step.program.cost if self.step.traced else self.step.arrays.series_cost
 
     cdef int expand(self, int order) except -1 nogil:
         """Make step.series the coefficients u_k h^k."""
+        if not self.step.traced:
+            self.step.work += self.step.arrays.series_cost
+            self.step.unfinished = NULL
+            return self.step.arrays.expand(&self.step.start, self.step.h, order, &self.step.series)
         self.step.program.expand(self.step.h)
         self.step.work += EXPANDING * self.step.program.cost
         self.step.series.u = self.step.program.table.rows

@@ -12,6 +12,7 @@ def enter_native(ufunc: np.ufunc, op: int) -> None: ...
 
 class Recording:
     live: bool
+    by_rules: bool
     depth: int
     object_limit: int
     @property

@@ -247,7 +247,7 @@ cdef inline double input_node(cnp.ndarray given, Py_ssize_t i) noexcept:
 cdef inline Form form_of(Recording tape, value) noexcept:
     """What a short cut would take the value for. On a finished tape there are none."""
     cdef type kind = type(value)
-    if tape is None or not tape.live:
+    if tape is None or not tape.live or tape.by_rules:
         return OTHER
     if kind is Scalar or kind is Flag:
         if (<Value>value).tape is not tape:

@@ -68,7 +68,7 @@ cdef bint leave_at_rest(Step step, Point* probe, double* way, double* longest) e
 cdef inline bint has_noisy_quotient(Step step) noexcept nogil:
     cdef double size
     cdef int i, slot
-    if step.tolerances.residual_tol:
+    if step.tolerances.residual_tol or not step.traced:
         return False
     for i in range(step.program.plan.n_switches, step.program.plan.n_indicators):
         slot = step.program.plan.indicators[i].slot

@@ -27,6 +27,23 @@ cdef struct Point:
     bint switched   # whether a switch has changed since the start of the step
 
 
+cdef class ArrayRates:
+    # What the methods see of an array tape. All work is in nanoseconds.
+    cdef readonly int size
+    cdef readonly double cost         # of one evaluation
+    cdef public double series_cost    # of one expansion
+    cdef public double tape_cost      # of going over to the scalar tape and its Jacobian
+    cdef public double t_final        # the end of the solve, where step.t_bound is a stop before it
+    cdef public int order             # of the default Runge-Kutta steps, or 0 for the series
+    cdef public bint may_choose       # whether other explicit methods may stand in for those
+    cdef public bint has_kinks
+    cdef public bint continues        # whether the rates at the last end hold for the next step
+
+    cdef int evaluate(self, double t, const double* y, double* f) except -1 nogil
+    cdef int expand(self, const Point* start, double h, int order, Sum* series) except -1 nogil
+    cdef bint admits(self, const Point* start, const Point* end) except -1 nogil
+
+
 @cython.final
 cdef class Step:
     # The equation.
@@ -34,6 +51,7 @@ cdef class Step:
     cdef readonly Tolerances tolerances
     cdef Program program    # the tape, or None
     cdef bint traced        # whether there is one
+    cdef readonly ArrayRates arrays  # where there is none: an array tape that stands in for `fun`
     cdef bint blended       # whether it is a sliding or regularised motion, unknown to `fun`
     cdef Location location
     cdef int size           # in real numbers
@@ -51,6 +69,7 @@ cdef class Step:
     cdef Point start, end, inner
     cdef double h           # the signed unit of scaled time
     cdef Sum series         # its curve
+    cdef void* unfinished   # the Part that has put off computing that, or NULL
     cdef double* weights    # 1 / tolerance at the start; 0 where the tolerance is zero
     cdef double* slope      # h (y' - f) at the point of the last residual
     cdef double stiffness   # 1 + h |λ| if it is implicit: f magnifies rounding by that much
@@ -67,6 +86,7 @@ cdef class Step:
     cdef void set_unit(self, double length) noexcept nogil
     cdef double end_of_unit(self) noexcept nogil
     cdef void use_polynomial(self, const double* u, int degree) noexcept nogil
+    cdef int finish_curve(self) except -1 nogil
     cdef void place(self, Point* point, double s, double* slope) noexcept nogil
     cdef double residual(self, Point* point, double s, const Point* end) except -1 nogil
     cdef double measure(self, const Point* point, const Point* end) noexcept nogil
@@ -85,6 +105,7 @@ cdef class Part:
     cdef void* own_block
     cdef Py_ssize_t own_bytes
 
+    cdef int finish_curve(self) except -1 nogil
     cdef Point* probe(self) except NULL nogil
     cdef void* scratch(self, Py_ssize_t count, Py_ssize_t size) except NULL nogil
 

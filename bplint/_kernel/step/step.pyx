@@ -16,6 +16,21 @@ from .tolerances cimport tolerance_between
 cdef double FEWEST_SPACINGS = 10  # of floating-point times in a step, as in SciPy's solvers
 
 
+cdef class ArrayRates:
+    """arrays/ has the implementation."""
+
+    cdef int evaluate(self, double t, const double* y, double* f) except -1 nogil:
+        return 0
+
+    cdef int expand(self, const Point* start, double h, int order, Sum* series) except -1 nogil:
+        """Make `series` the coefficients u_k h^k."""
+        return 0
+
+    cdef bint admits(self, const Point* start, const Point* end) except -1 nogil:
+        """Whether no narrow feature lies unseen between these two points."""
+        return True
+
+
 @cython.final
 cdef class Step:
     def __cinit__(self, Function function not None):
@@ -52,6 +67,9 @@ cdef class Step:
         return as_state(y, self.size, self.paired)
 
     cdef int call(self, Point* point, bint trial) except -1 nogil:
+        if self.arrays is not None:
+            self.work += self.arrays.cost
+            return self.arrays.evaluate(point.t, point.y, point.f)
         self.work += CALL_COST + 10 * self.size
         with gil:
             return self.function.call(point.t, point.y, point.f, trial)
@@ -79,6 +97,8 @@ cdef class Step:
         """f at a point of the step, continued on the branch of its start where that is finite."""
         cdef bint use_tape = self.stays_on_branch()
         point.switched = False
+        if self.arrays is not None:
+            return self.call(point, True)
         if use_tape:
             self.program.evaluate(point.t, point.y, point.f, True)
             self.work += 10 + self.program.graph.size
@@ -120,6 +140,14 @@ cdef class Step:
         """Make the sum a polynomial in the scaled time, with a row for each power."""
         self.series.u, self.series.stride = u, self.size
         self.series.order, self.series.degree, self.series.numerators = degree, 0, NULL
+        self.unfinished = NULL
+
+    cdef int finish_curve(self) except -1 nogil:
+        """Before a step's curve is read from outside the method that took it."""
+        if self.unfinished != NULL:
+            (<Part>self.unfinished).finish_curve()
+            self.unfinished = NULL
+        return 0
 
     cdef void place(self, Point* point, double s, double* slope) noexcept nogil:
         """Sum the series at the representable time nearest to s, never beyond the bound."""
@@ -198,6 +226,10 @@ cdef class Part:
     def __dealloc__(self):
         free(self.own_point.y)
         free(self.own_block)
+
+    cdef int finish_curve(self) except -1 nogil:
+        """For a method that has made itself step.unfinished."""
+        return 0
 
     cdef Point* probe(self) except NULL nogil:
         """A point for trials."""

@@ -20,6 +20,8 @@ from .values cimport value_of
 
 cnp.import_array()
 
+cdef double ELEMENTS = 2.0**32  # from here on, a number names an element of an array tape
+
 MAX_NODES = 2**24
 MAX_TERMS = 2**26
 cdef Py_ssize_t node_limit = MAX_NODES, term_limit = MAX_TERMS
@@ -238,12 +240,14 @@ cdef class Graph:
 
     def dependence(self, nodes):
         """The Dependence flags that any of the nodes has: 0 when all are constants."""
-        if type(nodes) is int:
+        if type(nodes) is int and nodes < ELEMENTS:
             return self.nodes[self.check(nodes)].flags
         cdef cnp.ndarray x = as_doubles(nodes)
         cdef Py_ssize_t i
         cdef int flags = 0
         for i in range(cnp.PyArray_SIZE(x)):
+            if doubles(x)[i] >= ELEMENTS:
+                return flags | VARIES | ON_STATE
             flags |= self.nodes[self.check(doubles(x)[i])].flags
         return flags
 

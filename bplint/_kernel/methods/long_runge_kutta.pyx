@@ -1,0 +1,216 @@
+"""The Runge-Kutta pairs of Dormand and Prince, for the long vectors of an array tape.
+
+An evaluation of that tape costs little more than a pass over the state. So the stages are combined
+block by block in the cache, and the dense output is computed only if somebody reads it.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memcpy, memset
+
+from ..step.limiter cimport Limiter
+from ..step.step cimport Point, Step
+from ..wide cimport wide
+from .method cimport Forecast, History, Method, Request, StepResult, max_growth
+
+from .pairs import dormand_prince
+
+cdef enum:
+    MOST_STAGES = 16
+    MOST_POWERS = 7
+    BLOCK = 256  # numbers
+
+cdef double SAFETY = 0.9, LEAST_FACTOR = 0.2  # as in SciPy
+cdef double MARGIN = 3        # on an estimate that is a mean, as that underrates a kink
+cdef double MEMORY = 0.04     # the exponent of the last error, which steadies a limited step
+cdef double TERM_COST = 0.15  # nanoseconds for each number of a stage that is combined
+cdef double STEP_COST = 4     # and for each number of the state, in the step loop
+cdef double CLEARLY = 0.8     # of the present work: what another pair must promise
+
+
+@cython.final
+cdef class LongRungeKutta(Method):
+    """Of `order` 5 or 8. The error is that of the worst component, or across kinks a mean."""
+
+    cdef int order, degree
+    cdef int n_stages    # of a step; the last is its end
+    cdef int n_dense     # with those that only the dense output needs
+    cdef double[MOST_STAGES] nodes, errors, rough_errors
+    cdef double[MOST_STAGES][MOST_STAGES] weights
+    cdef double[MOST_POWERS][MOST_STAGES] powers
+    cdef double* slopes[MOST_STAGES]
+    cdef double* u       # the dense output, laid out as a series
+    cdef double last_error
+
+    def __cinit__(self, Step step not None, Limiter limiter not None, int order):
+        pair = dormand_prince(order)
+        self.step, self.limiter, self.name, self.order = step, limiter, pair.name, order
+        self.stability_limit, self.accuracy_limit = pair.stability, 0.75 * pair.stability
+        self.n_stages, (self.degree, self.n_dense) = len(pair.errors), pair.powers.shape
+        self.reluctance, self.last_error = 4, 1
+        for i in range(self.n_dense):
+            self.nodes[i] = pair.nodes[i]
+            for j in range(i):
+                self.weights[i][j] = pair.weights[i, j]
+            for j in range(self.degree):
+                self.powers[j][i] = pair.powers[j, i]
+        for i in range(self.n_stages):
+            self.errors[i], self.rough_errors[i] = pair.errors[i], pair.rough_errors[i]
+
+    cdef bint is_default(self) noexcept nogil:
+        """The lower pair also steps in where the series or the higher pair has failed."""
+        return self.step.arrays is not None and (
+            self.order == 5 or self.order == self.step.arrays.order)
+
+    cdef bint may_help(self, const History* history) noexcept nogil:
+        """A high order is wasted on steps that stability or rough rates keep short."""
+        return (self.step.arrays is not None and self.step.arrays.may_choose and self.order == 5
+                and self.step.arrays.order != 5 and history.length * history.radius > 0.5)
+
+    cdef int forecast(self, const History* history, Forecast* steps) except -1 nogil:
+        cdef double work = (self.n_stages - 1) * self.step.arrays.cost + self.own_work()
+        cdef double ratio = self.stability_limit / history.radius
+        if history.stability_limited or history.length * history.radius < 2 * self.stability_limit:
+            steps[0] = Forecast((work + history.overhead) / CLEARLY, ratio)
+        return 0
+
+    cdef double own_work(self) noexcept nogil:
+        return self.step.size * (STEP_COST + 0.5 * TERM_COST * self.n_stages * self.n_stages)
+
+    cdef void forget(self) noexcept nogil:
+        self.last_error = 1
+
+    cdef int attempt(self, const Request* request, const History* history,
+                     StepResult* result) except -1 nogil:
+        cdef double error, factor = LEAST_FACTOR
+        self.step.set_unit(min(max(request.length, self.step.shortest()), request.room))
+        error = self.stages()
+        result.accepted, result.not_finite = error <= 1, not isfinite(error)
+        if result.accepted:
+            factor = SAFETY * error ** (0.75 * MEMORY - 1.0 / self.order) * self.last_error**MEMORY
+            self.last_error = max(error, 1e-4)
+        elif isfinite(error):
+            factor = max(SAFETY * error ** (-1.0 / self.order), LEAST_FACTOR)
+        result.next_length = fabs(self.step.h) * min(
+            factor, 1 if result.rejections else max_growth())
+        return 0
+
+    cdef double stages(self) except -1 nogil:
+        """Try step.h, and return its error in tolerances."""
+        cdef Py_ssize_t size = self.step.size
+        cdef double* block = <double*>self.scratch(
+            (self.n_dense + self.degree + 1) * size, sizeof(double))
+        cdef Point* end = &self.step.end
+        cdef double error, rough
+        cdef int stage
+        for stage in range(self.n_dense):
+            self.slopes[stage] = block + stage * size
+        self.slopes[0], self.slopes[self.n_stages - 1] = self.step.start.f, end.f
+        self.u = block + self.n_dense * size
+        for stage in range(1, self.n_stages):
+            self.take_stage(stage, end.y)
+        end.t, end.s, end.switched = self.step.end_of_unit(), 1, False
+        self.step.use_polynomial(self.u, self.degree)
+        self.step.unfinished = <void*>self
+        self.step.work += self.own_work()
+        error = self.norm(self.errors)
+        if self.order == 8 and 0 < error < INFINITY:
+            rough = self.norm(self.rough_errors)
+            error *= error / sqrt(error * error + 0.01 * rough * rough)
+        return error
+
+    cdef int take_stage(self, int stage, double* y) except -1 nogil:
+        cdef Point point = Point(self.step.start.t + self.nodes[stage] * self.step.h, 0, y,
+                                 self.slopes[stage], 0, False)
+        if self.nodes[stage] == 1:
+            point.t = self.step.end_of_unit()
+        combine(y, self.step.start.y, self.slopes, self.weights[stage], stage, self.step.h,
+                self.step.size)
+        return self.step.rates(&point)
+
+    cdef double norm(self, const double* weights) noexcept nogil:
+        """Of a combination of the stages, in tolerances. It is NaN unless the end is finite."""
+        cdef double[2] found
+        measure(self.step, self.slopes, weights, self.n_stages, found)
+        if self.step.arrays.has_kinks:
+            return MARGIN * sqrt(found[1] / self.step.size)
+        return found[0] if found[1] >= 0 else found[1]
+
+    cdef int finish_curve(self) except -1 nogil:
+        cdef Py_ssize_t size = self.step.size
+        cdef int k
+        for k in range(self.n_stages, self.n_dense):
+            self.take_stage(k, self.u)
+        memcpy(self.u, self.step.start.y, size * sizeof(double))
+        for k in range(self.degree):
+            combine(self.u + (k + 1) * size, NULL, self.slopes, self.powers[k], self.n_dense,
+                    self.step.h, size)
+        return 0
+
+
+cdef inline void add_terms(double* total, double** rows, const double* weights, int count, double h,
+                           Py_ssize_t first, Py_ssize_t width) noexcept nogil:
+    """total = h Σ weights[j] rows[j], for one block. Most rows are added two at a time."""
+    cdef const double* held = NULL
+    cdef const double* row
+    cdef double held_weight = 0, weight
+    cdef Py_ssize_t i
+    cdef int j
+    memset(total, 0, width * sizeof(double))
+    for j in range(count):
+        row, weight = rows[j] + first, h * weights[j]
+        if weight == 0:
+            continue
+        if held == NULL:
+            held, held_weight = row, weight
+            continue
+        for i in range(width):
+            total[i] += held_weight * held[i] + weight * row[i]
+        held = NULL
+    for i in range(width if held != NULL else 0):
+        total[i] += held_weight * held[i]
+
+
+cdef wide combine(double* target, const double* base, double** rows, const double* weights,
+                  int count, double h, Py_ssize_t size) noexcept nogil:
+    cdef double[BLOCK] total
+    cdef Py_ssize_t first = 0, width, i
+    while first < size:
+        width = min(<Py_ssize_t>BLOCK, size - first)
+        add_terms(&total[0] if base != NULL else target + first, rows, weights, count, h, first,
+                  width)
+        for i in range(width if base != NULL else 0):
+            target[first + i] = base[first + i] + total[i]
+        first += BLOCK
+    return 0
+
+
+cdef wide measure(Step step, double** rows, const double* weights, int count,
+                  double* found) noexcept nogil:
+    """The largest component of a combination in tolerances, and the sum of their squares."""
+    cdef double[BLOCK] total, sizes, worst, squares
+    cdef Py_ssize_t first = 0, width, i
+    cdef const double* rtol = step.tolerances.rtol
+    cdef const double* atol = step.tolerances.atol
+    cdef const double* before = step.start.y
+    cdef const double* after = step.end.y
+    cdef const double* rates = step.end.f
+    cdef double error, smallest = step.tolerances.smallest
+    memset(worst, 0, sizeof(worst))
+    memset(squares, 0, sizeof(squares))
+    while first < step.size:
+        width = min(<Py_ssize_t>BLOCK, step.size - first)
+        add_terms(total, rows, weights, count, step.h, first, width)
+        for i in range(width):
+            sizes[i] = max(fabs(before[first + i]), fabs(after[first + i]))
+        for i in range(width // 2 if step.paired else 0):
+            sizes[2 * i] = sizes[2 * i + 1] = max(sizes[2 * i], sizes[2 * i + 1])
+        for i in range(width):
+            error = fabs(total[i]) / (atol[first + i] + rtol[first + i] * sizes[i] + smallest)
+            worst[i] = max(worst[i], error)
+            squares[i] += error * error + 0 * after[first + i] + 0 * rates[first + i]
+        first += BLOCK
+    found[0] = found[1] = 0
+    for i in range(BLOCK):
+        found[0], found[1] = max(found[0], worst[i]), found[1] + squares[i]
+    return 0
