@@ -1,7 +1,8 @@
-"""Turns the arguments of SciPy's `odeint` into the engine's, and refuses what that refuses."""
+"""What `odeint` has from SciPy's: its arguments, its refusals, and LSODA for a sampled `func`."""
 
 import math
 import reprlib
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -11,13 +12,20 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from .._engine.problem import Problem
-from .._engine.settings import Settings, check_settings, usual_settings
+from .._engine.settings import Limits, Settings, check_settings, usual_settings
 from .._engine.tapes import Recordings
 from .._kernel.arguments import AsOdeint, real_vector
+from .._kernel.recording.quiet import Silence
 from .._options import MIN_RTOL, real_number, whole_number
 from .._warnings import warn
 
 TOLERANCE = 1.49012e-8
+SUCCESS = "Integration successful."
+# Before SciPy 1.17, LSODA keeps its state in global variables, which a nested call would spoil.
+IS_REENTRANT = np.lib.NumpyVersion(scipy.__version__) >= "1.17.0"
+PATIENCE = 10_000  # steps between two output times; LSODA would follow chattering for ever
+LOG = ("hu", "tcur", "tsw", "nst", "nfe", "nje", "nqu", "mused")  # the columns of a log
+_COUNTS = slice(3, 6)
 _NAMES = {
     "The limit `max_steps`": "Excess work done on this call. The limit `mxstep`",
     "`max_step`": "`hmax`",
@@ -144,6 +152,54 @@ def jacobian(
         return matrix
 
     return {"jac": jac}
+
+
+def sample(
+    func: Callable[..., Any],
+    t: float,
+    y: NDArray[np.float64],
+    times: NDArray[np.float64],
+    stops: list[float],
+    limits: Limits,
+    before: NDArray[np.float64],
+    options: dict[str, Any],
+) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
+    """The states and the log at `times`, which lie beyond t, by SciPy's `odeint` with `options`.
+
+    `before` is the log's row at t. After any trouble this gives None, and the engine has its turn:
+    that can take back a step to where `func` raises, and it explains a failure.
+    """
+    states, logs, silence = [], [], Silence(__name__)
+    first_step, way = limits.first_step or 0.0, math.copysign(1, stops[0] - t)
+    try:
+        for stop in reversed(stops):
+            due, times = np.split(times, [np.searchsorted(way * times, way * stop, "right")])
+            found, info = scipy.integrate.odeint(
+                func if way > 0 else _not_before(stop, func, options["tfirst"]),
+                y, np.concatenate([[t], due, [stop]]), full_output=True,
+                rtol=limits.rtol, atol=limits.atol, tcrit=[stop] if way > 0 else None,
+                h0=way * first_step, hmax=limits.max_step if limits.max_step < math.inf else 0.0,
+                mxstep=min(limits.max_steps or PATIENCE, 2**31 - 1), **options,
+            )  # fmt: skip
+            if info["message"] != SUCCESS or not np.isfinite(found).all():
+                return None
+            log = np.transpose([info[key] for key in LOG])
+            log[:, _COUNTS] += before[_COUNTS]
+            t, y, before, first_step = stop, found[-1], log[-1], 0.0
+            states.append(found[1:-1])
+            logs.append(log[:-1])
+    except Exception:
+        return None
+    finally:
+        silence.end()
+    return np.concatenate(states), np.concatenate(logs)
+
+
+def _not_before(stop: float, func: Callable[..., Any], tfirst: bool) -> Callable[..., Any]:
+    """SciPy ignores `tcrit` when the times fall."""
+    if tfirst:
+        return lambda t, y, *args: func(max(t, stop), y, *args)
+    return lambda y, t, *args: func(y, max(t, stop), *args)
 
 
 def reworded(message: str) -> str:

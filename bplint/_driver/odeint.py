@@ -14,7 +14,6 @@ from .._kernel.arguments import is_finite, is_ordered
 from .._warnings import warn
 from . import lsoda
 
-SUCCESS = "Integration successful."
 NOTHING_DONE = "Nothing was done; the integration time was 0."
 
 
@@ -45,7 +44,8 @@ def odeint(
     """Integrate a system of ordinary differential equations, as `scipy.integrate.odeint` does.
 
     The method is that of `solve`: `func` is traced, and the steps run in compiled code. Calls may
-    nest, and may run on several threads. `func` is never called beyond the last time.
+    nest, and may run on several threads. `func` is never called beyond the last time. If it
+    cannot be traced, SciPy's own `odeint` takes the steps.
 
     Parameters
     ----------
@@ -132,7 +132,7 @@ def odeint(
     if len(times) == 1 and not np.ndim(t):
         raise ValueError(f"`t` must be a sequence of times with the initial one first, not {t!r}.")
     problem = lsoda.problem(func, args, tfirst, Dfun)
-    run, failure = None, None
+    run, failure, rest = None, None, None
     try:
         settings = lsoda.settings(y, abs(t_bound - t0), rtol, atol, h0, hmax, mxstep)
         if not (len(y) and is_finite(y)):
@@ -149,33 +149,47 @@ def odeint(
         run = Run(Engine(problem, t0, y, stops[-1], settings), t_bound, times)
         if full_output or mxstep:
             run.trajectory.follow_outputs(mxstep)
-        failure = _follow(run, stops)
+        failure = _follow(run, stops, until_sampled=lsoda.IS_REENTRANT)
+        if stops and failure is None:
+            options = dict(args=args, Dfun=Dfun, col_deriv=col_deriv, ml=ml, mu=mu, tfirst=tfirst)
+            ahead, before = times[len(run.points()[0]) :], run.trajectory.log()[-1]
+            before[lsoda.LOG.index("nfe")] = run.work()[0]
+            rest = lsoda.sample(
+                func, run.t, run.state(), ahead, stops, settings.limits, before, options
+            )
+            failure = None if rest else _follow(run, stops, until_sampled=False)
 
     if run is None:
         result = np.tile(y, (int(np.count_nonzero(times == t0)) or len(times), 1))
     else:
-        result = run.points()[1]
+        result = np.vstack([run.points()[1], rest[0]]) if rest else run.points()[1]
     if failure is not None:
         result = np.vstack([result, np.full((len(times) - len(result), len(y)), np.nan)])
-    message = failure or (SUCCESS if run else NOTHING_DONE)
+    message = failure or (lsoda.SUCCESS if run else NOTHING_DONE)
     if failure or printmessg:
         warn(message, ODEintWarning)
-    return (result, _infodict(run, len(times), message)) if full_output else result
+    if not full_output:
+        return result
+    log = np.zeros((len(times), len(lsoda.LOG))) if run is None else run.trajectory.log()
+    if rest:
+        log[-len(rest[1]) :] = rest[1]
+    return result, _infodict(log, message)
 
 
-def _follow(run: Run, stops: list[float]) -> str | None:
-    """Go to each of the stops, from the last in the list to the first, or say why not."""
-    while (failure := run.advance()) is None:
+def _follow(run: Run, stops: list[float], until_sampled: bool) -> str | None:
+    """Go to each of the stops, taking it off the end of the list, or say why not."""
+    while not (until_sampled and run.source.kind == "sampled" and not run.source.noisy):
+        if (failure := run.advance()) is not None:
+            return lsoda.reworded(failure)
         if run.t == stops[-1]:
             stops.pop()
             if not stops:
-                return None
+                break
             run.aim(stops[-1])
-    return lsoda.reworded(failure)
+    return None
 
 
-def _infodict(run: Run | None, count: int, message: str) -> dict[str, Any]:
-    log: NDArray[np.float64] = np.zeros((count, 8)) if run is None else run.trajectory.log()
+def _infodict(log: NDArray[np.float64], message: str) -> dict[str, Any]:
     hu, tcur, tsw, *counts = log[1:].T.copy()
     nst, nfe, nje, nqu, mused = np.minimum(counts, 2**31 - 1).astype(np.int32)
     return {

@@ -245,3 +245,59 @@ def test_a_matrix_that_changes_between_calls(layout):
         matrix[:] = [[speed, 0], [0, -4 * speed]]
         y = odeint(lambda y, t: matrix @ y[::-1], [1, 0], [0, 0.3])
         assert y[-1] == pytest.approx([np.cos(0.6 * speed), -2 * np.sin(0.6 * speed)], abs=1e-7)
+
+
+def hidden(x):
+    return float(np.frombuffer(np.array([x], float).tobytes())[0])
+
+
+@pytest.mark.skipif(not lsoda.IS_REENTRANT, reason="This LSODA cannot be nested.")
+@pytest.mark.filterwarnings("ignore::bplint.TracingWarning")
+@pytest.mark.parametrize("rate", [1, 1e5])
+def test_a_sampled_function_is_called_as_often_as_by_scipy(rate):
+    def func(y, t):
+        return [-rate * (hidden(y[0]) - math.sin(t)) + math.cos(t)]
+
+    t = np.linspace(0, 30, 50)
+    (y, ours), (_, theirs) = (
+        solver(func, 0, t, full_output=True) for solver in (odeint, scipy.integrate.odeint)
+    )
+    assert_allclose(y[:, 0], np.sin(t), atol=1e-6)
+    assert 0.8 < ours["nfe"][-1] / theirs["nfe"][-1] < 1.2
+
+
+@pytest.mark.filterwarnings("ignore::bplint.TracingWarning")
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("traced_until", [-1, 1.25])
+def test_sampling_keeps_to_the_span_with_stops_and_repeated_times(way, traced_until):
+    called = []
+
+    def func(y, t):
+        if way * t > traced_until:
+            called.append(way * hidden(t))
+            return [-hidden(y[0])]
+        return -y
+
+    t = way * np.array([0, 0, 1, 2, 2, 3, 3])
+    y, info = odeint(func, 1, t, tcrit=way * np.array([0.5, 1.5, 1.75, 2]), full_output=True)
+    assert_allclose(y[:, 0], np.exp(-t), rtol=1e-6)
+    assert max(called) <= 3
+    assert (np.diff(info["nst"]) >= 0).all()
+
+
+@pytest.mark.filterwarnings("ignore::bplint.TracingWarning")
+def test_sampled_calls_nest_and_run_on_threads():
+    def outer(y, t, k):
+        return -odeint(lambda z, s: -hidden(z[0]), k, [0, 1])[1, 0] * math.e * hidden(y[0])
+
+    rates = np.array([0.25, 0.5])
+    with ThreadPoolExecutor(2) as pool:
+        ends = list(pool.map(lambda k: odeint(outer, 1, [0, 1], (k,))[1, 0], rates))
+    assert_allclose(ends, np.exp(-rates), rtol=1e-5)
+
+
+def test_a_sampled_failure_is_explained_once():
+    with pytest.warns() as seen:
+        y = odeint(lambda y, t: hidden(y[0]) ** 2, 1, [0, 0.5, 2])
+    assert [w.category for w in seen] == [bplint.TracingWarning, ODEintWarning]
+    assert_allclose(y[:, 0], [1, 2, np.nan], rtol=1e-6)

@@ -20,19 +20,23 @@ cdef tuple NO_ERRORS = tuple(Context().run(np.errstate(all="ignore")(copy_contex
 
 @cython.final
 cdef class Silence:
-    """It lasts until `end`. In a filter of warnings, it matches any message of its thread."""
+    """It lasts until `end`. In a filter of warnings, it matches any message of its thread.
+
+    With `module`, it silences only the warnings that are attributed to the module of that name.
+    """
 
     cdef unsigned long thread
     cdef object catcher, entry
     cdef list filters, tokens
 
-    def __cinit__(self):
+    def __cinit__(self, str module=None):
         if PER_THREAD:
-            self.catcher = warnings.catch_warnings(action="ignore")
+            self.catcher = warnings.catch_warnings()
             self.catcher.__enter__()
+            warnings.filterwarnings("ignore", module=module or "")
         else:
             self.thread, self.filters = PyThread_get_thread_ident(), warnings.filters
-            self.entry = "ignore", self, Warning, None, 0
+            self.entry = "ignore", self, Warning, module, 0
             self.filters.insert(0, self.entry)
         self.tokens = [PyContextVar_Set(variable, value) for variable, value in NO_ERRORS]
 
