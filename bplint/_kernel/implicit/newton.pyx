@@ -173,7 +173,8 @@ cdef inline double unit_of(Newton newton, Py_ssize_t i) noexcept nogil:
     cdef double tolerance = newton.step.tolerance(i, end)
     if i >= newton.step.base or newton.step.was_negative[i] or newton.step.paired:
         return tolerance
-    return min(tolerance, max(fabs(newton.step.start.y[i]), fabs(end[i])) + SMALL_UNIT * tolerance)
+    return min(tolerance, max(fabs(newton.step.start.y[i]), fabs(end[i]),
+                              newton.step.tolerances.smallest) + SMALL_UNIT * tolerance)
 
 
 cdef inline double largest(const double* octet) noexcept nogil:

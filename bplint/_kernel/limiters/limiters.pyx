@@ -32,7 +32,7 @@ cdef class Limiters(Limiter):
         if self.step.arrays is not None and not self.step.arrays.admits(&self.step.start,
                                                                         &self.step.end):
             return False
-        return not has_suspect(self.step) or keeps_signs(self.step, self.probe())
+        return not has_suspect(self.step) or keeps_signs(self.step, self)
 
     cdef int prepare(self) except -1 nogil:
         if self.indicators is None:

@@ -7,8 +7,11 @@ its sign if it has never been negative, and its rate at zero would not take it a
 from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs
 
+from ..step.step cimport Point
+
 cdef double AN_ERROR = 10       # tolerances; a component that is further across has truly crossed
 cdef double NEGLIGIBLE = 1e-7   # of the tolerance
+cdef int GROUPS = 7             # a prime, so that neighbours on a grid fall into different ones
 
 
 cdef void note_signs(Step step) noexcept nogil:
@@ -33,20 +36,23 @@ cdef bint has_suspect(Step step) noexcept nogil:
         step.paired or step.end.switched or step.tolerances.residual_tol or step.function.noisy)
 
 
-cdef bint keeps_signs(Step step, Point* probe) except -1 nogil:
-    """Whether the end of a step that has a suspect may stand.
+cdef bint keeps_signs(Step step, Part owner) except -1 nogil:
+    """Whether the end of a step that has a suspect may stand. The scratch space is the `owner`'s.
 
     Clipping would break linear invariants. Only a value that is lost to their rounding is
     reflected, as no step is short enough to settle the sign of noise.
     """
+    cdef char* held = <char*>owner.scratch(step.base, sizeof(char))
     cdef bint reflected = False
     cdef Py_ssize_t i
-    probe.t = step.end.t
-    for i in range(step.size):
-        probe.y[i] = 0 if i < step.base and is_suspect(step, i) else step.end.y[i]
-    step.rates(probe)
     for i in range(step.base):
-        if is_suspect(step, i) and not copysign(1, step.h) * probe.f[i] < 0:
+        held[i] = is_suspect(step, i)
+    # Where one is driven across, it may take its neighbours along, as in a field that is cooled.
+    if release_driven(step, owner.probe(), held, 0, 1):
+        for i in range(min(GROUPS, step.base)):
+            release_driven(step, owner.probe(), held, i, GROUPS)
+    for i in range(step.base):
+        if held[i]:
             if -step.end.y[i] > min(DBL_EPSILON * step.peak,
                                     NEGLIGIBLE * step.tolerance(i, step.end.y)):
                 return False
@@ -54,3 +60,25 @@ cdef bint keeps_signs(Step step, Point* probe) except -1 nogil:
     if reflected:
         step.rates(&step.end)
     return True
+
+
+cdef bint release_driven(Step step, Point* probe, char* held, Py_ssize_t first,
+                         Py_ssize_t stride) except -1 nogil:
+    """Put every stride-th held component at zero, and release those that would cross from there.
+
+    Return whether there is one.
+    """
+    cdef bint any_held = False, any_driven = False
+    cdef Py_ssize_t i
+    probe.t = step.end.t
+    for i in range(step.size):
+        probe.y[i] = step.end.y[i]
+        if i < step.base and held[i] and i % stride == first:
+            probe.y[i], any_held = 0, True
+    if not any_held:
+        return False
+    step.rates(probe)
+    for i in range(step.base):
+        if held[i] and i % stride == first and copysign(1, step.h) * probe.f[i] < 0:
+            held[i], any_driven = False, True
+    return any_driven
