@@ -3,7 +3,7 @@
 import copy
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import closing
 from threading import Event
@@ -45,15 +45,15 @@ def solve_ensemble(
     events: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
     vectorized: bool = False,
     jumps: Sequence[tuple[Any, Callable[..., Any]]] | None = None,
-    sensitivity: str | None = None,
+    sensitivity: str | Sequence[str] | None = None,
     progress: bool | Callable[[float], Any] = False,
     **options: Any,
 ) -> OptimizeResult:
     """Solve one equation for many initial states or parameters.
 
     Each of the m members takes its own steps, as in `solve`. Floats and their arrays in `args` are
-    inputs of the trace, so `fun` is not traced for each member. The results do not depend on
-    `workers` or `executor`.
+    inputs of the trace, also within dicts, dataclasses and named tuples, so `fun` is not traced for
+    each member. The results do not depend on `workers` or `executor`.
 
     Parameters
     ----------
@@ -64,7 +64,8 @@ def solve_ensemble(
     y0 : array_like, shape (m, n) or (n,)
         An initial state for each member, or one for all.
     args : sequence of m tuples, optional
-        Further arguments for `fun`, `jac`, the events and the jumps, for each member.
+        Further arguments for `fun`, `jac`, the events and the jumps, for each member. A dict in
+        place of a tuple is the one argument.
     t_eval : array_like, optional
         The times at which to store the solutions. By default only the end state is stored.
     workers : int, optional
@@ -168,7 +169,11 @@ def _check_members(y0: ArrayLike, args: Any) -> tuple[NDArray[Any], list[Args]]:
         return states, [()] * len(states)
     given = list(check_args(args))
     if set(map(type, given)) != {tuple}:
-        given = [check_args(member, f"args[{i}]") for i, member in enumerate(given)]
+        # Unpacking a mapping would give its keys, so it stands for the one argument.
+        given = [
+            (member,) if isinstance(member, Mapping) else check_args(member, f"args[{i}]")
+            for i, member in enumerate(given)
+        ]
     if states.ndim == 2 and len(states) != len(given):
         raise ValueError(
             f"`y0` has {len(states)} members and `args` has {len(given)}. Pass one tuple of "

@@ -19,6 +19,7 @@ from .._options import check_span, real_number, refuse_mass, whole_number
 from .._solvers.borel_pade_laplace import BorelPadeLaplace
 from .._solvers.series import SeriesSolver, steps_by_engine
 from .._solvers.taylor import Taylor
+from .._tracing.record import Varying
 from .events import check_events
 from .jumps import Jumps
 from .sensitivities.request import Request
@@ -111,7 +112,7 @@ class Job:
             refuse_mass(options)
         self.sensitivity = None
         if sensitivity is not None:
-            self.sensitivity = Request(sensitivity, self.method, self.in_kernel, options)
+            self.sensitivity = Request(sensitivity, fun, self.method, self.in_kernel, options)
         # The limit on the steps of all the solvers that jumps make, one after the other.
         self.max_steps = None
         if jumps is not None and not self.in_kernel and options.get("max_steps") is not None:
@@ -124,7 +125,7 @@ class Job:
     def traced_functions(self) -> list[Callable[..., Any]]:
         return [self.fun, *self.event_functions()] if self.in_kernel else []
 
-    def recordings(self, varying: Sequence[int] = ()) -> Recordings:
+    def recordings(self, varying: Varying = ()) -> Recordings:
         fun = on_one_column(self.fun) if self.vectorized else self.fun
         return Recordings(fun, self.event_functions(), varying)
 

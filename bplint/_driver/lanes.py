@@ -37,8 +37,8 @@ class Road(NamedTuple):
 class Scout:
     """Follows a lone solve, to see whether others may take the tape of its start in lanes."""
 
-    def __init__(self, recordings: Recordings) -> None:
-        self.recordings = recordings
+    def __init__(self, recordings: Recordings, writable: bool) -> None:
+        self.recordings, self.writable = recordings, writable
         self.run: Run | None = None
         self.first: Road | None = None
 
@@ -66,6 +66,8 @@ class Scout:
             return None
         # The real function sees too few of a lane's steps to keep anything from one to the next.
         if getattr(source, "remembers", False) or getattr(source, "state_writes", None):
+            return None
+        if self.writable and any(x.memory and x.memory.stores for x in self.recordings.tapes):
             return None
         return self.first if suits(self.first.graph) else None
 

@@ -1,5 +1,6 @@
 """Solves a chunk of an ensemble's members, in whatever thread or process it is sent to."""
 
+import copy
 from collections.abc import Callable, Sequence
 from threading import Event
 from typing import Any, NamedTuple
@@ -52,9 +53,18 @@ class Solved(NamedTuple):
 class Knowledge:
     """What the members of a group that run in one process have found out about `fun`."""
 
-    def __init__(self, recordings: Recordings) -> None:
-        self.recordings = recordings
+    def __init__(self, recordings: Recordings, writable: bool) -> None:
+        self.recordings, self.writable = recordings, writable
         self.roads: list[lanes.Road] = []  # replaced, never changed, as other threads read it
+
+    def for_one(self) -> Recordings:
+        """A tape with a memory watches one member's container, and would miss another's latch."""
+        return copy.copy(self.recordings) if self.writable else self.recordings
+
+    def learn(self, recordings: Recordings) -> None:
+        """Keep what `for_one` gave, if every call on those tapes is plainly free of writes."""
+        if self.writable and not any(tape.memory for tape in recordings.tapes):
+            self.recordings = recordings
 
 
 class Abandoned(BaseException):
@@ -88,7 +98,9 @@ def solve_chunk(
             if len(shared) > MAX_GROUPS:
                 shared.clear()
             known = shared.get(number)
-            known = known or shared.setdefault(number, Knowledge(job.recordings(group.inputs)))
+            if known is None:
+                known = Knowledge(job.recordings(group.inputs), group.writable)
+                known = shared.setdefault(number, known)
             chunk.solve_group(waiting, known, group.in_lanes and lanes.admits(job))
     return chunk.solved
 
@@ -116,8 +128,8 @@ class _Chunk:
         while waiting:
             road = next((road for road in known.roads if road.graph not in tried), None)
             if road is None:
-                place, scout = waiting[0], lanes.Scout(known.recordings)
-                member = self.alone(self.job, self.states[place], place, known, scout.start)
+                place, scout = waiting[0], lanes.Scout(known.for_one(), known.writable)
+                member = self.alone(self.job, self.states[place], place, known, scout)
                 road = scout.road() if in_lanes else None
                 if scout.is_misled:
                     known.recordings = self.job.recordings(known.recordings.varying)
@@ -154,10 +166,13 @@ class _Chunk:
         y0: NDArray[Any],
         place: int,
         known: Knowledge,
-        started: Callable[[DriverLoop], None] | None = None,
+        scout: lanes.Scout | None = None,
     ) -> Member:
+        recordings, started = (scout.recordings, scout.start) if scout else (known.for_one(), None)
         args = self.args[place]
-        return solve_member(job, y0, args, known.recordings, self.warn, self.report, started)
+        member = solve_member(job, y0, args, recordings, self.warn, self.report, started)
+        known.learn(recordings)
+        return member
 
 
 def solve_member(

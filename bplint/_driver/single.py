@@ -25,7 +25,7 @@ def solve(
     args: Sequence[Any] | None = None,
     *,
     jumps: Sequence[tuple[Any, Callable[..., Any]]] | None = None,
-    sensitivity: str | None = None,
+    sensitivity: str | Sequence[str] | None = None,
     progress: bool | Callable[[float], Any] = False,
     **options: Any,
 ) -> OptimizeResult:
@@ -66,10 +66,12 @@ def solve(
         may change what `fun` and the conditions read. A time equal to t0 acts, and one equal to tf
         does not. Jumps at one instant act in the order of the list. At that instant `t_eval` and
         `sol` give the state after them; without `t_eval`, both sides are stored.
-    sensitivity : {'args', 'y0', 'all'}, optional
+    sensitivity : {'args', 'y0', 'all'} or list of str, optional
         Also give the derivatives of the solution by the parameters, by `y0`, or by both. The p
         parameters are the real numbers in `args`, in order, with arrays, tuples and lists
-        flattened. Only for `BorelPadeLaplace` and `Taylor`, and up to 2**28 derivatives in all.
+        flattened. A list chooses them by name, in its own order: parameters of `fun`, keys and
+        fields within `args`, and ``"y0"``.
+        Only for `BorelPadeLaplace` and `Taylor`, and up to 2**28 derivatives in all.
         The actions of `jumps` are then called again, on traced or nearby values.
     progress : bool or callable, optional
         True shows a bar, and needs tqdm. A function is called as ``progress(t)`` with the time

@@ -14,7 +14,7 @@ from .._kernel.tape.graph import TapeTooLarge
 from .._kernel.tape.pairs import is_smooth_in_pairs
 from .._tracing.memory import NO_OUTLOOK, SETTLED, Pending
 from .._tracing.proxies.stores import same
-from .._tracing.record import Approach, parameters, record
+from .._tracing.record import Approach, Varying, parameters, record
 from .._tracing.values.places import definition
 from .._tracing.values.tape import Reading, Remembers, Tape, Untraceable
 from .settings import Limits, digits
@@ -44,7 +44,7 @@ class Recordings:
         self,
         fun: Callable[..., Any],
         events: Sequence[Callable[..., Any]] = (),
-        varying: Sequence[int] = (),
+        varying: Varying = (),
     ) -> None:
         self.fun, self.events, self.varying = fun, events, varying
         self.obstacle: str | None = None  # why the events are not on the tapes

@@ -15,6 +15,7 @@ from .memory import NO_OUTLOOK, Outlook, examine
 from .proxies.adapter import Adapter
 from .proxies.columns import IndexingAdapter
 from .proxies.handlers import Handlers
+from .proxies.paths import Path, at, replaced, watch
 from .proxies.stores import Argument
 from .rules.dispatch import Dispatcher
 from .rules.interpolation.thinning import thinned
@@ -22,6 +23,8 @@ from .values.array import nodes_of, wrap
 from .values.places import definition, place_of
 from .values.tape import NEARBY, Reading, Remembers, Tape, Untraceable
 from .values.traced import parts, shown
+
+Varying = Sequence[int | Path]  # positions in `args`, or paths to values within them
 
 
 class Approach(IntEnum):
@@ -47,7 +50,7 @@ def record(
     approach: Approach = Approach.PROXIES,
     events: Sequence[Callable[..., Any]] = (),
     args: Sequence[Any] = (),
-    varying: Sequence[int] = (),
+    varying: Varying = (),
     outlook: Outlook = NO_OUTLOOK,
     reading: Reading = NEARBY,
 ) -> Tape:
@@ -161,29 +164,35 @@ def depends_on_history(
     return bool(abs(results[0] - results[1]).max() > _SETTLED * abs(results[0]).max())
 
 
-def parameters(args: Sequence[Any], varying: Sequence[int]) -> Any:
+def parameters(args: Sequence[Any], varying: Varying) -> Any:
     """The real numbers in the arguments at these positions."""
-    return np.concatenate([parts(args[i]).ravel() for i in varying]) if varying else ()
+    return np.concatenate([parts(at(args, i)).ravel() for i in varying]) if varying else ()
 
 
 def _with_parameters(
-    tape: Tape, adapter: Adapter | None, args: Sequence[Any], varying: Sequence[int]
+    tape: Tape, adapter: Adapter | None, args: Sequence[Any], varying: Varying
 ) -> tuple[Any, ...]:
     """The arguments, with the inputs of the tape for those that vary."""
-    given = [adapter.adapt(x) if adapter and i not in varying else x for i, x in enumerate(args)]
+    inputs: dict[int | Path, Any] = {}
     first = 2 + tape.graph.n_states
     for i in varying:
-        count = parts(args[i]).size
+        count = parts(value := at(args, i)).size
         nodes = np.arange(float(first), first + count)
-        nodes = nodes.view(complex) if np.iscomplexobj(args[i]) else nodes
-        given[i], first = wrap(tape, nodes.reshape(np.shape(args[i]))), first + count
-        if isinstance(args[i], list | tuple):
+        nodes = nodes.view(complex) if np.iscomplexobj(value) else nodes
+        inputs[i], first = wrap(tape, nodes.reshape(np.shape(value))), first + count
+        if isinstance(value, list | tuple):
             # Whole numbers may be counts, indices or flags.
-            pairs = zip(args[i], given[i].tolist(), strict=True)
-            given[i] = type(args[i])([x if isinstance(x, int) else new for x, new in pairs])
-        if adapter and isinstance(args[i], list | np.ndarray) and np.ndim(args[i]):
-            adapter.stores.append(Argument(args[i], given[i]))
-    return tuple(given)
+            pairs = zip(value, inputs[i].tolist(), strict=True)
+            inputs[i] = type(value)([x if isinstance(x, int) else new for x, new in pairs])
+        if adapter and isinstance(value, list | np.ndarray) and np.ndim(value):
+            adapter.stores.append(Argument(value, inputs[i]))
+    if inner := {path: x for path, x in inputs.items() if isinstance(path, tuple)}:
+        if adapter:
+            watch(adapter.adapt_each(args), inner)
+        args = replaced(tuple(args), inner)
+    return tuple(
+        inputs[i] if i in inputs else adapter.adapt(x) if adapter else x for i, x in enumerate(args)
+    )
 
 
 def _call(

@@ -221,7 +221,7 @@ def test_members_that_end_early():
     ("options", "said"),
     [
         ({"sensitivity": True}, "'args', 'y0', 'all' or None, not True"),
-        ({"sensitivity": ["args"]}, "`sensitivity` must be"),
+        ({"sensitivity": ["k", 1]}, "`sensitivity` must be"),
         ({"args": ("fast", True)}, "needs real numbers in `args`"),
         ({"method": "RK45"}, "RK45 cannot give sensitivities"),
         ({"method": bplint.GAU}, "GAU cannot give sensitivities"),

@@ -1,22 +1,17 @@
 """Finds the real numbers in `args`, however they are nested."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from operator import is_
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._tracing.proxies.paths import MAX_DEPTH, Path, at, replaced, watch
+from .names import is_real
+
 Function = Callable[..., Any]
-MAX_DEPTH = 32  # of lists within lists; one that holds itself has no end
 _FLOATS = frozenset({float, np.float64})
-
-
-def is_real(value: Any) -> bool:
-    """Whether this is a real number, or an array with some."""
-    if type(value) is float or type(value) is int:
-        return True
-    is_numpys = isinstance(value, np.ndarray | np.number)
-    return is_numpys and value.dtype.kind in "iuf" and value.size > 0
 
 
 def is_whole(value: Any) -> bool:
@@ -132,6 +127,44 @@ class Parameters:
         """Whether the user's code has written to them since."""
         now = Parameters(self.args, bool(self.varying))
         if len(now.leaves) != len(self.leaves) or not set(self.varying) <= set(now.varying):
+            return True
+        now.varying = self.varying
+        return not np.array_equal(now.numbers(), self.values, equal_nan=True)
+
+
+class ChosenParameters(Parameters):
+    """Those at `paths`, in that order. The leaves are `args`, and then the values within them."""
+
+    def __init__(self, args: tuple[Any, ...], paths: Sequence[Path]) -> None:
+        super().__init__(args, False)
+        self.paths, self.inner = paths, [path for path in paths if len(path) > 1]
+        self.leaves = (*args, *(at(args, path) for path in self.inner))
+        places = iter(range(len(args), len(self.leaves)))
+        self.varying = [next(places) if len(path) > 1 else path[0] for path in paths]
+        self.whole = [i for i in self.varying if is_whole(self.leaves[i])]
+        self.values = self.numbers()
+        self.count = len(self.values)
+
+    def on_leaves(self, function: Function) -> Function:
+        if not self.inner:
+            return function
+        filled = self.filled
+        return lambda t, y, *leaves: function(t, y, *filled(iter(leaves)))
+
+    def filled(self, leaves: Iterator[Any]) -> tuple[Any, ...]:
+        """With their own values they are the user's own objects, which may change."""
+        args, values = tuple(islice(leaves, len(self.args))), list(leaves)
+        if all(map(is_, values, self.leaves[len(args) :])):
+            return args
+        if not all(map(is_, args, self.args)):
+            watch(args, self.inner)
+        new = replaced(self.args, dict(zip(self.inner, values, strict=True)))
+        return tuple(args[i] if x is self.args[i] else x for i, x in enumerate(new))
+
+    def have_changed(self) -> bool:
+        try:
+            now = ChosenParameters(self.args, self.paths)
+        except (LookupError, AttributeError, TypeError, ValueError):
             return True
         now.varying = self.varying
         return not np.array_equal(now.numbers(), self.values, equal_nan=True)
