@@ -89,8 +89,8 @@ class Engine:
     def advance(self) -> str | None:
         """Take one step, or say why there is none."""
         source, stepper = self.source, self.stepper
-        if source.normals:
-            source.check_sliding()
+        if source.blended:
+            source.check_blend()
         if stepper.selector.needs_python and self.stiffness.step():
             return None
         outcome = stepper.take()
@@ -109,6 +109,7 @@ class Engine:
             return self.advance()
         if outcome in STUCK and self.source.regularise():
             self.stepper.rewind()
+            self.stepper.halted = False
             outcome = self.source.retry(self.stepper.take())
         if outcome == STEPPED or (
             outcome in STUCK

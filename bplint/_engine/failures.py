@@ -25,11 +25,13 @@ def explain(outcome: int, source: Source, limits: Limits, problem: Problem) -> s
             "Lower it, or loosen the tolerances."
         )
     if outcome == Outcome.CHATTERING:
-        place = source.switch_place or definition(problem.recordings.fun)
+        places = source.switch_places() or [definition(problem.recordings.fun)]
+        lines = "; ".join(str(place) for place in places if place)
         return (
-            f"The solution chatters {at}: it crosses a switch{f' ({place})' if place else ''} "
-            "without end, and its motion along it cannot be followed. Smooth the switch, for "
-            "example with tanh(x / width) for sign(x), or give that motion its own branch."
+            f"The solution chatters {at}: it crosses a switch{f' ({lines})' if lines else ''} "
+            "ever faster, and no single motion along it follows from the rates on its sides. "
+            "Smooth the switch, for example with tanh(x / width) for sign(x), or give that motion "
+            "its own branch."
         )
     if outcome == Outcome.STALLED:
         return (

@@ -64,7 +64,7 @@ class Run:
             self.events_traced and program is not None and program.has_series
         )
         message = None
-        in_kernel = program is not None and follows_events and not source.normals
+        in_kernel = program is not None and follows_events and not source.blended
         if not in_kernel or self.stepper.selector.needs_python:
             message = self.finish_step(None)
         else:
@@ -94,7 +94,7 @@ class Run:
         source, stepper = self.source, self.stepper
         self.trajectory.restart(y)
         self.aim(bound)
-        if source.tapes and (changed or source.normals):
+        if source.tapes and (changed or source.blended):
             if changed:
                 source.tapes.forget()
             source.load(stepper.t, stepper.current())

@@ -12,19 +12,19 @@ from .._kernel.control.loop import Outcome
 from .._kernel.control.selector import STAIRCASE_BUDGET
 from .._kernel.control.stepper import Stepper
 from .._kernel.series.program import Program
-from .._kernel.tape.graph import TapeTooLarge
 from .._tracing.memory import SETTLED, Pending
 from .._tracing.record import depends_on_history
 from .._tracing.values.places import definition
 from .._tracing.values.tape import Place, Remembers, Tape, Untraceable
 from .._warnings import TracingWarning
 from .singular.regularisation import regularised
-from .sliding import CannotSlide, Point, blend
+from .sliding.instant import Point
+from .sliding.modes import Modes
 from .state_writes import StateWrites
 from .tapes import Tapes, Unprofitable, described
 
 MAX_CHANGES = 1000  # of tape, within one step
-MAX_RESTARTS = 100  # of a sliding motion, within next to no time
+ACROSS = 1e-7  # of a step: so long at the rates of one side takes the state clear of a surface
 # Plain calls at one point, until a latch rests. One that changes the result is soon feedback.
 MAX_CALLS = {Pending.LATCH: 1000, Pending.RESULT: 3}
 INSTANT = 1e-6  # of a step: a latch that fires twice as soon as this may fire at every instant
@@ -50,6 +50,9 @@ class Source:
     """`program` is the tape in use. It is None for a recurrence, and while `fun` is called."""
 
     declined = False  # whether Runge-Kutta steps on `fun` stand in for a tape that would cost more
+    always_halts = False  # whether Python must see every switch, and not only those of sliding
+    blended = False  # whether the program is a sliding or regularised motion, unknown to `fun`
+    modes: Modes | None = None  # made when switches are first decided
     has_latch = False  # whether calls of `fun` have changed something that it reads
 
     def __init__(
@@ -64,10 +67,6 @@ class Source:
         self.warned_of_event = False
         self.spares_state = False  # whether `fun` leaves y alone on some branch
         self.recorded_at: float | None = None  # the start of the step that recorded the tape
-        # While sliding: the directions across each surface, and where the last began.
-        self.normals: list[NDArray[np.float64]] = []
-        self.slides: tuple[float, ...] = ()
-        self.switch_place: Place | None = None
         self.steps_off_tape = 0  # while there was one
         self.sampled_after: int | None = None  # the steps taken before the tapes were given up
         self.stretch: tuple[int, float] | None = (0, math.nan)  # the latest of those; None if told
@@ -89,7 +88,8 @@ class Source:
         """Find the tape at a point where the real function has just been called."""
         tapes, stepper = self.tapes, self.stepper
         assert tapes is not None
-        self.normals = []
+        if self.blended:
+            self.end_blend()
         tapes.outlook = stepper.t_bound, creeping
         try:
             self.program = self.settled(tapes, t, y)
@@ -177,13 +177,17 @@ class Source:
                 self.change_branch()
             elif outcome == Outcome.NON_LIPSCHITZ:
                 self.regularise()
-            elif outcome != Outcome.CHATTERING or not self.slide():
+            elif outcome == Outcome.CROSSED:
+                self.cross(self.point(*stepper.trial_end()))
+            else:
                 break
             if self.noisy:
                 stepper.rewind()
                 return outcome
             outcome = stepper.take()
         else:
+            if outcome == Outcome.CROSSED:
+                return Outcome.CHATTERING
             self.sample(Untraceable("branches that change without end"))
             outcome = stepper.take()
         if outcome in (Outcome.TOO_SMALL, Outcome.NOT_FINITE) and self.program is not None:
@@ -191,7 +195,7 @@ class Source:
             stepper.use(None)
             if stepper.take() == Outcome.STEPPED:
                 outcome = Outcome.STEPPED
-            stepper.resume(self.program, bool(self.normals))
+            stepper.resume(self.program, self.blended)
             if outcome == Outcome.STEPPED:
                 self.note_step_off_tape()
         return outcome
@@ -322,7 +326,8 @@ class Source:
     def sample(self, reason: Untraceable) -> None:
         stepper, tapes = self.stepper, self.tapes
         assert tapes is not None
-        self.kind, self.tapes, self.program, self.normals = "sampled", None, None, []
+        self.kind, self.tapes, self.program = "sampled", None, None
+        self.end_blend()
         self.declined = False
         stepper.use(None)
         self.sampled_after = stepper.counts[0]
@@ -362,59 +367,97 @@ class Source:
             stepper.use_runge_kutta(noisy=True)
         self.warn(message, TracingWarning)
 
-    def slide(self) -> bool:
-        """Go on along the switch that chatters, if both sides push towards it."""
-        stepper, tapes, near = self.stepper, self.tapes, self.program
-        if tapes is None or tapes.tape is None or near is None:
-            return False
-        if not self.normals:
-            self.switch_place = tapes.tape.place_of_switch(stepper.last_switch)
-        before, after = stepper.position(), stepper.trial_end()
-        points = Point(before[0], before[1].view(float)), Point(after[0], after[1].view(float))
-        self.slides = *self.slides[1 - MAX_RESTARTS :], stepper.t
-        if len(self.slides) == MAX_RESTARTS and (
-            abs(stepper.t - self.slides[0]) < 1e-4 * stepper.planned_step
-        ):
-            return False
-        try:
-            far = near if near.fits(*points[1]) else None if self.normals else tapes.at(*after)
-            if far is None:
-                return False
-            jump = far.outputs(*points[1])
-            near.fits(*points[0])
-            jump -= near.outputs(*points[0])
-            self.program = self.blended(near, far, points)
-        except (CannotSlide, Untraceable, TapeTooLarge):
-            return False
-        self.normals.append(jump[: points[0].y.size])
-        stepper.rewind()
-        stepper.use(self.program, blended=True)
-        return True
+    def point(self, t: float, y: NDArray[Any]) -> Point:
+        """With y itself in real numbers, as a view."""
+        return Point(t, y.view(float)[: self.stepper.step.base])
 
-    def blended(self, near: Program, far: Program, points: tuple[Point, Point]) -> Program:
-        assert self.tapes is not None
-        graph = blend((near, far), points, self.stepper.last_switch, self.tapes.parameters)
-        return Program(graph, self.stepper.order)
+    def cross(self, side: Point) -> None:
+        """Decide the switches at the start of the step, which the last has reached from `side`."""
+        self.settle(self.arrive(side))
+
+    def arrive(self, side: Point) -> Point:
+        t, y = self.stepper.position()
+        here, self.stepper.halted = self.point(t, y), False
+        self.modes = self.modes or Modes(self.stepper)
+        if side.t == t and np.array_equal(side.y, here.y) and not self.has_plain_tape(t, y):
+            self.load(t, y)  # a restart, perhaps far from any surface
+        return self.modes.arrive(side, here)
+
+    def has_plain_tape(self, t: float, y: NDArray[Any]) -> bool:
+        program = self.program
+        return not self.blended and program is not None and program.fits(t, y.view(float))
+
+    def settle(self, here: Point) -> None:
+        """Go on from there on the tape of a branch, or on that of a sliding motion."""
+        assert self.modes is not None
+        tapes = self.move_to(here)
+        if tapes is not None:
+            program = Tapes.at(tapes, here.t, here.y.view(self.modes.dtype))
+            y = self.modes.decide(tapes, program, here)
+            if self.modes.motion is not None:
+                self.displace(y)
+                self.use_blend(self.modes.motion.program)
+            elif y is not here.y:
+                self.move_to(Point(here.t, y))
+
+    def displace(self, y: NDArray[np.float64]) -> NDArray[Any]:
+        t, state = self.stepper.position()
+        self.point(t, state).y[:] = y
+        self.stepper.displace(state)
+        return state
+
+    def move_to(self, here: Point) -> Tapes | None:
+        """Have the plain tape of this point, if there still are tapes."""
+        y, tapes = self.displace(here.y), self.tapes
+        if tapes is not None and not self.has_plain_tape(here.t, y):
+            # On a surface `fun` may be 0/0, so it is called there only if it might store something.
+            if self.blended and not (tapes.tape and tapes.tape.memory and tapes.tape.memory.tracks):
+                self.load(here.t, y)
+            else:
+                self.change_branch()
+        return self.tapes
+
+    def base_of(self, program: Program) -> Program:
+        """The program of y alone."""
+        return program
+
+    def use_blend(self, program: Program) -> None:
+        self.program, self.blended = program, True
+        self.stepper.use(program, blended=True)
+        self.stepper.halts_at_switches |= bool(self.modes and self.modes.motion)
+
+    def end_blend(self) -> None:
+        self.blended, self.stepper.halts_at_switches = False, self.always_halts
+        if self.modes is not None:
+            self.modes.motion = None
+
+    def switch_places(self) -> list[Place]:
+        """The lines of the switches that have lately been crossed."""
+        tape = None if self.blended or self.tapes is None else self.tapes.tape
+        last = tape and tape.place_of_switch(self.stepper.last_switch)
+        return self.modes.places if self.modes and self.modes.places else [last] if last else []
 
     def regularise(self) -> bool:
         """Go on with regularised roots, if any trap the state at the edge of their domain."""
         stepper, tapes = self.stepper, self.tapes
-        if tapes is None or self.program is None or stepper.halts_at_switches:
+        if tapes is None or self.program is None:
             return False
-        t, y = stepper.position()
-        graph = regularised(stepper.non_lipschitz, self.program, tapes, t, y.view(float))
+        here, step = self.point(*stepper.position()), stepper.step
+        skip = self.program.graph.n_states - step.base
+        graph = regularised(stepper.non_lipschitz, self.base_of(self.program), tapes, *here, skip)
         if graph is not None:
-            self.program = Program(graph, stepper.order)
-            self.normals.append(np.zeros(graph.n_states))
-            stepper.use(self.program, blended=True)
+            self.use_blend(Program(graph, stepper.order))
         return graph is not None
 
-    def check_sliding(self) -> None:
+    def check_blend(self) -> None:
         """A blend is not what the real function gives, so check the tapes on its two sides."""
         stepper, tapes = self.stepper, self.tapes
         assert tapes is not None and self.program is not None
         t, y = stepper.t, stepper.current()
-        across = 1e-7 * stepper.planned_step * np.sum(self.normals, axis=0).view(y.dtype)
+        across = np.zeros_like(y)
+        if self.modes and self.modes.motion:
+            flips = self.modes.flips(self.point(t, y))
+            self.point(t, across).y[:] = ACROSS * stepper.planned_step * flips
         try:
             for side in (y + across, y - across):
                 stepper.use(tapes.at(t, side))

@@ -4,6 +4,7 @@ A direction that delays a jump by τ reaches it with the change s + f⁻ τ. The
 the solution then has τ less to go: s⁺ = A_y (s + f⁻ τ) + A_t τ + A_p - f⁺ τ.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -11,9 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._engine.sliding import Point
+from ..._engine.sliding.instant import Point
 from ..._engine.variation.directions import NUDGE, Differences, Reals, Slopes, Variation, quotient
 from ..._engine.variation.source import VariationalSource
+from ..._engine.variation.timing import delays_by_bisection
 from ..._kernel.series import listing
 from ..._kernel.tape.tangent import NotDifferentiable
 from ..._tracing.record import Approach, record
@@ -22,6 +24,7 @@ from ..jumps import Actions, Jumps
 from .parameters import Function, Parameters
 
 AGREEMENT = 1e-9  # between an action and its tape
+AT_ROOT = 1e-9  # of a step: how near its tangent must put the root of a smooth condition
 
 
 class VariationalActions(Actions):
@@ -42,16 +45,22 @@ class VariationalActions(Actions):
         self.differences = Differences(variation)
         self.delays: dict[int, Reals] = {}
         self.rates = np.zeros(variation.size)  # where the next action starts
+        self.has_jumped = False  # whether the switches are yet to be decided after an action
         self.stored = False  # whether an action has stored something that has a derivative
 
     def act(self, entries: Sequence[int], t: float, y: NDArray[Any]) -> tuple[NDArray[Any], bool]:
         moving = [entry for entry in entries if entry in self.jumps.conditions]
-        self.delays, self.stored = {}, False
-        if self.source is not None and not moving:
-            self.source.cross_at_stop(self.side, t, y)
-        elif self.source is not None:
-            self.rates = self.source.rates(self.side, t, y)
-            self.delays = {entry: self.delay(entry, t, y) for entry in moving}
+        self.delays, self.stored, self.has_jumped = {}, False, False
+        if (source := self.source) is not None:
+            if source.has_switches and source.stepper.halted and self.side.t == t:
+                y = source.land(y)  # an earlier jump at this instant has set these off
+                self.side = source.point(t, y.copy())
+            if moving:
+                self.rates = source.rates(self.side, t, y)
+                self.delays = {entry: self.delay(entry, t, y) for entry in moving}
+            if source.has_switches:
+                y = source.cross_at_stop(self.side)
+                self.rates = source.rates(source.point(t, y), t, y)
         y, changed = super().act(entries, t, y)
         if changed and (self.stored or self.parameters.have_changed()):
             what = "a value that depends on the solution" if self.stored else "to a parameter"
@@ -65,20 +74,33 @@ class VariationalActions(Actions):
     def delay(self, entry: int, t: float, z: NDArray[Any]) -> Reals:
         """How much later each direction brings the root of a condition."""
         (y, s), f = self.variation.blocks(z), self.rates
-        condition = self.parameters.on_leaves(self.jumps.conditions[entry])
+        condition = self.parameters.on_leaves(self.fired[entry])
         slopes = self.traced(condition, t, y, is_scalar=True)
+        plain, scale = partial(self.plain, condition, float), self.time_scale()
+        value = plain(t, y, *self.variation.args)
         if slopes is not None:
             _, by_time, changes = slopes.at(t, y, s, f)
             changes, speed = changes[:-1, 0], by_time[0] + changes[-1, 0]
         if slopes is None or np.isnan(speed):
-            plain = partial(self.plain, condition, float)
-            value = plain(t, y, *self.variation.args)
             changes = self.by_differences(plain, t, y, s, 0 * s[:, 0], value)[:, 0]
             along = partial(self.differences.moved, plain, t, y, f, len(s), dt=1)
-            speed = quotient(along, value, NUDGE * self.time_scale())[0]
-        return np.where(changes == 0, 0, -changes / speed)
+            speed, coarse = (quotient(along, value, k * NUDGE * scale)[0] for k in (1, 2))
+            speed *= abs(speed - coarse) < 0.01 * abs(speed)  # or it is a step, or has no slope
+        if speed and abs(value[0] / speed) <= AT_ROOT * scale + 64 * math.ulp(t):
+            return np.where(changes == 0, 0, -changes / speed)
+        delays = delays_by_bisection(self.differences, plain, t, y, s, f, scale)
+        if delays is None:
+            raise ValueError(
+                f"The condition of `jumps[{entry}]` does not cross zero at t={t!r}, so the time of "
+                "that jump has no derivative. Write a condition that changes its sign there."
+            )
+        return delays
 
     def call(self, entry: int, t: float, y: NDArray[Any]) -> NDArray[Any]:
+        source = self.source
+        if self.has_jumped and source is not None and source.has_switches:
+            y = source.land(y)
+            self.rates = source.rates(source.point(t, y), t, y)
         variation, (state, s) = self.variation, self.variation.blocks(y)
         action = self.parameters.on_leaves(self.jumps.actions[entry])
         delays = self.delays.get(entry, np.zeros(len(s)))
@@ -99,8 +121,12 @@ class VariationalActions(Actions):
                         "Make it a function of t, y and `args`."
                     )
                 changes = self.by_differences(plain, t, state, s, delays, after)
-        if self.delays and self.source is not None:
-            self.rates = self.source.real_rates(t, after, *variation.args)
+        if self.delays and source is not None:
+            with np.errstate(all="ignore"):
+                self.rates, self.has_jumped = source.real_rates(t, after, *variation.args), True
+            if source.has_switches:
+                # A 0/0 on a surface, which the derivatives are then put back on.
+                self.rates = np.where(np.isnan(self.rates), 0, self.rates)
             changes = changes - np.outer(delays, self.rates)
         return np.concatenate([after, changes], axis=None).view(y.dtype)
 
@@ -132,7 +158,7 @@ class VariationalActions(Actions):
 
     def time_scale(self) -> float:
         assert self.source is not None
-        return self.source.stepper.planned_step
+        return min(self.source.stepper.planned_step or math.inf, abs(self.source.way))
 
 
 def _agree(values: Reals, expected: Reals) -> bool:

@@ -16,9 +16,9 @@ class Copy:
     The program must have been evaluated at the point of `graph`.
     """
 
-    def __init__(self, graph: Graph, program: Program) -> None:
-        self.graph, self.program = graph, program
-        self.nodes, self.values = listing.nodes(program.graph), listing.values(program)
+    def __init__(self, graph: Graph, program: Program, twin: "Copy | None" = None) -> None:
+        self.graph, self.program, self.values = graph, program, listing.values(program)
+        self.nodes: list[Any] = twin.nodes if twin else listing.nodes(program.graph)
         self.copies: list[int] = []
         self.outputs: list[int] = []
 

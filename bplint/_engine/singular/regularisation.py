@@ -22,14 +22,19 @@ CLEARANCE = 1e-4  # of the zone: the chord's zero is this far from the switch th
 
 
 def regularised(
-    point: NonLipschitz, program: Program, tapes: Tapes, t: float, y: NDArray[np.float64]
+    point: NonLipschitz, program: Program, tapes: Tapes, t: float, y: NDArray[np.float64], skip: int
 ) -> Graph | None:
-    """The tape that holds for as long as the roots that trap (t, y) do, or None without any."""
+    """The tape that holds for as long as the roots that trap (t, y) do, or None without any.
+
+    The tape that is being stepped has `skip` more states than the program, for the derivatives.
+    """
     roots, events = point.zones() if program.graph.size <= MAX_NODES else ([], [])
+    roots = [(root[0] - skip, *root[1:]) for root in roots if root[0] - skip < program.graph.size]
     if not roots:
         return None
     # A solve that is to end at the edge must get there, once the inflow is too small to tell.
     side = -1 if any(_is_terminal(tapes.recordings.events[i]) for i in events) else 1
+    program.fits(t, y)
     graph = Graph(t, y, () if tapes.parameters is None else tapes.parameters)
     copy, apply = Copy(graph, program), graph.apply
     # A root that divides keeps v / |v| bounded by staying at its largest value.

@@ -1,169 +1,40 @@
-"""Supplies a stepper with the tapes of y and its derivatives, and takes those across switches.
-
-A direction that delays a switch by τ keeps the rate f⁻ for that much longer in place of f⁺. So
-its derivative jumps by (f⁻ - f⁺) τ, which is known as saltation. The switch is at g = 0, and
-τ = -(g_y s + g_p) / (g_t + g_y f⁻).
-"""
+"""Supplies a stepper with the tapes of y and its derivatives, and takes those across switches."""
 
 import math
-from itertools import pairwise
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernel.control.loop import Outcome
 from ..._kernel.control.stepper import Stepper
-from ..._kernel.series import listing
 from ..._kernel.series.program import Program
-from ..._kernel.tape.graph import Dependence, TapeTooLarge
-from ..._kernel.tape.operations import Op
-from ..._kernel.tape.tangent import NotDifferentiable, variational
+from ..._kernel.singular.hidden_jumps import last_hidden_jump
+from ..._kernel.tape.tangent import NotDifferentiable
 from ..._options import check_derivative
 from ..._tracing.values.places import definition
 from ..._tracing.values.tape import Untraceable
+from ..._warnings import TracingWarning
 from ..problem import Problem
 from ..settings import Limits
-from ..sliding import Point, blend
-from ..source import MAX_CHANGES, Source
-from ..tapes import KEPT, Tapes
+from ..sliding.instant import Point, Undecided
+from ..source import Source
+from ..tapes import Tapes
 from .directions import NUDGE, Differences, Reals, Slopes, Variation
+from .saltation import TOGETHER, Crossing, onto_surfaces, with_parameters
+from .systems import VariationalSystem, VariationalTapes
+from .timing import delays_by_bisection
 
 # The accuracy of differences, with room for the steps that must resolve the edges of a pulse.
 SAMPLED_RTOL = 1e-7
 TIGHTEST_RTOL = 1e-12
-_ROOTS = (Op.POWER, Op.SQRT, Op.CBRT)
-
-
-class VariationalSystem:
-    """A program for y, the `whole` program that carries its derivatives too, and its switches."""
-
-    def __init__(self, base: Program, count: int, order: int, parameters: Any) -> None:
-        self.base, self.count, self.parameters = base, count, parameters
-        try:
-            self.whole = Program(variational(base.graph, count), order, parameters)
-        except (TapeTooLarge, MemoryError) as error:
-            raise ValueError(
-                f"`fun` is too large for derivatives in {count} directions: {error}. Ask for fewer "
-                "at a time, by passing the other parameters in a dict or a closure."
-            ) from error
-        self.switches: list[int] = []
-        self.ties = base.ties()  # until they are known to be harmless
-        self.slopes: Slopes | None = None
-        self.steep: Any = None  # for each direction, once asked for
-
-    def singled_out(self, variation: Variation) -> int | None:
-        """A parameter whose very value selects the branch, as 0 does in `if damping:`."""
-        if not (ties := self.ties):
-            return None
-
-        def decisions(parameters: Reals) -> list[float]:
-            found = listing.values(Program(self.base.graph, 1, parameters))
-            return [found[node] for node in ties]
-
-        own = decisions(values := self.parameters)
-        for j, is_whole in enumerate(Differences(variation).whole):
-            nudge = NUDGE * (variation.sizes[j] or 1) * (np.arange(len(values)) == j)
-            # An integer that is tested so is a flag.
-            if not is_whole and own not in [decisions(values + e) for e in (nudge, -nudge)]:
-                return j
-        self.ties = []
-        return None
-
-    def infinite(self, t: float, z: Reals) -> NDArray[np.bool]:
-        """Which directions have no finite rates, since they move a root of parameters from 0."""
-        graph = self.base.graph
-        if self.steep is None:
-            roots = [
-                node
-                for node, (op, _, _) in enumerate(listing.nodes(graph))
-                if op in _ROOTS and graph.dependence(node) == Dependence.ON_PARAMETER
-            ]
-            self.steep = np.zeros(self.count, bool)
-            if roots:
-                changes = Slopes(graph, roots, self.count, self.parameters).at(t, z)[2]
-                self.steep = ~np.isfinite(changes).all(axis=1)
-        rates = self.whole.outputs(t, z)[graph.n_states : z.size].reshape(self.count, -1)
-        return np.asarray(self.steep & ~np.isfinite(rates).all(axis=1))
-
-    def rates(self, side: Point, t: float, y: Reals) -> Reals:
-        """f at (t, y), with the switches as they are at `side`."""
-        self.base.fits(*side)
-        return self.base.outputs(t, y)[: y.size]
-
-    def surfaces(self) -> Slopes:
-        """Of the decisions of the switches, and then of their operands."""
-        if self.slopes is None:
-            self.switches, operands = listing.switches(self.base)
-            # One more direction is that of the motion itself.
-            nodes, count = self.switches + operands, self.count + 1
-            self.slopes = Slopes(self.base.graph, nodes, count, self.parameters)
-        return self.slopes
-
-    def delays(self, side: Point, here: Point, s: Reals, f: Reals, step: float) -> Reals:
-        """τ for each direction and each switch, as if that were at `here`."""
-        surfaces = self.surfaces()
-        surfaces.decide(*side)
-        values, by_time, changes = (
-            part[..., len(self.switches) :] for part in surfaces.at(*here, s, f)
-        )
-        speeds, changes = by_time + changes[-1], changes[:-1]
-        if np.isnan(speeds).any():
-            # A function of time that the tape only calls.
-            lag = math.sqrt(NUDGE**3) * step
-            earlier = surfaces.at(here.t - lag, here.y - lag * f, s, f)[0][len(self.switches) :]
-            speeds = np.where(np.isnan(speeds), (values - earlier) / lag, speeds)
-        return np.where(changes == 0, 0, -changes / speeds)
-
-    def passed(self, side: Point, here: Point, s: Reals) -> NDArray[np.bool]:
-        """Which switches lie between the points. One that another has merely set off does not."""
-        surfaces, seen = self.surfaces(), []
-        for point in side, here:
-            surfaces.decide(*point)
-            seen.append(surfaces.at(*here, s, here.y)[0].reshape(2, -1))
-        (decisions, operands), (new_decisions, new_operands) = seen
-        return np.asarray((decisions != new_decisions) & (operands == new_operands))
-
-
-class VariationalTapes(Tapes):
-    """Tapes whose programs are of the whole state."""
-
-    def __init__(self, problem: Problem, order: int, variation: Variation) -> None:
-        super().__init__(problem.recordings, order, problem.args)
-        self.variation = variation
-        self.systems: list[VariationalSystem] = []  # the latest first
-
-    def at(self, t: float, y: NDArray[Any]) -> Program:
-        base = super().at(t, self.variation.blocks(y)[0].view(y.dtype))
-        try:
-            system = self.extended(base)
-        except NotDifferentiable:
-            raise Untraceable(
-                "a parameter that goes into code whose derivative is unknown",
-                definition(self.recordings.fun),
-            ) from None
-        if (j := system.singled_out(self.variation)) is not None:
-            raise Untraceable(
-                f"a branch for the one value {system.parameters[j]} of parameter {j}, which hides "
-                "the derivative",
-                definition(self.recordings.fun),
-            )
-        return system.whole
-
-    def extended(self, program: Program) -> VariationalSystem:
-        """What belongs with a program of either kind."""
-        for found in self.systems:
-            if program is found.base or program is found.whole:
-                self.systems.remove(found)
-                break
-        else:
-            count = len(self.variation.sizes)
-            found = VariationalSystem(program, count, self.order, self.parameters)
-        self.systems = [found, *self.systems[:KEPT]]
-        return found
+BESIDE = 1e-9  # of the span: clear of a jump, yet too near for the rates to have changed
 
 
 class VariationalSource(Source):
+    always_halts = True
+    has_warned = at_stop = False
+
     def __init__(
         self, stepper: Stepper, problem: Problem, variation: Variation, limits: Limits, way: float
     ) -> None:
@@ -228,50 +99,6 @@ class VariationalSource(Source):
 
     # Across switches
 
-    def point(self, t: float, z: NDArray[Any]) -> Point:
-        return Point(t, self.variation.blocks(z)[0])
-
-    def retry(self, outcome: int) -> int:
-        for _ in range(MAX_CHANGES):
-            outcome = super().retry(outcome)
-            if outcome != Outcome.CROSSED:
-                return outcome
-            self.cross()
-            outcome = self.stepper.take()
-        return Outcome.CHATTERING
-
-    def cross(self) -> None:
-        """The last step ended at a switch. Take the derivatives to its other side."""
-        assert self.program is not None
-        near, (t, z) = self.variational_tapes.extended(self.program), self.stepper.position()
-        side = self.point(*self.stepper.trial_end())
-
-        def beyond() -> Reals:
-            if not near.whole.fits(t, z.view(float)):
-                self.change_branch()
-            return self.rates(self.point(t, z), t, z)
-
-        jumps = self.saltation(near, side, t, z, beyond)
-        if jumps is not None:
-            # Differences that begin on the switch still meet half of its pulse.
-            self.variation.blocks(z)[1][:] += jumps if self.program else jumps / 2
-            self.stepper.displace(z)
-
-    def cross_at_stop(self, side: Point, t: float, z: NDArray[Any]) -> None:
-        """The same in place, for a step that has ended on a switch where the solve restarts."""
-        if self.program is None or not self.program.has_switches:
-            return
-        near, y = self.variational_tapes.extended(self.program), self.variation.blocks(z)[0]
-
-        def beyond() -> Reals:
-            if near.base.fits(t, y):
-                return near.rates(Point(t, y), t, y)
-            return self.real_rates(t, y, *self.variation.args)
-
-        jumps = self.saltation(near, side, t, z, beyond)
-        if jumps is not None:
-            self.variation.blocks(z)[1][:] += jumps
-
     def rates(self, side: Point, t: float, z: NDArray[Any]) -> Reals:
         """f as the stepper has it now, with the switches as they are at `side`."""
         y = self.variation.blocks(z)[0]
@@ -280,78 +107,119 @@ class VariationalSource(Source):
         return self.variational_tapes.extended(self.program).rates(side, t, y)
 
     @np.errstate(all="ignore")
-    def saltation(
-        self, near: VariationalSystem, side: Point, t: float, z: NDArray[Any], beyond: Any
-    ) -> Reals | None:
-        """The jumps of the s_j at (t, z), coming from `side`. `beyond()` gives f⁺."""
-        here, s = self.point(t, z), self.variation.blocks(z)[1]
-        before = near.rates(side, *here)
-        for share in 16.0 ** np.arange(-13, 1):
-            if np.isfinite(before).all():
-                break
-            # A step ends just past its switch, where a root may have no value.
-            before = near.rates(side, t + share * (side.t - t), here.y + share * (side.y - here.y))
-        step = math.copysign(self.stepper.planned_step, self.way)
-        delays = near.delays(side, here, s, before, step)[:, near.passed(side, here, s)]
-        if not delays.any():
-            return None
-        after = beyond()
-        gap = before - after
-        if not np.isfinite(delays).all() and abs(step * gap).max() < 1e-13 * abs(here.y).max():
-            return None  # a kink, which rounding has crossed at no speed
-        jumps = np.where(gap == 0, 0, delays[:, :1] * gap)
-        for j in np.flatnonzero(np.ptp(delays, axis=1) > 1e-6 * abs(delays).max(axis=1)).tolist():
-            jumps[j] = self.one_by_one(here, s, j, np.unique(delays[j]), before, after)
+    def cross(self, side: Point) -> None:
+        """The derivatives jump at the switches that are crossed, and onto those that are kept."""
+        here = self.arrive(side)
+        if self.program is None:
+            return
+        near = self.variational_tapes.extended(self.program)
+        self.cross_hidden_jump(near, side, here)
+        self.settle(here)
+        t, z = self.stepper.position()
+        beyond, s = self.point(t, z), self.variation.blocks(z)[1]
+        step = math.copysign(self.stepper.planned_step or abs(self.way), self.way)
+        crossing = Crossing(near, side, here, beyond, step)
+        if groups := crossing.groups(s):
+            jumps = self.saltation(crossing, groups, s, self.rates(beyond, t, z))
+            # Differences that begin on the switch still meet half of its pulse.
+            s += jumps if self.program else jumps / 2
+        motion = self.modes and self.modes.motion
+        if motion:
+            system = self.variational_tapes.extended(motion.program)
+            system.kept = system.kept or Slopes(
+                motion.program.graph, motion.operands, len(s), system.parameters
+            )
+            s += onto_surfaces(motion, system.kept, beyond, s)
+        self.stepper.displace(z)
+
+    def cross_hidden_jump(self, near: VariationalSystem, side: Point, here: Point) -> None:
+        """One at no switch has no switching function, so the rate itself shows its delay."""
+        if self.at_stop or side.t == here.t or near.passed(side, here).any():
+            return
+        if (found := last_hidden_jump(self.stepper.step)) is None:
+            return
+        (i, share), z = found, self.stepper.position()[1]
+        t, y = side.t + share * (here.t - side.t), side.y + share * (here.y - side.y)
+        f, s = near.rates(side, *side), self.variation.blocks(z)[1]
+        scale = abs(self.way) if abs(self.way) < math.inf else 1 + abs(t)
+        dt = math.copysign(BESIDE * scale, self.way)
+        before, after = (near.rates(side, t + way, y + way * f) for way in (-dt, dt))
+
+        def excess(t: float, y: Reals, *args: Any) -> Reals:
+            return np.asarray(self.real_rates(t, y, *args)[i] - (before[i] + after[i]) / 2)
+
+        delays = delays_by_bisection(self.nudger(), excess, t, y, s, before, scale)
+        if delays is None or not np.isfinite(before - after).all():
+            self.warn_of_derivatives(
+                f"The rate of component {i} jumps at t={t!r}, at no switch. The derivatives from "
+                "there on may be wrong. Write the jump with a comparison."
+            )
+        else:
+            s += np.outer(delays, before - after)
+            self.stepper.displace(z)
+
+    def saltation(self, crossing: Crossing, groups: list[Any], s: Reals, after: Reals) -> Reals:
+        tapes, modes = self.variational_tapes, self.modes
+        if len(groups) == 1:
+            return crossing.jumps(s, groups, after, np.zeros_like)
+        assert modes is not None
+        tape, fresh = tapes.tape, tapes.fresh
+        try:
+            program = Tapes.at(tapes, crossing.here.t, crossing.here.y.view(modes.dtype))
+            instant_for = partial(modes.instant, tapes, kind=with_parameters(tapes))
+            between = partial(crossing.rates_between, instant_for, program)
+            jumps, others = (crossing.jumps(s, groups[::way], after, between) for way in (1, -1))
+            differences = others - jumps
+            if modes.motion:
+                # What differs across a surface that is kept is about to be removed.
+                changes = modes.motion.values(crossing.here, crossing.here)[2]
+                differences -= differences @ np.linalg.pinv(changes) @ changes
+            scale = (abs(s) + abs(jumps) + abs(others)).max(axis=1, keepdims=True)
+            if (abs(differences) <= TOGETHER * scale).all():
+                return jumps
+        except (Undecided, Untraceable, NotDifferentiable):
+            jumps = crossing.jumps(s, groups[:1], after, np.zeros_like)
+        finally:
+            tapes.tape, tapes.fresh = tape, fresh
+        self.warn_of_derivatives(
+            f"Switches that affect each other coincide at t={crossing.here.t!r}, and the solution "
+            "depends on which comes first. So it has no derivative there, and those given are "
+            "one-sided at best. Move a parameter a little, to part the switches."
+        )
         return jumps
 
-    def one_by_one(
-        self, here: Point, s: Reals, j: int, delays: Reals, before: Reals, after: Reals
-    ) -> Reals:
-        """The jump where switches coincide that direction j draws apart.
+    def warn_of_derivatives(self, message: str) -> None:
+        if not self.has_warned:
+            self.has_warned = True
+            self.warn(message, TracingWarning)
 
-        The rates between two of them are those of `fun`, a little way in that direction.
-        """
-        differences, (t, y) = self.nudger(), here
-        nudge = 1e-3 * differences.ideal_nudges(y, s)[j]
-        delays = delays if self.way > 0 else delays[::-1]
-        delays = delays[np.append(True, abs(np.diff(delays)) > 1e-6 * abs(delays).max())]
-        rates, dy, last = [before], s[j] + before * delays[0], delays[0]
-        for first, second in pairwise(delays):
-            last = (first + second) / 2
-            ahead = dy + rates[-1] * (last - first)
-            rates.append(differences.moved(self.real_rates, t, y, ahead, j, nudge, last))
-            dy = dy + rates[-1] * (second - first)
-        return np.asarray(-delays @ np.diff([*rates, after], axis=0))
+    def base_of(self, program: Program) -> Program:
+        return self.variational_tapes.extended(program).base
 
-    # Along switches
-
-    def blended(self, near: Program, far: Program, points: tuple[Point, Point]) -> Program:
-        tapes = self.variational_tapes
-        sides = tapes.extended(near).base, tapes.extended(far).base
-        ends = self.point(*points[0]), self.point(*points[1])
+    def use_blend(self, program: Program) -> None:
         try:
-            graph = blend(sides, ends, self.chattering_switch(), tapes.parameters)
-            return tapes.extended(Program(graph, tapes.order)).whole
+            super().use_blend(self.variational_tapes.extended(program).whole)
         except NotDifferentiable:
-            raise Untraceable("a sliding motion that has no derivative") from None
+            self.sample(Untraceable("a sliding motion with no derivative", definition(self.fun)))
 
-    def chattering_switch(self) -> int:
-        """The tape of y alone lacks the nodes of the other states."""
-        return self.stepper.last_switch - self.variation.size * len(self.variation.sizes)
+    # At jumps of the state
 
-    def slide(self) -> bool:
-        """The derivatives jump onto the surface, as if its far side had the sliding rate."""
-        program, side = self.program, self.point(*self.stepper.position())
-        if program is None or not super().slide():
-            return False
-        near = self.variational_tapes.extended(program)
-        t, z = self.stepper.t, self.stepper.current()
-        here, s = self.point(t, z), self.variation.blocks(z)[1]
-        before = near.rates(side, *here)
-        with np.errstate(all="ignore"):
-            delays = near.delays(side, here, s, before, self.stepper.planned_step)
-        s += delays[:, [near.switches.index(self.chattering_switch())]] * (
-            before - self.rates(side, t, z)
-        )
+    @property
+    def has_switches(self) -> bool:
+        return self.program is not None and self.program.has_switches
+
+    def cross_at_stop(self, side: Point) -> NDArray[Any]:
+        """The state past the switches that the last step, from `side`, has ended on."""
+        self.stepper.rewind()
+        self.at_stop = True
+        self.cross(side)
+        self.at_stop = False
+        return self.stepper.current()
+
+    def land(self, z: NDArray[Any]) -> NDArray[Any]:
+        """The same for the state after a jump, whose derivatives have met the rates of `fun`."""
+        self.stepper.rewind()
         self.stepper.displace(z)
-        return True
+        self.change_branch()
+        self.cross(self.point(self.stepper.t, z))
+        return self.stepper.current()

@@ -38,8 +38,9 @@ def adopt(Stepper stepper not None, double t_new, y_new, polynomial):
     stepper.complete = False
     if stepper.move_on():
         return CROSSED, t_new
-    if stepper.begin() == OFF_BRANCH:
-        return OFF_BRANCH, t_new
+    cdef int outcome = stepper.begin()
+    if outcome == OFF_BRANCH or outcome == CROSSED:
+        return outcome, t_new
     stepper.adopted, step.h, step.location = u, t_new - stepper.t, EVERY_SWITCH
     step.use_polynomial(doubles(u), degree)
     step.end.t, step.end.s, step.end.switched = t_new, 1, False

@@ -21,7 +21,7 @@ cpdef enum Outcome:
     CHATTERING
     STALLED
     TOO_FAR          # another solver's step has passed what a limiter forbids
-    CROSSED          # a switch lies between the last start and this one
+    CROSSED          # switches are to be decided at the start; step.end holds the one before
     NON_LIPSCHITZ    # a root traps the state at the edge of its domain
     NEEDS_TAPE       # steps on `fun` have turned stiff
 
@@ -46,7 +46,8 @@ cdef class StepLoop:
     cdef Confirmation confirmation
     cdef double first_step, min_step, max_steps
     cdef public double max_step
-    cdef public bint halts_at_switches  # whether to return CROSSED
+    cdef public bint halts_at_switches  # whether to return CROSSED at each, and at a restart
+    cdef public bint halted             # whether that is due, until Python has decided
     cdef Controller controller
     cdef Counts tally
     cdef StepResult result

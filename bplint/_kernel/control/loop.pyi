@@ -29,3 +29,4 @@ class StepLoop:
     t: float
     t_old: float
     halts_at_switches: bool
+    halted: bool

@@ -5,6 +5,7 @@ from libc.string cimport memcpy
 
 from ..limiters.positivity cimport note_signs
 from ..methods.method cimport Request
+from ..singular.hidden_jumps cimport hidden_jump
 from ..step.step cimport Point
 from ..step.switching cimport decided_otherwise
 from .selector cimport NONE
@@ -23,7 +24,11 @@ cdef class StepLoop:
         memcpy(self.step.start.y, y, self.step.size * sizeof(double))
         memcpy(self.y, self.step.start.y, self.step.size * sizeof(double))
         self.pending = self.complete = False
-        self.ended = STEPPED
+        self.ended, self.halted = STEPPED, self.halts_at_switches and not (
+            self.step.traced and self.step.program.plan.n_switches == 0)
+        if self.halted:
+            self.step.end.t = t
+            memcpy(self.step.end.y, self.y, self.step.size * sizeof(double))
         self.switches.reset()
         self.stall.reset()
         self.selector.forget()
@@ -58,8 +63,7 @@ cdef class StepLoop:
         cdef int outcome = self.begin(), row = NONE
         if outcome != STEPPED:
             return outcome
-        if self.step.traced and not self.halts_at_switches and (
-                self.non_lipschitz.needs_regularising()):
+        if self.step.traced and self.non_lipschitz.needs_regularising():
             return NON_LIPSCHITZ
         room = min(fabs(self.step.t_bound - self.step.start.t), room)
         if self.step.is_too_short(room):
@@ -126,13 +130,18 @@ cdef class StepLoop:
             self.step.start, self.step.end, self.pending = self.step.end, spare, False
         if self.step.start.t == self.t:
             self.step.event_near = False
-        return self.has_rates and self.must_halt()
+        self.halted &= self.step.traced
+        return self.halted or self.has_rates and self.must_halt()
 
     cdef bint must_halt(self) except -1 nogil:
         """Whether a switch to be reported lies between the start and the last, now in step.end."""
         cdef Point old = self.step.end, new = self.step.start
-        return self.halts_at_switches and self.step.traced and decided_otherwise(
+        self.halted = self.halts_at_switches and self.step.traced and decided_otherwise(
             self.step.program, old.t, old.y, new.t, new.y)
+        if self.step.size > self.step.base and self.step.traced and not self.halted and (
+                self.step.program.plan.n_indicators > self.step.program.plan.n_switches):
+            self.halted = hidden_jump(self.step, &old, &new, self.non_lipschitz.probe()) >= 0
+        return self.halted
 
     cdef int begin(self) except -1 nogil:
         """The rates and the switches at the start, and the choices that rest on them."""
@@ -147,10 +156,14 @@ cdef class StepLoop:
             self.step.call(start, False)
         self.has_rates = False
         self.step.set_weights()
+        if self.switches.may_slide(controller.planned) and not self.halts_at_switches:
+            self.halted = True
+            return CROSSED
         note_signs(self.step)
         controller.planned *= self.selector.review(min(controller.planned, self.max_step))
         cdef bint in_run = self.switches.just_switched and self.switches.was_short
-        self.selector.choose_location(self.switches.crossed_close_kink(controller.planned), in_run)
+        cdef bint at_kink = self.switches.crossed_close_kink(controller.planned)
+        self.selector.choose_location(at_kink and not self.halts_at_switches, in_run)
         if controller.planned == 0:
             controller[0] = first_plan(self.step, self.first_step * (self.tally.steps == 0),
                                        self.min_step)

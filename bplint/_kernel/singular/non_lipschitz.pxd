@@ -14,6 +14,7 @@ cdef struct Zone:
 cdef class NonLipschitz(Part):
     cdef int until_look, interval  # in steps
     cdef bint was_trapped
+    cdef double infinite_at  # the last time at which derivatives of y had no finite rates
 
     cdef bint settle_on_zero(self, double passed) except -1 nogil
     cdef bint needs_regularising(self) except -1 nogil

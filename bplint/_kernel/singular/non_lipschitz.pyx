@@ -7,7 +7,7 @@ regularised: see _engine/singular/regularisation.py.
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport copysign, fabs, isfinite, pow
+from libc.math cimport NAN, copysign, fabs, isfinite, pow
 from libc.string cimport memcpy
 
 from ..step.clamp cimport clamp_roots
@@ -28,7 +28,7 @@ cdef int FIRST_LOOK = 15, RAREST_LOOK = 255  # steps; odd, as a state may hover 
 @cython.final
 cdef class NonLipschitz(Part):
     def __cinit__(self, Step step not None):
-        self.step = step
+        self.step, self.infinite_at = step, NAN
         self.until_look = self.interval = FIRST_LOOK
 
     def zones(self):
@@ -94,7 +94,11 @@ cdef class NonLipschitz(Part):
         cdef Zone zone
         cdef int i
         self.until_look -= 1
-        if self.until_look > 0:
+        # The derivatives of a state that is at the edge cannot take a single step.
+        if self.step.size > self.step.base and self.step.start.t != self.infinite_at and not (
+                self.step.weighted_norm(self.step.start.f) >= 0):
+            self.infinite_at, self.was_trapped = self.step.start.t, True
+        elif self.until_look > 0:
             return False
         for i in range(self.step.program.graph.size):
             if not trapped and is_steep_root(self.step, i):
@@ -126,7 +130,8 @@ cdef class NonLipschitz(Part):
         zone.divides = node.op == ops.DIVIDE
         cdef int base = self.step.program.graph.nodes[node.b].a if zone.divides else node.a
         cdef double x = self.step.program.values[base], doubt = ranges[base].high - x
-        if not (ranges[base].low <= 0 and 0 < fabs(x) < 0.5 * doubt and isfinite(doubt)):
+        if not (ranges[base].low <= 0 and fabs(x) < 0.5 * doubt and isfinite(doubt)) or (
+                x == 0 and self.step.size == self.step.base):
             return False
         zone.noise = 8 * DBL_EPSILON * magnitude(self.step.program, base, 4)
         zone.width = max(4 * fabs(x), NARROWEST * doubt, 16 * zone.noise)
@@ -141,8 +146,11 @@ cdef class NonLipschitz(Part):
         cdef double top = pow(width, power)
         cdef double* above = self.probe().y
         cdef double* below = self.probe().f
+        cdef Py_ssize_t i
         clamp_roots(self.step.program, above, root, top)
         clamp_roots(self.step.program, below, root, -top if node.op == ops.CBRT else 0)
+        for i in range(self.step.base, self.step.size):
+            above[i] = below[i] = 0
         cdef double instant = min(
             1 / max(self.step.weighted_norm(above), self.step.weighted_norm(below)),
             fabs(self.step.t_bound - self.step.start.t))

@@ -51,11 +51,11 @@ cdef class Tangent:
     cdef void want(self, int node) noexcept:
         self.notes[node].needed = True
 
-    cdef void prepare(self) noexcept:
+    cdef void prepare(self, bint with_guards=True) noexcept:
         """Find what the wanted nodes are computed from."""
         cdef int i, first, count, j
         cdef Node node
-        for i in range(self.graph.n_trace_guards):
+        for i in range(self.graph.n_trace_guards * with_guards):
             self.want(self.graph.trace_guards[i].index)
         for i in range(self.size - 1, self.n_inputs - 1, -1):
             node = self.graph.nodes[i]
@@ -236,11 +236,11 @@ cdef class Tangent:
             operands[i] = self.graph.terms[block.first_input + i].index
         return 0
 
-    cdef int follow(self, const double* rates, int count) except -1:
+    cdef int follow(self, const double* rates, int count, bint by_time=True) except -1:
         """Differentiate by time, when the first `count` states have these nodes as their rates."""
         cdef int i
         self.clear()
-        self.notes[TIME].change = self.graph.number(1)
+        self.notes[TIME].change = self.graph.number(1) if by_time else ZERO
         for i in range(count):
             self.notes[FIRST_STATE + i].change = self.graph.check(rates[i])
         return self.sweep()
@@ -344,17 +344,18 @@ cdef Graph widened(Graph source, Py_ssize_t count):
     return graph
 
 
-def rate_of(Graph graph not None, int node, rates):
-    """Record the time derivative of a node, when the nodes `rates` are those of the state.
+def rates_of(Graph graph not None, nodes, rates, bint by_time):
+    """Record the time derivatives of some nodes, when the nodes `rates` are those of the state.
 
-    Its value is NaN if the tape does not show it.
+    Unless `by_time`, their own dependence on t is left out. A value is NaN if the tape hides it.
     """
     cdef cnp.ndarray given = as_sized(rates, graph.n_states, cnp.NPY_DOUBLE)
     cdef Tangent tangent = Tangent(graph)
-    tangent.want(graph.check(node))
-    tangent.prepare()
-    tangent.follow(doubles(given), graph.n_states)
-    return tangent.notes[node].change
+    for node in nodes:
+        tangent.want(graph.check(node))
+    tangent.prepare(False)
+    tangent.follow(doubles(given), graph.n_states, by_time)
+    return [tangent.notes[graph.check(node)].change for node in nodes]
 
 
 def variational(Graph source not None, Py_ssize_t count):

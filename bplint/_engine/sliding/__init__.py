@@ -1,0 +1,1 @@
+"""The switches that meet at one instant, decided together, and the motion along them."""

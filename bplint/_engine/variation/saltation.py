@@ -1,0 +1,156 @@
+"""The jumps of the derivatives at switches.
+
+A direction that delays a switch by τ keeps the rate f⁻ for that much longer in place of f⁺. So its
+derivative jumps by (f⁻ - f⁺) τ, which is known as saltation. The switch is at g = 0, and
+τ = -(g_y s + g_p) / (g_t + g_y f⁻).
+
+Switches that coincide are taken one after the other, each with the rates that hold between them.
+If they are independent, the order makes no difference. If it does, there is no derivative.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._kernel.limiters.sides import switch_table
+from ..._kernel.series.program import Program
+from ..sliding.blend import Motion
+from ..sliding.decision import decide, least_squares
+from ..sliding.instant import (
+    BOUND,
+    CLEAR,
+    EPSILONS,
+    NODE,
+    NORMALS,
+    VALUE,
+    Instant,
+    Point,
+    Reals,
+    Sides,
+    Undecided,
+    projections,
+    shift_to,
+)
+from .directions import Slopes
+from .systems import VariationalSystem, VariationalTapes
+
+TOGETHER = 1e-6  # the relative difference between delays that are the same
+Switches = NDArray[np.intp]
+
+
+class ParametricInstant(Instant):
+    """Tells apart the surfaces that only a parameter moves apart, as `t < lag` and `t < 2`."""
+
+    def __init__(self, tapes: VariationalTapes, *arguments: object) -> None:
+        super().__init__(*arguments)  # type: ignore[arg-type]
+        self.tapes = tapes
+        self.parameters = np.zeros(0) if tapes.parameters is None else tapes.parameters
+        self.sizes = np.where(self.parameters, abs(self.parameters), 1)
+
+    def by_parameters(self, program: Program) -> Reals:
+        """g_p for each switch, by the parameters in their sizes, at the point last evaluated."""
+        slopes = self.tapes.extended(program).by_parameters(holds_of(program), self.here)
+        return np.asarray(slopes[: len(self.sizes)].T * self.sizes)
+
+    def normals_of(self, program: Program, slopes: Reals) -> Reals:
+        weights = projections(self.scales.size + self.sizes.size)[-NORMALS:, self.scales.size :]
+        return np.asarray(slopes.T + self.by_parameters(program) @ weights.T)
+
+    def gradients_of(self, program: Program) -> Reals:
+        return np.hstack([super().gradients_of(program), EPSILONS * self.by_parameters(program)])
+
+    def branch_for(self, sides: Sides) -> Program:
+        (gradients, gaps), width = self.gradients(), self.scales.size
+        try:
+            shift = np.append(shift_to(sides, gradients[:, :width], gaps), 0 * self.sizes)
+        except Undecided:
+            shift = shift_to(sides, gradients, gaps)
+        moves, nudges = self.units() * shift[:width], EPSILONS * self.sizes * shift[width:]
+        t, y = self.here.t + moves[0], self.here.y + moves[1:]
+        return self.tapes.nudged(t, y, nudges) if nudges.any() else self.tape_at(t, y)
+
+
+def holds_of(program: Program) -> Reals:
+    """Those that keep every switch as it is now."""
+    table = switch_table(program)
+    return np.array([table[:, NODE], table[:, VALUE], table[:, BOUND], np.inf + table[:, 0]]).T
+
+
+class Crossing:
+    """Of the switches of `near` that lie between `side` and `beyond`, at the point `here`.
+
+    `step` is the signed length of a step there.
+    """
+
+    def __init__(
+        self, near: VariationalSystem, side: Point, here: Point, beyond: Point, step: float
+    ) -> None:
+        self.near, self.side, self.here, self.step = near, side, here, step
+        self.passed = np.flatnonzero(near.passed(side, beyond))
+        self.before = near.rates(side, *here)
+        for share in float(CLEAR) ** np.arange(-13, 1):
+            if np.isfinite(self.before).all():
+                break
+            # A step ends just past its switch, where a root may have no value.
+            t, y = here.t + share * (side.t - here.t), here.y + share * (side.y - here.y)
+            self.before = near.rates(side, t, y)
+        self.known: dict[frozenset[int], Reals] = {}
+
+    def delays(self, s: Reals, f: Reals) -> Reals:
+        return self.near.delays(self.side, self.here, s, f, self.step)
+
+    def groups(self, s: Reals) -> list[Switches]:
+        """The switches that every direction delays alike, and no groups if none is delayed."""
+        if not len(self.passed):
+            return []
+        delays, groups = self.delays(s, self.before)[:, self.passed].T, []
+        left = np.full(len(delays), delays.any())
+        while left.any():
+            first = left.argmax()
+            own = delays[first]
+            alike = left & (abs(delays - own) <= TOGETHER * abs(own)).all(axis=1)
+            alike[first] = True
+            groups.append(self.passed[alike])
+            left &= ~alike
+        return groups
+
+    def jumps(
+        self, s: Reals, groups: list[Switches], after: Reals, between: Callable[[Switches], Reals]
+    ) -> Reals:
+        """Of the s_j, with the groups in this order. `between` gives f while some are pending."""
+        jumps, f = np.zeros_like(s), self.before
+        for k, group in enumerate(groups):
+            delays = self.delays(s + jumps, f)[:, group[:1]]
+            new = between(np.concatenate(groups[k + 1 :])) if k + 1 < len(groups) else after
+            gap, f = f - new, new
+            # A kink that rounding has crossed at no speed has an infinite delay, and no effect.
+            if np.isfinite(delays).all() or abs(self.step * gap).max() > EPSILONS * CLEAR * (
+                abs(self.here.y).max()
+            ):
+                jumps += np.where(gap == 0, 0, delays * gap)
+        return jumps
+
+    def rates_between(
+        self, instant_for: Callable[..., Instant], program: Program, pending: Switches
+    ) -> Reals:
+        """The motion once all switches but the pending ones are crossed. It may slide."""
+        key = frozenset(pending.tolist())
+        if key not in self.known:
+            instant = instant_for(program, self.here)
+            self.near.base.fits(*self.side)
+            instant.fix(self.near.base, holds_of(self.near.base), pending)
+            self.known[key] = decide(instant, program).rates
+        return self.known[key]
+
+
+def onto_surfaces(motion: Motion, slopes: Slopes, here: Point, s: Reals) -> Reals:
+    """The jumps that keep the neighbouring solutions on the surfaces too: g_y s + g_p = 0."""
+    _, matrix, changes = motion.values(here, here)
+    slopes.decide(*here)
+    return np.asarray(-least_squares(matrix, slopes.at(*here, s)[2].T).T @ changes)
+
+
+def with_parameters(tapes: VariationalTapes) -> Callable[..., Instant]:
+    return partial(ParametricInstant, tapes)

@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..series.program import Program
+
+def hold(
+    program: Program, t: float, y: ArrayLike, holds: ArrayLike
+) -> tuple[NDArray[np.float64], bool]: ...
+def switch_table(program: Program) -> NDArray[np.float64]: ...
+def operand_slopes(program: Program, directions: ArrayLike) -> NDArray[np.float64]: ...
+def frozen_values(
+    program: Program, t_old: float, y_old: ArrayLike, t: float, y: ArrayLike
+) -> NDArray[np.float64]: ...

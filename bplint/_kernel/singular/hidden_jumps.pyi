@@ -1,0 +1,3 @@
+from ..step.step import Step
+
+def last_hidden_jump(step: Step) -> tuple[int, float] | None: ...
