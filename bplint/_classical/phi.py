@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._kernel.methods.phi import phi_functions
 from .equation import Array
 
 # Taylor coefficients of φ_3, highest first: enough for |z| ≤ 1.
@@ -12,20 +13,7 @@ SERIES = [1 / math.factorial(j + 3) for j in range(16, -1, -1)]
 
 def phi_elementwise(z: Array) -> Array:
     """Return φ_1, φ_2 and φ_3 of each entry of `z`, along a new first axis."""
-    phi = np.empty((3, *z.shape), dtype=z.dtype)
-    small = np.abs(z) < 1
-
-    # φ_{k+1} = (φ_k - 1/k!) / z cancels near zero, where it is run backwards instead.
-    w = z[~small]
-    first = np.expm1(w) / w
-    second = (first - 1) / w
-    phi[:, ~small] = first, second, (second - 0.5) / w
-
-    w = z[small]
-    third = np.polyval(SERIES, w)
-    second = 0.5 + w * third
-    phi[:, small] = 1 + w * second, second, third
-    return phi
+    return phi_functions(z, 3)
 
 
 def phi_matrices(z: Array) -> Array:

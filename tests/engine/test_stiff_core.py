@@ -105,10 +105,14 @@ def test_a_jac_of_the_wrong_shape_is_named(integrate):
 
 @sampled
 def test_factors_too_large_for_memory_are_refused_with_the_remedy():
+    def transport(t, y):  # its spectrum is imaginary, so that only factors could help
+        return 1e7 * (np.roll(y, 1) - np.roll(y, -1))
+
+    y0 = 1 + 1e-9 * np.cos(np.arange(6000))
     with pytest.warns(bplint.StiffnessWarning, match="too large to factorise.*jac_sparsity"):
-        sol = bplint.solve(opaque(tracking), (0, 3), np.zeros(20000), max_steps=60)
+        sol = bplint.solve(opaque(transport), (0, 3), y0, max_steps=200)
     assert "max_steps" in sol.message
-    assert len(sol.t) == 61
+    assert len(sol.t) == 201
 
 
 def test_ctrl_c_interrupts_implicit_steps():

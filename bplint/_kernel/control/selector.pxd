@@ -6,6 +6,7 @@ from ..methods.radau cimport Radau
 from ..step.limiter cimport Limiter
 from ..step.step cimport Step
 from .accounts cimport Account, Meter
+from .coupling cimport Coupling
 from .spectrum cimport Spectrum
 
 
@@ -33,6 +34,7 @@ cdef class Selector:
     cdef readonly External external
     cdef readonly Radau radau
     cdef Spectrum spectrum
+    cdef Coupling coupling
 
     # The table of methods. Only the series is made before it is needed.
     cdef readonly list methods
@@ -49,6 +51,8 @@ cdef class Selector:
     cdef int window               # how many of those there are to be
     cdef History history
     cdef Baseline baseline
+    cdef int rival                # the implicit row that the one on trial has displaced, or NONE
+    cdef double rival_rate        # its work for each unit of time
 
     # Event location, and the alternative of passing over switches.
     cdef public bint must_locate
@@ -66,6 +70,7 @@ cdef class Selector:
     cdef double review(self, double planned) except -1 nogil
     cdef int measure(self) except -1 nogil
     cdef bint trial_goes_on(self, double planned) noexcept nogil
+    cdef bint rival_was_better(self, double planned) noexcept nogil
     cdef double consider_others(self) except -1 nogil
     cdef void begin_trial(self, int row) noexcept nogil
     cdef void end_trial(self) noexcept nogil

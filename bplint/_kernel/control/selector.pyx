@@ -10,11 +10,14 @@ Work is counted from sizes and never timed, so that a solve gives the same numbe
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
+from ..methods.chebyshev cimport Chebyshev
 from ..methods.collocation cimport Collocation
-from ..methods.method cimport Forecast
+from ..methods.exponential cimport Exponential
+from ..methods.method cimport Forecast, is_stiff
 from ..methods.runge_kutta cimport RungeKutta, plain_rate
 from ..step.step cimport EVERY_SWITCH, TIME_SWITCHES
 from .accounts cimport accrue, affords, close_trial, has_paid, open_trial
+from .coupling cimport is_small
 
 from ..methods.long_runge_kutta import LongRungeKutta
 
@@ -22,6 +25,7 @@ cdef int FIRST_WINDOW = 4       # steps between two reviews: at first,
 cdef int LONGEST_WINDOW = 64    # once nothing has changed for a while,
 cdef int TRIAL_WINDOW = 8       # and in a trial
 cdef int PASSING_WINDOW = 32    # the same without event location, whose steps vary widely
+cdef int PROBATION = 1          # reviews, before a trial is compared with the one that it ended
 cdef int LEASE = 3              # reviews, after which the default steps are measured anew
 cdef double SETTLED = 256       # steps of lost work: by then a forecast is the only obstacle
 cdef double PYTHON_STEP = 4000  # nanoseconds of a step's return to Python, and its check there
@@ -45,7 +49,7 @@ cdef class Selector:
     def __cinit__(self, Method series not None, int stages):
         self.step, self.limiter, self.stages = series.step, series.limiter, stages
         self.methods, self.rows[SERIES], self.count = [series], <void*>series, 1
-        self.on_trial = self.insisted = NONE
+        self.on_trial = self.insisted = self.rival = NONE
         self.window, self.history.work = FIRST_WINDOW, PYTHON_STEP
         self.passing_account.wait, self.staircase_budget = 4, STAIRCASE_BUDGET
 
@@ -54,8 +58,10 @@ cdef class Selector:
         if self.count > 1:
             return 0
         cdef bint on_arrays = self.step.arrays is not None
+        cdef bint is_large = self.allows_radau and self.external is None and (
+            not is_small(self.step))
         with gil:
-            self.spectrum = Spectrum(self.step)
+            self.spectrum, self.coupling = Spectrum(self.step), Coupling(self.step)
             if self.allows_radau:
                 self.radau = Radau(self.step, self.limiter, self.hints)
             table = [
@@ -63,6 +69,8 @@ cdef class Selector:
                 LongRungeKutta(self.step, self.limiter, 8) if on_arrays else None,
                 LongRungeKutta(self.step, self.limiter, 5) if on_arrays else None,
                 Collocation(self.step, self.limiter, self.stages),
+                Exponential(self.step, self.limiter) if is_large else None,
+                Chebyshev(self.step, self.limiter) if is_large else None,
                 self.radau,
                 self.external,
             ]
@@ -160,6 +168,10 @@ cdef class Selector:
             self.needs_tape = self.history.stability_limited and (
                 self.history.steps_left > WORTH_A_TAPE)
             self.window = min(2 * self.window, LONGEST_WINDOW // 2)
+        elif self.rival_was_better(planned):
+            self.accounts[self.on_trial].reviews = 0
+            self.begin_trial(self.rival)
+            self.rival = NONE
         elif self.on_trial == NONE or self.trial_goes_on(planned):
             factor = self.consider_others()
         else:
@@ -185,6 +197,10 @@ cdef class Selector:
         if explicit:
             history.stability_limited = self.spectrum.limits(
                 history.length, (<Method>self.rows[self.last]).accuracy_limit)
+        if is_stiff(history) and self.allows_radau and self.external is None:
+            self.coupling.explore(self.hints is not None)
+            history.damping = -self.spectrum.growth / history.radius
+            history.fills_in, history.dense = self.coupling.fill > 0, self.coupling.is_dense
         return 0
 
     cdef bint trial_goes_on(self, double planned) noexcept nogil:
@@ -196,6 +212,12 @@ cdef class Selector:
         cdef double saved = max(self.history.length, planned) / length * self.baseline.work - work
         return has_paid(account, self.meter.steps * saved, work) and (
             self.baseline.stability or account.reviews < 2 * LEASE)
+
+    cdef bint rival_was_better(self, double planned) noexcept nogil:
+        """Judged once, when the implicit method that has displaced another is up to speed."""
+        if self.rival == NONE or self.accounts[self.on_trial].reviews != PROBATION:
+            return False
+        return self.history.work > self.rival_rate * max(self.history.length, planned)
 
     cdef double consider_others(self) except -1 nogil:
         """Begin a trial of the method that promises least work for its time, if one is affordable.
@@ -215,6 +237,11 @@ cdef class Selector:
             accrue(&self.accounts[row], self.meter.steps * history.work, helps)
             richest = max(richest, self.accounts[row].balance)
             if not (helps and affords(&self.accounts[row], history.work)):
+                continue
+            if self.rows[row] == <void*>self.radau and not self.coupling.may_repay(
+                    history, self.accounts[row].balance, best_rate,
+                    best != NONE or self.on_trial != NONE and (
+                        <Method>self.rows[self.on_trial]).implicit):
                 continue
             if needs_scalar_tape(self, row):
                 stiff = True
@@ -239,12 +266,14 @@ cdef class Selector:
     cdef void begin_trial(self, int row) noexcept nogil:
         cdef const History* history = &self.history
         if self.on_trial == NONE or not (<Method>self.rows[self.on_trial]).implicit:
-            self.baseline = Baseline(history.work, history.length, 0)
+            self.baseline, self.rival = Baseline(history.work, history.length, 0), NONE
             if (<Method>self.rows[row]).implicit:
                 # No explicit method is stable beyond three times its order.
                 self.baseline.stability = max(
                     min(history.length * history.radius, 3 * self.step.series.order),
                     (<Method>self.rows[self.last]).stability_limit, 1)
+        else:
+            self.rival, self.rival_rate = self.on_trial, history.work / history.length
         if self.on_trial != NONE:
             close_trial(&self.accounts[self.on_trial])
         self.on_trial, self.needs_python = row, (<Method>self.rows[row]).external
@@ -259,6 +288,7 @@ cdef class Selector:
         if self.on_trial != NONE:
             close_trial(&self.accounts[self.on_trial])
         self.on_trial, self.needs_python, self.window = NONE, False, FIRST_WINDOW
+        self.rival = NONE
         self.history.stability_limited, self.meter = False, Meter(0, 0, self.step.work)
 
     cdef int rescuer(self, double shortest) except -2 nogil:
@@ -278,6 +308,7 @@ cdef class Selector:
             elif self.rows[row] == <void*>self.external:
                 stiff = row
         self.begin_trial(stiff)
+        self.rival = NONE
         self.radau.forget()
         return radau
 

@@ -30,6 +30,9 @@ cdef struct History:
     double steps_left       # at that length
     double motion           # the relative change of the state in the last
     double radius           # the spectral radius of the Jacobian
+    double damping          # the rate at which its mode decays, over that radius
+    bint fills_in           # whether the Jacobian is large and no band, so that factors are dear
+    bint dense              # whether most rates depend on most states, and those are not few
     bint stability_limited  # whether that radius set the length of explicit steps
     bint decays             # whether its mode decays or oscillates, or else is unexcited
     bint unexcited          # whether it is unstable, but nothing has excited it

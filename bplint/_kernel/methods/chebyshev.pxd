@@ -1,0 +1,15 @@
+cimport cython
+
+from .method cimport History
+from .multistep cimport Multistep
+
+
+@cython.final
+cdef class Chebyshev(Multistep):
+    cdef double* u          # the polynomial of the step, as a series
+    cdef double* known      # ψ, the part of the formula that the past gives
+    cdef double margin      # by which the spectral radius may exceed its estimate
+
+    cdef int iterate(self, double gain, double radius) except -1 nogil
+    cdef double residual(self, double gain) noexcept nogil
+    cdef int check_radius(self, double radius) except -1 nogil

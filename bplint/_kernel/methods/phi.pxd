@@ -1,0 +1,1 @@
+cdef void scaled_phi(double complex z, int highest, double complex* psi) noexcept nogil
