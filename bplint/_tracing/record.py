@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._kernel.recording.quiet import Silence
 from .._kernel.tape.graph import Graph, TapeTooLarge
+from .._kernel.tape.guards import relax_guards
 from .memory import NO_OUTLOOK, Outlook, examine
 from .proxies.adapter import Adapter
 from .proxies.columns import IndexingAdapter
@@ -86,7 +87,11 @@ def record(
             call = partial(_call, tape, copies, given, paired)
             tape.memory = examine(adapter, call, outputs, outlook, partial(definition, fun))
             handlers.caught = caught
-        graph.finish(thinned(tape, outputs) if reading.whole else outputs)
+        outputs = thinned(tape, outputs) if reading.whole else outputs
+        outputs, inserted = relax_guards(graph, outputs)
+        if inserted:
+            tape.note_insertions(inserted)
+        graph.finish(outputs)
     except Remembers:
         raise
     except (TapeTooLarge, MemoryError) as error:

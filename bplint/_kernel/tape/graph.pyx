@@ -355,6 +355,9 @@ cdef class Graph:
     cdef int simplified(self, int op, int a, int b, int c) except -2:
         """A node that makes the operation unnecessary, or -1."""
         cdef int x = self.nodes[a].a
+        # Terms that are NaN for good can only be discarded, so they need no series and no switch.
+        if ops.ADD <= op <= ops.DIVIDE and (is_nan(self, a) or is_nan(self, b)):
+            return a if is_nan(self, a) else b
         if op == ops.ADD and is_constant(self, a, 0):
             return b
         if (op == ops.ADD or op == ops.SUBTRACT) and is_constant(self, b, 0):
@@ -472,6 +475,10 @@ cdef int check_elementwise(int op) except -1:
 
 cdef inline bint is_constant(Graph graph, int index, double value) noexcept:
     return not graph.nodes[index].flags and graph.values[index] == value
+
+
+cdef inline bint is_nan(Graph graph, int index) noexcept:
+    return graph.values[index] != graph.values[index] and not graph.nodes[index].flags
 
 
 cdef int at_least_infinite(Graph graph, int difference) except -2:

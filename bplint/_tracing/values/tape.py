@@ -1,7 +1,8 @@
 """A recording in progress."""
 
 import sys
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from ..._kernel.recording.values import Recording
@@ -79,6 +80,12 @@ class Tape(Recording):
         """Remember the line that records the next switches, for the message on chattering."""
         frame = user_frame(sys._getframe(1))
         self.switches.append((self.graph.size, frame.f_code.co_filename, frame.f_lineno))
+
+    def note_insertions(self, before: Sequence[int]) -> None:
+        """A node has been inserted before each of these, which are in order."""
+        self.switches[:] = [
+            (at + bisect_left(before, at), file, line) for at, file, line in self.switches
+        ]
 
     def place_of_switch(self, node: int) -> Place | None:
         index = bisect_right(self.switches, node, key=lambda entry: entry[0])
