@@ -17,6 +17,7 @@ from .failures import explain
 from .laplace_sum import LaplaceSum
 from .problem import Problem
 from .settings import MAX_SIZE, Settings, default_order
+from .singular.plain_steps import PlainSteps
 from .singular.quadrature import step_by_quadrature
 from .source import Source
 from .stiff import Stiffness
@@ -37,6 +38,8 @@ class Engine:
     and `source` are for this package.
     """
 
+    plain: PlainSteps | None = None  # once there has been a need for them
+
     def __init__(
         self,
         problem: Problem,
@@ -46,7 +49,7 @@ class Engine:
         settings: Settings,
         one_root: bool = False,
     ) -> None:
-        self.problem, self.settings = problem, settings
+        self.problem, self.settings, self.origin = problem, settings, t
         summation, limits, recurrence = settings.summation, settings.limits, settings.recurrence
         order, degree, n_nodes, separate, automatic, name = summation
         rtol, atol, residual_tol, first_step, min_step, max_step, max_steps = limits
@@ -89,6 +92,9 @@ class Engine:
     def advance(self) -> str | None:
         """Take one step, or say why there is none."""
         source, stepper = self.source, self.stepper
+        if self.plain is not None and self.plain.is_on:
+            outcome = Outcome.STALLED if self.plain.is_hopeless() else self.plain.take()
+            return None if outcome == STEPPED else self.explain(outcome)
         if source.blended:
             source.check_blend()
         if stepper.selector.needs_python and self.stiffness.step():
@@ -116,8 +122,21 @@ class Engine:
             and step_by_quadrature(self.stepper, outcome, self.problem, self.settings.limits)
         ):
             return None
-        if self.source.noisy:
+        if self.source.noisy or self.turns_to_plain_steps(outcome):
             return self.advance()
+        return self.explain(outcome)
+
+    def turns_to_plain_steps(self, outcome: int) -> bool:
+        """They would be wrong across a switch for derivatives, and beside a `recurrence`."""
+        settings = self.settings
+        if outcome not in STUCK or outcome == Outcome.CHATTERING:
+            return False
+        if self.problem.variation or settings.recurrence or settings.limits.residual_tol:
+            return False
+        self.plain = self.plain or PlainSteps(self.source, settings.limits)
+        return self.plain.begin(outcome, self.origin)
+
+    def explain(self, outcome: int) -> str:
         return explain(outcome, self.source, self.settings.limits, self.problem)
 
     @property

@@ -1,13 +1,28 @@
 """Says why a series solver could not go on."""
 
+import math
+
 import numpy as np
 from scipy.integrate import OdeSolver
 
 from .._kernel.control.loop import Outcome
+from .._kernel.control.stepper import Stepper
 from .._tracing.values.places import definition
 from .problem import Problem
 from .settings import Limits
 from .source import Source
+
+
+def _roughest(stepper: Stepper, limits: Limits) -> int:
+    """The component whose rate changes most, in tolerances, over the next few steps."""
+    t, y, rates = stepper.t, stepper.current(), stepper.function.trial_call
+    h, change = math.copysign(stepper.planned_step, stepper.t_bound - t), np.zeros(len(y))
+    with np.errstate(all="ignore"):
+        f = rates(t, y.view(float))
+        for ahead in h * 4.0 ** np.arange(3):
+            later = rates(t + ahead, y.view(float) + ahead * f)
+            change += np.nan_to_num(abs((later - f).view(y.dtype)), nan=1e200, posinf=1e200)
+        return int(np.argmax(change / (limits.atol + limits.rtol * abs(y) + 1e-100)))
 
 
 def explain(outcome: int, source: Source, limits: Limits, problem: Problem) -> str:
@@ -34,9 +49,12 @@ def explain(outcome: int, source: Source, limits: Limits, problem: Problem) -> s
             "its own branch."
         )
     if outcome == Outcome.STALLED:
+        y = stepper.current()
+        i = _roughest(stepper, limits)
         return (
-            f"The steps have stalled {at}: thousands of them covered next to no time. `fun` may "
-            "be singular or noisy there, or chatter about a discontinuity."
+            f"The steps have stalled {at}: thousands of them covered next to no time. The rate "
+            f"of y[{i}], which is {y[i]:.6g}, changes fastest. `fun` may be singular or noisy "
+            "there, or chatter about a discontinuity."
         )
     if stepper.function.error is not None:
         raise stepper.function.error

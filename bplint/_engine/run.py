@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from scipy.integrate import OdeSolution
 
 from .._kernel.control.crossing import Crossing
+from .._kernel.control.loop import Outcome
 from .._kernel.control.trajectory import Trajectory
 from .._warnings import TracingWarning
 from .engine import STEPPED, Engine
 from .solution import PackedSolution, Times
 
+OFF_BRANCH = int(Outcome.OFF_BRANCH)
 BATCH_TIME = 4e6  # nanoseconds between two returns to Python, for Ctrl-C and the real function
 
 
@@ -65,12 +67,15 @@ class Run:
         )
         message = None
         in_kernel = program is not None and follows_events and not source.blended
-        if not in_kernel or self.stepper.selector.needs_python:
+        plain = self.engine.plain
+        if not in_kernel or self.stepper.selector.needs_python or (plain and plain.is_on):
             message = self.finish_step(None)
         else:
             if source.remembers:
                 trajectory.careful = True
             outcome = trajectory.run(BATCH_TIME)
+            if outcome == OFF_BRANCH and not self.has_events and source.recall_branch():
+                outcome = trajectory.run(BATCH_TIME)
             if self.events_traced and not trajectory.events:
                 self.sample_events("a result that depends on more than t and y")
                 return self.advance()

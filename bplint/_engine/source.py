@@ -218,8 +218,26 @@ class Source:
                 TracingWarning,
             )
 
+    def recall_branch(self) -> bool:
+        """Change to a known tape with no call of `fun`, if that has never stored anything.
+
+        The call that confirms the last step on each branch is then the only one.
+        """
+        stepper, tapes = self.stepper, self.tapes
+        if tapes is None or self.has_latch or self.blended or self.always_halts:
+            return False
+        program = tapes.pure_at(*stepper.position())
+        if program is None or tapes.tape is None:
+            return False
+        self.program, self.recorded_at = program, None
+        stepper.use(program)
+        self.count_change(tapes.tape, fresh=False)
+        return True
+
     def change_branch(self) -> None:
         """The real function sees the crossing first, as it may keep a state that depends on it."""
+        if self.recall_branch():
+            return
         stepper, tapes = self.stepper, self.tapes
         assert tapes is not None
         t, y = stepper.position()

@@ -23,6 +23,8 @@ class StateWrites:
     more, and gives the same rates. Any other write takes y for scratch space.
     """
 
+    is_writing = False  # whether a call at a trial point has changed y
+
     def __init__(
         self, fun: Callable[..., Any], dtype: Any, warn: Callable[[str, type[Warning]], None]
     ) -> None:

@@ -115,6 +115,17 @@ class Tapes:
         self.recordings.tapes, self.programs = [*kept], kept
         return program
 
+    def pure_at(self, t: float, y: NDArray[Any]) -> Program | None:
+        """A known program for (t, y), unless some branch of `fun` changes anything."""
+        for tape in self.programs:
+            if self.stores or tape.writes_state is not None or (tape.memory and tape.memory.stores):
+                return None
+        for tape, program in self.programs.items():
+            if program.fits(t, y.view(float)):
+                self.tape, self.fresh = tape, False
+                return program
+        return None
+
     def is_unprofitable(self, tape: Tape) -> bool:
         """Plain steps see no switch, pulse or event on the tape, so it must have none."""
         limits, shared = self.tables.limits, self.recordings

@@ -259,3 +259,13 @@ def test_a_narrow_pulse_is_found_in_dense_switching(name, span, integrate):
 
     sol = integrate(f, span, np.zeros(101), rtol=1e-4, atol=1e-5)
     assert abs(sol.y[-1, -1]) == pytest.approx(1, abs=0.03)
+
+
+def test_a_change_of_branch_costs_one_call():
+    def fun(t, y):
+        return [y[1], -y[0], 1 if y[0] > 0 else 0]
+
+    result = bplint.solve(fun, (0, 200 * np.pi), [1, 0, 0], rtol=1e-10, atol=1e-10)
+    assert result.y[2, -1] == pytest.approx(100 * np.pi, rel=1e-7)
+    assert result.stats.switches == 200
+    assert result.nfev < 250

@@ -8,7 +8,7 @@ from ..methods.method cimport Request
 from ..singular.hidden_jumps cimport hidden_jump
 from ..step.step cimport Point
 from ..step.switching cimport decided_otherwise
-from .selector cimport NONE
+from .selector cimport MAX_METHODS, NONE
 from .step_size cimport after_refusal, first_plan, plan_next
 
 cdef int GENTLE_RETRIES = 2   # beyond these, the error is evidently not of the method's order,
@@ -16,6 +16,17 @@ cdef double HARSH = 0.25      # and the step shrinks at least this fast
 cdef double INSTANT = 1e-14   # of the planned step: a switch this early is crossed within the step
 cdef double OVERSHOT = 1e-5   # of the planned step: one so short has passed a root's edge unawares
 cdef double CRAWLING = 1e-12  # of the time itself
+
+
+cdef bint has_called_end(StepLoop loop) except -1 nogil:
+    """Whether the last step has called `fun` at its end, as explicit ones without a series do.
+
+    One that writes into y is called again, since only a call on the solution reports that.
+    """
+    if loop.step.arrays is not None or loop.step.stiffness or not 0 < loop.row < MAX_METHODS - 1:
+        return False
+    with gil:
+        return not (loop.step.function.on_write and loop.step.function.on_write.is_writing)
 
 
 cdef class StepLoop:
@@ -152,7 +163,7 @@ cdef class StepLoop:
             if not self.step.program.on_branch():
                 return OFF_BRANCH
             self.step.program.keep_values()
-        elif not (self.has_rates and self.selector.insisted != NONE):
+        elif not (self.has_rates and (self.selector.insisted != NONE or has_called_end(self))):
             self.step.call(start, False)
         self.has_rates = False
         self.step.set_weights()

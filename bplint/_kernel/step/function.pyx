@@ -69,6 +69,8 @@ cdef class Function:
             self.error = error
             for i in range(self.tolerances.size):
                 f[i] = NAN
+        if self.on_write is not None and memcmp(y, doubles(state), self.base * sizeof(double)):
+            self.on_write.is_writing = True
         return 0
 
     cdef int call_on_base(self, double t, const double* y, double* f) except -1:
