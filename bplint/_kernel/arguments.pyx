@@ -70,4 +70,6 @@ cdef class AsOdeint:
     def __call__(self, t, y, *more):
         if type(t) is float64:
             t = <double>t
+        elif type(t) is not float and hasattr(t, "item"):
+            t = t.item()
         return self.func(*((t, y) if self.tfirst else (y, t)) + (self.args + more))

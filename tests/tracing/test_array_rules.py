@@ -11,6 +11,7 @@ Other capitals are constants.
 
 import math
 import pkgutil
+import re
 import warnings
 from types import SimpleNamespace
 
@@ -155,7 +156,29 @@ CASES = [
     ("numpy", "sum prod mean var", "f(R, 1, where=np.arange(4) > 0); f(v, where=v >= v[0])"),
     ("numpy", "sum prod max min", "f(R, 0, initial=0.3); f(v, where=w > 0, initial=s)"),
     ("numpy", "sum prod", "f(v[:0]) + s; f(s); f(v[:1])"),
-    ("numpy", "var std", "f(R, 1, ddof=1)"),
+    ("numpy", "var std", "f(R, 1, ddof=1); f(v, correction=1); f(v, mean=v[:1])"),
+    ("numpy", "sum prod mean", "f(R, 0, None, None, True)"),
+    ("numpy", "nansum nanmean", "f(v, where=X[:5] > 0)"),
+    ("numpy", "array", "f(object=v, copy=np._CopyMode.IF_NEEDED); f(v, copy=np._CopyMode.ALWAYS)"),
+    ("numpy", "asarray ravel", "f(a=[s, r])"),
+    ("numpy", "ones", "f(2, device='cpu') * s"),
+    ("numpy", "sort", "f(v, order=None)"),
+    ("numpy", "clip", "f(v, 0, 1, dtype=float, casting='unsafe')"),
+    ("numpy", "einsum", "f('ij,j', M, p, dtype=float, casting='safe')"),
+    ("numpy", "trace", "f(M, dtype=float)"),
+    ("numpy", "quantile", "f(v, 0.4, method='inverted_cdf', weights=X[:5] ** 2)"),
+    ("numpy", "quantile", "f(v, 0.3, method='hazen'); f(T, 0.6, (0, 2), method='lower')"),
+    ("numpy", "median", "f(v, overwrite_input=False); f(T, axis=(0, 1))"),
+    ("numpy.linalg", "pinv", "f(P, rcond=1e-12, hermitian=True)"),
+    ("scipy.linalg", "solve", "f(P, p, assume_a='lower triangular'); f(P, p, assume_a='diagonal')"),
+    ("scipy.linalg", "solve", "f(P, p, assume_a='tridiagonal'); f(a=P, b=p, check_finite=False)"),
+    ("scipy.linalg", "inv", "f(P, check_finite=False)"),
+    ("scipy.special", "logsumexp", "f(a=v, b=X[:5] ** 2); f(R, 1, R, return_sign=True)[0]"),
+    ("scipy.spatial.distance", "cdist", "f(XA=M, XB=N, metric='minkowski', p=3, w=K**2)"),
+    ("scipy.spatial.distance", "euclidean", "f(p, q, w=K**2)"),
+    ("scipy.spatial", "distance_matrix", "f(M, N, p=1)"),
+    ("scipy.stats.gaussian_kde", "evaluate pdf", "st.gaussian_kde(X).pdf(v)"),
+    ("scipy.stats.gaussian_kde", "evaluate", "st.gaussian_kde([X, Y])(R[:2])"),
     ("numpy", "any all count_nonzero", "f(v > -1); f(R > 0, 0); f(v); f(R > 0, keepdims=True)"),
     ("numpy", "cumsum cumprod", f"{CHOOSING}; f(z); f(v > 0); f(v, out=w); f(long[:37])"),
     ("numpy", "trace", "f(M); f(Z, 1); f(T, axis1=0, axis2=2)"),
@@ -467,11 +490,11 @@ DECLINED = """
     np.interp(v, Y, X); np.interp(v, X, [0, inf, 1, 2, 3, 4]); np.searchsorted(Y, v); np.sort(z)
     np.searchsorted(w, s); np.interp(s, w, v); scipy.signal.square(v, 2); st.norm.pdf(v, 0, -1)
     scipy.ndimage.convolve(v, K, output=int); scipy.ndimage.convolve(v, K, output=f4)
-    np.clip(v, 0, 1, where=w > 0, out=np.zeros(5)); np.quantile(v, 0.3, method='lower')
+    np.clip(v, 0, 1, where=w > 0, out=np.zeros(5))
     scipy.special.lambertw(v); scipy.special.eval_legendre(-3, v)
     np.linalg.lstsq(R, q, rcond=0.9)[0]; I.BSpline([0, 0, 1, 1, 1], K, 1)(v)
     I.interp1d(ENDS, Y, fill_value='extrapolate')(v); np.sum(v, dtype=f4); np.linalg.norm(R, 2)
-    scipy.special.logsumexp(v, b=w); st.beta.pdf(v, 2, 3)
+    st.beta.pdf(v, 2, 3)
 """
 
 # Before this version the library refuses the case itself, or converts its operand to plain numbers.
@@ -537,7 +560,10 @@ LISTED = {
 
 
 def test_every_row_has_a_case():
-    assert {row for row in rows() if routine(row) is not None} == {row for row, _ in LISTED}
+    # The densities that end steps at their landmarks are solved in test_densities.py.
+    landmarked = {row for row in rows() if re.search(r"stats\.(Cont|Mix|rv.*logpdf)", row)}
+    known = {row for row in rows() - landmarked if routine(row) is not None}
+    assert known == {row for row, _ in LISTED}
 
 
 @pytest.mark.parametrize(("row", "expression"), LISTED)

@@ -109,6 +109,10 @@ FIXED = {
     **dict.fromkeys(["eval_legendre", "eval_chebyt", "eval_hermite"], (5, None)),
     "betainc": (1.5, 2.5, None),
     "ellipj": (None, 0.6),
+    "hyp0f1": (1.7, None),
+    "hyp1f1": (0.7, 1.7, None),
+    "hyp2f1": (0.5, 1.25, 2.4, None),
+    "hyperu": (0.7, 1.3, None),
 }
 
 

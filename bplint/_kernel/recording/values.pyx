@@ -122,6 +122,7 @@ cdef class Value:
 
     cdef public Recording tape
     cdef object _nodes
+    cdef public bint is_python  # whether it stands for a number of Python's, not one of NumPy's
 
     def __init__(self, Recording tape not None, nodes):
         self.tape, self._nodes = tape, nodes
@@ -172,7 +173,7 @@ cdef class Real(Value):
 
     def __neg__(self):
         result = combined(self.tape, ops.SUBTRACT, 0.0, self)
-        return super(Real, self).__neg__() if result is None else result
+        return marked(super(Real, self).__neg__() if result is None else result, self.is_python)
 
     def __richcmp__(self, other, int relation):
         cdef Recording tape = self.tape
@@ -186,7 +187,8 @@ cdef class Real(Value):
         cdef int margin = tape.graph.node(ops.SUBTRACT, high, low, 0)
         cdef int op = ops.POSITIVE if relation == Py_LT or relation == Py_GT else ops.NONNEGATIVE
         tape.note_switch()
-        return scalar(Flag, tape, tape.graph.node(op, margin, 0, 0))
+        return marked(scalar(Flag, tape, tape.graph.node(op, margin, 0, 0)),
+                      self.is_python and is_python(other))
 
     def __bool__(self):
         if form_of(self.tape, self) != FLAG:
@@ -318,9 +320,24 @@ cdef object combined(Recording tape, int op, a, b):
 
 
 cdef inline object operate(Real self, int op, a, b, str name):
-    result = combined(self.tape, op, a, b)
+    cdef bint in_python = self.is_python and is_python(a) and is_python(b)
+    cdef bint may_raise = in_python and op == ops.DIVIDE and (<object>self.tape).catches
+    result = None if may_raise else combined(self.tape, op, a, b)
     if result is None:
         return getattr(super(Real, self), name)(b if self is a else a)
+    return marked(result, in_python)
+
+
+cpdef bint is_python(value) noexcept:
+    """Whether this is one of Python's own numbers or truth values, traced or not."""
+    cdef type kind = type(value)
+    return kind is float or kind is int or kind is bool or kind is complex or (
+        isinstance(value, Value) and (<Value>value).is_python)
+
+
+cdef inline object marked(result, bint in_python):
+    if in_python and isinstance(result, Value):
+        (<Value>result).is_python = True
     return result
 
 

@@ -16,12 +16,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..._kernel.recording.values import is_python
 from ..rules.elementwise.real import ELEMENTARY, arctan2, larger, less_multiple, smaller
 from ..rules.interpolation.indexing import nearest, searchsorted, truncated
 from ..values.array import FLOAT, Array, nodes_of, wrap
 from ..values.primitives import join, lift
 from ..values.scalar import REALS, Scalar
-from ..values.traced import Traced, live_tape, plain, shown
+from ..values.traced import Traced, as_python, live_tape, plain, shown
 
 _REAL = REALS | {Scalar}
 
@@ -38,14 +39,17 @@ class _Caster(type):
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         if len(args) == 1 and type(args[0]) is Scalar and cls.dtype == FLOAT and args[0].tape.live:
-            return args[0]
+            if cls.original is float:
+                return as_python(args[0])
+            return args[0].copy() if args[0].is_python else args[0]
         if live_tape(args) is None:
             return cls.original(*args, **kwargs)
         if len(args) == 2:
             return join(*map(lift, args))
         x = lift(args[0])
         x = x.item() if cls.original in (float, complex) and x.ndim else x
-        return x.astype(cls.dtype, copy=False)
+        x = x.astype(cls.dtype, copy=False)
+        return as_python(x) if cls.original in (float, complex) else x
 
     def __instancecheck__(cls, value: Any) -> bool:
         return is_instance(value, cls.original)
@@ -86,7 +90,8 @@ def _extreme(original: Any, ufunc: np.ufunc, choose: Any) -> Callable[..., Any]:
     def pair(a: Any, b: Any) -> Any:
         if not (_is_live(a) or _is_live(b)):
             return original(a, b)
-        return choose(a, b) if type(a) in _REAL and type(b) in _REAL else ufunc(a, b)
+        result = choose(a, b) if type(a) in _REAL and type(b) in _REAL else ufunc(a, b)
+        return as_python(result) if is_python(a) and is_python(b) else result
 
     def proxy(*args: Any, **kwargs: Any) -> Any:
         if len(args) == 1 and not kwargs:
@@ -137,6 +142,7 @@ def _or_traced(original: Any, rule: Any) -> Callable[..., Any]:
             original(*shown(args))
         if op is not None and type(x) is Scalar:
             result = Scalar(tape, tape.graph.apply(op, x.nodes))
+            result.is_python = True
         else:
             result = rule(*[x.item() if type(x) is Array else x for x in args], **kwargs)
         if type(result) is Scalar and not math.isfinite(tape.graph.value_at(result.nodes)):
@@ -145,7 +151,7 @@ def _or_traced(original: Any, rule: Any) -> Callable[..., Any]:
                 original(*shown(args), **kwargs)
             except (ValueError, OverflowError) as error:
                 raise tape.refuse(f"math.{original.__name__} out of its range") from error
-        return result
+        return as_python(result)
 
     return proxy
 
@@ -153,7 +159,7 @@ def _or_traced(original: Any, rule: Any) -> Callable[..., Any]:
 def _of_items(original: Callable[..., Any], rule: Callable[..., Any]) -> Callable[..., Any]:
     def proxy(*sequences: Any) -> Any:
         lists = [list(items) for items in sequences]
-        return rule(*map(lift, lists)) if live_tape(lists) else original(*lists)
+        return as_python(rule(*map(lift, lists))) if live_tape(lists) else original(*lists)
 
     return proxy
 
@@ -234,7 +240,7 @@ PROXIES: dict[int, Any] = {id(original): proxy for original, proxy in _PAIRS}
 def _whole(original: Callable[..., Any], rule: Callable[[Any], Any]) -> Callable[..., Any]:
     def proxy(*args: Any, **kwargs: Any) -> Any:
         if len(args) == 1 and not kwargs and type(args[0]) is Scalar and args[0].tape.live:
-            return rule(args[0]) if args[0].dependence else original(args[0])
+            return as_python(rule(args[0])) if args[0].dependence else original(args[0])
         return original(*args, **kwargs)
 
     return proxy

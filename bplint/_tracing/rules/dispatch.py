@@ -22,6 +22,7 @@ from .elementwise import real, special
 from .forcing import is_forcing, opaque
 from .interpolation import indexing
 from .names import names_of
+from .spelling import respelled
 from .table import BUFFERS, FORMULAS, METHODS, SWITCHING, WRAPPERS
 
 _REAL = {**special.UFUNCS, **real.UFUNCS, **products.UFUNCS}
@@ -187,10 +188,21 @@ class Dispatcher:
                 rule = partial(WRAPPERS[name], function)
             elif name in METHODS:
                 rule = partial(METHODS[name], function.__self__)
-        result = self.attempt(rule or partial(self.by_source, function), function, args, kwargs)
+        way = partial(self.by_rule, rule, function) if rule else partial(self.by_source, function)
+        result = self.attempt(way, function, args, kwargs)
         if _has_matrix(args):
             return _as_matrix(result, function(*shown(args), **shown(kwargs)))
         return result
+
+    def by_rule(self, rule: Callable[..., Any], function: Any, /, *args: Any, **kwargs: Any) -> Any:
+        """Most calls suit their rule as they are, and a look at the signature takes time."""
+        before = self.tape.failure
+        try:
+            return rule(*args, **kwargs)
+        except (TypeError, IndexError):
+            if self.tape.failure is not before or not (other := respelled(function, args, kwargs)):
+                raise
+        return self.call(function, *other)
 
     def by_source(self, function: Any, /, *args: Any, **kwargs: Any) -> Any:
         """Much of NumPy and SciPy is Python that runs on traced values as it is."""

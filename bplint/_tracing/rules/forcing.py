@@ -49,9 +49,10 @@ def is_forcing(found: list[Traced]) -> bool:
     return bool(dependence & VARIES) and not dependence & _ON_STATE
 
 
-def stopping_at(knots: NDArray[np.float64], x: Traced) -> Any:
+def stopping_at(knots: NDArray[np.float64], x: Traced, period: float | None = None) -> Any:
     """x itself, but with a switch at each knot, so that no pulse between two is passed over."""
-    return x + tabulated(LOOKUP, tabulated(SEARCH, x, knots), np.zeros(1))
+    phase = x if period is None else x % period
+    return x + tabulated(LOOKUP, tabulated(SEARCH, phase, knots), np.zeros(1))
 
 
 def call_whole(tape: Tape, function: Any, call: Callable[[], Any]) -> Any:

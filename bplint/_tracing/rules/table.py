@@ -33,6 +33,7 @@ METHODS = signals.METHODS | geometry.METHODS | tables.METHODS | solutions.METHOD
 SWITCHING = frozenset(
     choices.FORMULAS
     | signals.FORMULAS
+    | signals.METHODS
     | indexing.FORMULAS
     | tables.FORMULAS
     | tables.METHODS

@@ -66,11 +66,13 @@ class Scalar(Number):
 
 
 class Flag(Number):
-    """The result of a comparison: 0 or 1, with the arithmetic of numpy.bool."""
+    """The result of a comparison: 0 or 1, with the arithmetic of numpy.bool or of bool."""
 
     __slots__ = ()
     boolean = True
 
     def __index__(self) -> int:
+        if self.is_python:
+            return int(bool(self))
         # As an index into an array, a numpy.bool is a mask and not a position.
         raise TypeError("'numpy.bool' object cannot be interpreted as an integer")

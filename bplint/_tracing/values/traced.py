@@ -16,13 +16,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
-from ..._kernel.recording.values import Value
+from ..._kernel.recording.values import Value, is_python
 from ..._kernel.tape.graph import Dependence
 from .tape import Tape
 
 VARIES = int(Dependence.VARIES)
 _STEP_LIKE = int(Dependence.JUMPS | Dependence.ON_STATE)
 _OPERANDS = (float, int, complex, np.ndarray, np.generic, list, tuple, range)
+_BITWISE = (np.bitwise_and, np.bitwise_or, np.bitwise_xor)
+_DIVISIONS = (np.divide, np.floor_divide, np.remainder, np.divmod)
 _COMPLEX = np.dtype(complex)
 # The instructions of `%` and `%=`.
 _PERCENT = frozenset(bytes([dis.opmap["BINARY_OP"], argument]) for argument in (6, 19))
@@ -50,6 +52,32 @@ def _is_exact_number(value: Any) -> bool:
     return getattr(value, "is_number", None) is True and bool(getattr(value, "is_real", False))
 
 
+def as_python(value: Any) -> Any:
+    """The same number with Python's arithmetic, in which True + True is 2 and 1 / 0 raises."""
+    if type(value) is tuple:
+        return tuple(map(as_python, value))
+    if isinstance(value, Traced) and not (value.is_python or value.ndim):
+        value = value.like(value.nodes)
+        value.is_python = True
+    return value
+
+
+def _counted(value: Any) -> Any:
+    """A truth value as 0 or 1."""
+    if isinstance(value, Traced):
+        return value.astype(float) if value.boolean else value
+    return int(value) if type(value) is bool else value
+
+
+def _in_python(tape: Tape, ufunc: np.ufunc, a: Any, b: Any) -> Any:
+    if ufunc not in _BITWISE:
+        a, b = _counted(a), _counted(b)
+    # Where the error may be caught, it is a branch like any other.
+    if tape.catches and ufunc in _DIVISIONS and b == 0:
+        raise ZeroDivisionError("float division by zero")
+    return as_python(tape.rules.elementwise(ufunc, (a, b)))
+
+
 def _operator(
     ufunc: np.ufunc, on_numbers: Callable[[Any, Any], Any], reflected: bool = False
 ) -> Callable[[Any, Any], Any]:
@@ -58,6 +86,8 @@ def _operator(
         if not tape.live:
             return on_numbers(other, self.value) if reflected else on_numbers(self.value, other)
         inputs = (other, self) if reflected else (self, other)
+        if self.is_python and is_python(other):
+            return _in_python(tape, ufunc, *inputs)
         if type(other) is np.matrix and ufunc is np.multiply and self.ndim:
             return np.dot(*map(np.atleast_2d, inputs))
         if isinstance(other, Traced) or isinstance(other, _OPERANDS):  # noqa: SIM101
@@ -225,12 +255,16 @@ class Traced(Value):
         return self.__array_ufunc__(np.negative, "__call__", self)
 
     def __pos__(self) -> Any:
-        return self.copy()
+        return self + 0 if self.is_python else self.copy()
 
     def __abs__(self) -> Any:
+        if self.is_python:
+            return as_python(np.absolute(_counted(self)))
         return self.__array_ufunc__(np.absolute, "__call__", self)
 
     def __invert__(self) -> Any:
+        if self.is_python and self.boolean:
+            return -1 - self
         return self.__array_ufunc__(np.invert, "__call__", self)
 
     __add__, __radd__ = _operators(np.add, operator.add)
@@ -289,7 +323,7 @@ class Traced(Value):
     def item(self, *index: Any) -> Any:
         if not self.tape.live:
             return self.value.item(*index)
-        return self.like(self.indices.item(*index))
+        return as_python(self.like(self.indices.item(*index)))
 
     def tolist(self) -> Any:
         return [self[i].tolist() for i in range(self.shape[0])] if self.ndim else self.item()

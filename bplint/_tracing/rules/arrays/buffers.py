@@ -12,7 +12,9 @@ from ...values.tape import Tape
 from ...values.traced import Traced, plain
 
 
-def full(tape: Tape, shape: Any, fill_value: Any, dtype: Any = None, order: Any = "C") -> Any:
+def full(
+    tape: Tape, shape: Any, fill_value: Any, dtype: Any = None, order: Any = "C", **_: Any
+) -> Any:
     value = lift(fill_value)
     if dtype is None:
         dtype = value.dtype if isinstance(value, Traced) else np.asarray(value).dtype
@@ -32,6 +34,7 @@ def full_like(
     order: Any = "K",
     subok: bool = True,
     shape: Any = None,
+    device: Any = None,
 ) -> Any:
     model: Any = lift(a)
     if not isinstance(model, Traced):
@@ -44,15 +47,15 @@ def full_like(
 
 
 def _blank(value: float) -> Callable[..., Any]:
-    return lambda tape, shape, dtype=None, order="C": full(tape, shape, value, dtype, order)
+    return lambda tape, shape, dtype=None, order="C", **_: full(tape, shape, value, dtype, order)
 
 
 def _blank_like(value: float) -> Callable[..., Any]:
-    return lambda tape, model, *args, **kwargs: full_like(tape, model, value, *args, **kwargs)
+    return lambda tape, a, *args, **kwargs: full_like(tape, a, value, *args, **kwargs)
 
 
-def fromiter(tape: Tape, items: Any, dtype: Any, count: int = -1) -> Any:
-    return traced(tape, list(items if count < 0 else islice(items, count))).astype(dtype)
+def fromiter(tape: Tape, iter: Any, dtype: Any, count: int = -1, like: Any = None) -> Any:
+    return traced(tape, list(iter if count < 0 else islice(iter, count))).astype(dtype)
 
 
 # These rules get the tape first, and apply even when no argument is traced.

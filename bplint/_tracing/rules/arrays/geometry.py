@@ -8,22 +8,29 @@ import numpy as np
 
 from ...values.primitives import lift, tape_of, traced
 
-_METRICS: dict[str, Callable[[Any], Any]] = {
-    "euclidean": lambda d: np.sqrt((d * d).sum(-1)),
-    "sqeuclidean": lambda d: (d * d).sum(-1),
-    "cityblock": lambda d: abs(d).sum(-1),
-    "chebyshev": lambda d: abs(d).max(-1),
-}
+_POWERS = {"euclidean": 2, "sqeuclidean": 2, "cityblock": 1, "chebyshev": np.inf}
 
 
-def cdist(a: Any, b: Any, metric: str = "euclidean") -> Any:
-    return _METRICS[metric](lift(a)[:, None] - lift(b))
+def _length(d: Any, metric: str = "euclidean", p: float = 2, w: Any = None) -> Any:
+    """Of the differences along the last axis, in a weighted metric of Minkowski's family."""
+    p = p if metric == "minkowski" else _POWERS[metric]
+    if p == np.inf:
+        return abs(d if w is None else d * (lift(w) > 0)).max(-1)
+    terms = d * d if p == 2 else abs(d) ** p
+    total = (terms if w is None else lift(w) * terms).sum(-1)
+    if p == 1 or metric == "sqeuclidean":
+        return total
+    return np.sqrt(total) if p == 2 else total ** (1 / p)
 
 
-def pdist(points: Any, metric: str = "euclidean") -> Any:
+def cdist(a: Any, b: Any, metric: str = "euclidean", **options: Any) -> Any:
+    return _length(lift(a)[:, None] - lift(b), metric, **options)
+
+
+def pdist(points: Any, metric: str = "euclidean", **options: Any) -> Any:
     points = lift(points)
     first, second = np.triu_indices(len(points), 1)
-    return _METRICS[metric](points[first] - points[second])
+    return _length(points[first] - points[second], metric, **options)
 
 
 def squareform(distances: Any, force: str = "no", checks: bool = True) -> Any:
@@ -111,8 +118,8 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "scipy.spatial.distance.cdist": cdist,
     "scipy.spatial.distance.pdist": pdist,
     "scipy.spatial.distance.squareform": squareform,
-    "scipy.spatial.distance.euclidean": lambda u, v: _METRICS["euclidean"](lift(u) - lift(v)),
-    "scipy.spatial.distance_matrix": lambda a, b: cdist(a, b),
+    "scipy.spatial.distance.euclidean": lambda u, v, w=None: _length(lift(u) - lift(v), w=w),
+    "scipy.spatial.distance_matrix": lambda a, b, p=2: cdist(a, b, "minkowski", p=p),
     "scipy.spatial.transform.Rotation.from_quat": from_quat,
     "scipy.spatial.transform.Rotation.from_rotvec": from_rotvec,
     "scipy.spatial.transform.Rotation.from_euler": from_euler,

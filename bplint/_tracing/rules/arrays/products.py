@@ -158,10 +158,13 @@ def _spelled_out(subscripts: str, operands: list[Any]) -> tuple[list[str], str]:
     return terms, result.replace("...", spare[:widest][::-1])
 
 
-def einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
+def einsum(
+    subscripts: str, *operands: Any, optimize: Any = False, dtype: Any = None, order: Any = None
+) -> Any:
     """Multiply from the left, and sum over each index as soon as nothing later has it."""
     tape = tape_of(operands)
     factors = [traced(tape, x) for x in operands]
+    factors = factors if dtype is None else [x.astype(dtype) for x in factors]
     if all(map(is_boolean, factors)):
         return einsum(subscripts, *[x.astype(float) for x in factors]) > 0
     terms, wanted = _spelled_out(subscripts, factors)

@@ -104,6 +104,9 @@ def mean(
     return result / _count(a, axis, keepdims, where)
 
 
+_MEAN = mean
+
+
 def variance(
     a: Any,
     axis: Any = None,
@@ -112,14 +115,21 @@ def variance(
     ddof: int = 0,
     keepdims: bool = False,
     where: Any = True,
+    mean: Any = None,
+    correction: Any = None,
 ) -> Any:
-    deviations = lift(a) - mean(a, axis, dtype, keepdims=True, where=where)
+    centre = _MEAN(a, axis, dtype, keepdims=True, where=where) if mean is None else lift(mean)
+    deviations, ddof = lift(a) - centre, ddof if correction is None else correction
     squares = fold(np.add, squared_modulus(deviations), axis, keepdims=keepdims, where=where)
     return squares / (_count(a, axis, keepdims, where) - ddof)
 
 
 def _without_nan(rule: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda a, *args, **kwargs: rule(a, *args, where=~np.isnan(lift(a)), **kwargs)
+    def skipping(a: Any, *args: Any, where: Any = True, **kwargs: Any) -> Any:
+        numbers = ~np.isnan(lift(a))
+        return rule(a, *args, where=numbers if where is True else numbers & lift(where), **kwargs)
+
+    return skipping
 
 
 def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, **_: Any) -> Any:
@@ -132,6 +142,10 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, **_:
     if math.isinf(ord):
         return fold(np.maximum if ord > 0 else np.minimum, abs(x), axis, keepdims=keepdims)
     return total(abs(x) ** ord, axis, keepdims) ** (1 / ord)
+
+
+def trace(a: Any, offset: int = 0, axis1: int = 0, axis2: int = 1, dtype: Any = None) -> Any:
+    return fold(np.add, np.diagonal(lift(a), offset, axis1, axis2), -1, dtype)
 
 
 def add_at(sign: int, a: Any, indices: Any, b: Any) -> None:
@@ -183,7 +197,7 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "numpy.nanmean": _without_nan(mean),
     "numpy.nanmax": _without_nan(partial(_MAX, initial=-_LARGEST)),
     "numpy.nanmin": _without_nan(partial(_MIN, initial=_LARGEST)),
-    "numpy.trace": lambda a, *args, **kwargs: total(np.diagonal(lift(a), *args, **kwargs), -1),
+    "numpy.trace": trace,
     "numpy.bincount": bincount,
     **each(norm, "numpy.linalg scipy.linalg", "norm"),
 }

@@ -123,7 +123,9 @@ def spdiags(data: Any, offsets: Any, m: int, n: int, format: Any = None) -> Any:
     return diags(True, bands, offsets, (m, n))
 
 
-def from_entries(star_is_product: bool, arg1: Any, shape: Any = None, dtype: Any = None) -> Any:
+def from_entries(
+    star_is_product: bool, arg1: Any, shape: Any = None, dtype: Any = None, copy: bool = False
+) -> Any:
     """A matrix given as (data, (rows, columns)), or as a dense one."""
     if type(arg1) is not tuple:
         dense = lift(arg1).copy()

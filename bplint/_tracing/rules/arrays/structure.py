@@ -1,6 +1,7 @@
 """Functions that only move elements about. NumPy does the same to their nodes."""
 
 from collections.abc import Callable
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -117,6 +118,10 @@ def array(
     obj: Any, dtype: Any = None, *, copy: Any = True, order: Any = "K", ndmin: int = 0, **_: Any
 ) -> Any:
     result = traced(tape_of(obj), obj)
+    if result.is_python:
+        result = result.copy()
+    # The enumeration of copy modes, which scikit-learn passes, has no truth value for "if needed".
+    copy = copy.name == "ALWAYS" if isinstance(copy, Enum) else copy
     if dtype is not None:
         result = result.astype(dtype, copy=False)
     if isinstance(result, Array) and (copy or order):

@@ -60,18 +60,26 @@ def solve_as_told(
     a, form = lift(a), (assume_a or "gen")[:3]
     if form in ("pos", "her", "sym"):
         a = _mirrored(a, lower, form != "sym")
-    elif form != "gen":
+    elif form in ("low", "upp"):
+        a = _triangle(a, form == "low")
+    elif form in ("dia", "tri"):
+        a = _triangle(_triangle(a, True, -(form == "tri")), False, -(form == "tri"))
+    elif form not in ("gen", "ban"):
         raise tape_of(a, b).refuse(f"a linear solve with assume_a={assume_a!r}")
     return solve(a.swapaxes(-1, -2) if transposed else a, b)
 
 
-def inverse(a: Any, *, check_finite: bool = True, overwrite_a: bool = False) -> Any:
-    return solve(a, np.eye(lift(a).shape[-1]))
+def inverse(a: Any, *, assume_a: Any = None, lower: bool = False) -> Any:
+    return solve_as_told(a, np.eye(lift(a).shape[-1]), lower, assume_a=assume_a)
 
 
-def pseudo_inverse(a: Any) -> Any:
+def pseudo_inverse(
+    a: Any, *, rcond: Any = None, rtol: Any = None, hermitian: bool = False
+) -> Any:
     """By the normal equations, so only for a matrix that is well clear of losing rank."""
-    tape, a = tape_of(a), lift(a)
+    tape, a = tape_of(a), _mirrored(lift(a), True) if hermitian else lift(a)
+    if np.max(rcond or rtol or 0) > WELL_CONDITIONED**-2:
+        raise tape.refuse("a pseudo-inverse that may drop singular values")
     if not np.all(np.linalg.cond(a.value) < WELL_CONDITIONED):
         raise tape.refuse("the pseudo-inverse of an ill-conditioned matrix")
     rows, columns = a.shape[-2:]

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 
 from ...values.primitives import constant, each, is_complex, join, lift, store, tape_of, traced
 from ...values.traced import VARIES, Traced, plain
@@ -40,23 +41,49 @@ def arg_extreme(sign: int, a: Any, axis: int | None = None, *, keepdims: bool = 
     return index if keepdims else index.squeeze(axis)[()]
 
 
-def quantile(a: Any, q: Any, axis: int | None = None, *, keepdims: bool = False) -> Any:
+def quantile(
+    a: Any,
+    q: Any,
+    axis: Any = None,
+    *,
+    method: Any = "linear",
+    keepdims: bool = False,
+    weights: Any = None,
+) -> Any:
+    """Every method interpolates between two ranks, which NumPy finds from the ranks themselves."""
     if np.ndim(q):
-        return np.stack([quantile(a, share, axis, keepdims=keepdims) for share in q])
-    ranked = np.moveaxis(sort(a, axis), axis or 0, 0)
-    below, share = divmod(float(plain(q)) * (len(ranked) - 1), 1)
+        options = {"method": method, "keepdims": keepdims, "weights": weights}
+        return np.stack([quantile(a, share, axis, **options) for share in q])
+    x = lift(a)
+    axes = normalize_axis_tuple(range(x.ndim) if axis is None else axis, x.ndim)
+    lines = np.moveaxis(x, axes, range(len(axes)))
+    lines = lines.reshape(-1, *lines.shape[len(axes) :])
+    order = argsort(lines, 0)
+    ranked = np.take_along_axis(lines, order, 0)
+    if weights is not None:
+        weights = np.ravel(plain(weights))[order.reshape(len(order))]
+    rank = np.quantile(np.arange(len(order)), plain(q), method=method, weights=weights)
+    below, share = divmod(float(rank), 1)
     result = ranked[int(below)]
     if share:
         result = result + share * (ranked[int(below) + 1] - result)
-    return result.reshape(np.sum(lift(a).value, axis, keepdims=keepdims).shape)
+    return result.reshape(np.sum(x.value, axis, keepdims=keepdims).shape)
 
 
 def clip(
-    a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, min: Any = None, max: Any = None
+    a: Any,
+    a_min: Any = None,
+    a_max: Any = None,
+    out: Any = None,
+    min: Any = None,
+    max: Any = None,
+    dtype: Any = None,
+    order: Any = None,
 ) -> Any:
     low, high = a_min if min is None else min, a_max if max is None else max
     result = lift(a) if low is None else np.maximum(lift(a), lift(low))
     result = result + 0 if high is None else np.minimum(result, lift(high))
+    result = result if dtype is None else result.astype(dtype)
     return result if out is None else store(out, result)
 
 

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ...values.primitives import constant, lift
-from ...values.traced import plain, shown
-from ..forcing import opaque, stopping_at
+from ...values.places import is_users
+from ...values.primitives import constant, each, lift, tape_of
+from ...values.traced import leaves, plain, shown
+from ..forcing import is_forcing, opaque, stopping_at
+from .landmarks import landmarks
 from .special import HIGH
 
 TURN = 2 * math.pi
-LANDMARKS = np.array([0, 1e-6, 0.02, 0.5, 0.98, 1 - 1e-6, 1])  # quantiles
 
 
 def _share(value: Any) -> Any:
@@ -113,7 +114,12 @@ DISTRIBUTIONS = {
 def distribution(method: str, family: Any, x: Any, *args: Any, **kwargs: Any) -> Any:
     kind = type(family)
     standard = DISTRIBUTIONS.get(kind.__name__.removesuffix("_gen"))
-    if standard is None or not kind.__module__.startswith("scipy."):
+    if not kind.__module__.startswith("scipy."):
+        defined = {key for base in kind.__mro__ if is_users(base.__module__) for key in vars(base)}
+        if "_pdf" in defined and "_cdf" not in defined:
+            return _own_density(method, family, lift(x), args, kwargs)
+        standard = None
+    if standard is None or method == "logpdf":
         return _landmarked(getattr(family, method), family, lift(x), args, kwargs)
     given = dict(zip((*standard.shapes, "loc", "scale"), args, strict=False)) | kwargs
     loc, scale = _wide(given.get("loc", 0.0)), _wide(given.get("scale", 1.0))
@@ -128,13 +134,53 @@ def _wide(value: Any) -> Any:
     return lift(value) * np.float64(1)
 
 
+def _own_density(method: str, family: Any, x: Any, args: Any, kwargs: Any) -> Any:
+    """A user's subclass that gives only a density. SciPy's quadrature of it may miss a peak."""
+    if method != "pdf":
+        raise x.tape.refuse(f"the {method} of a distribution that defines only its density")
+    names = (family.shapes or "").replace(",", " ").split()
+    given = dict(zip((*names, "loc", "scale"), args, strict=False)) | kwargs
+    shapes, scale = [given[name] for name in names], _wide(given.get("scale", 1.0))
+    z = (x - _wide(given.get("loc", 0.0))) / scale
+    density = tape_of(z).rules.by_source(family._pdf, z, *shapes) / scale
+    low, high = family.support(*plain(shapes))
+    density = np.where(z >= low, density, 0.0) if np.isfinite(low).any() else density
+    return np.where(z <= high, density, 0.0) if np.isfinite(high).any() else density
+
+
 def _landmarked(function: Any, family: Any, x: Any, args: Any, kwargs: Any) -> Any:
     """Any other distribution is opaque, but steps end where its mass is, however narrow that is."""
+    if not is_forcing(leaves((x, args, kwargs))):
+        return tape_of(x, args, kwargs).rules.by_source(function, x, *args, **kwargs)
     args, kwargs = plain((args, kwargs))
-    shares = LANDMARKS.reshape(-1, *[1] * np.broadcast(0, *args, *kwargs.values()).ndim)
-    marks = np.unique(family.ppf(shares, *args, **kwargs))
-    x = stopping_at(marks[np.isfinite(marks)], x)
+    member = family(*args, **kwargs)
+    marks = landmarks(member.pdf, member.cdf, member.ppf)
+    if family.name == "vonmises":
+        # Its quantiles cover one period of many.
+        given = dict(zip(("kappa", "loc", "scale"), args, strict=False)) | kwargs
+        turn = TURN * np.asarray(given.get("scale", 1.0)).item()
+        x = stopping_at(np.unique(marks % turn), x, turn)
+    else:
+        x = stopping_at(marks, x)
     return opaque(x.tape, function, "a distribution", (x, *args), kwargs)
+
+
+def random_variable(method: str, variable: Any, x: Any) -> Any:
+    """The same for the objects of SciPy's newer interface, such as a Mixture."""
+    if not is_forcing(leaves(x)):
+        return tape_of(x).rules.by_source(getattr(variable, method), x)
+    x = stopping_at(landmarks(variable.pdf, variable.cdf, variable.icdf), lift(x))
+    return opaque(x.tape, getattr(variable, method), "a distribution", (x,), {})
+
+
+def kernel_density(estimate: Any, points: Any) -> Any:
+    """A gaussian_kde is a weighted sum of normal densities."""
+    points = np.atleast_2d(lift(points))
+    points = points.T if points.shape == (1, estimate.d) else points
+    root = np.linalg.cholesky(estimate.covariance)
+    offsets = (points.T[:, None] - estimate.dataset.T) @ np.linalg.inv(root).T
+    bells = np.exp(-0.5 * (offsets * offsets).sum(-1))
+    return bells @ (estimate.weights / (TURN ** (estimate.d / 2) * np.diag(root).prod()))
 
 
 def frozen(method: str, member: Any, x: Any) -> Any:
@@ -147,7 +193,15 @@ FORMULAS: dict[str, Callable[..., Any]] = {
 }
 
 METHODS: dict[str, Callable[..., Any]] = {
-    f"scipy.stats.{kind}.{method}": partial(rule, method)
-    for kind, rule in (("rv_continuous", distribution), ("rv_continuous_frozen", frozen))
-    for method in ("pdf", "cdf", "sf")
+    **{
+        f"scipy.stats.{kind}.{method}": partial(rule, method)
+        for kinds, rule, last in (
+            ("rv_continuous", distribution, "sf"),
+            ("rv_continuous_frozen", frozen, "sf"),
+            ("ContinuousDistribution Mixture", random_variable, "ccdf"),
+        )
+        for kind in kinds.split()
+        for method in ("pdf", "logpdf", "cdf", last)
+    },
+    **each(kernel_density, "scipy.stats", "gaussian_kde.evaluate gaussian_kde.pdf"),
 }

@@ -119,6 +119,36 @@ def exprel(x: Any) -> Any:
     return solution(partial(_moments, k), lambda x, w: np.concatenate([w[1:], 0 * w[:1]]), x)[0]
 
 
+def hypergeometric(name: str, ratio: Callable[..., Any], *arguments: Any) -> Any:
+    """The derivative is a multiple of the function whose parameters are all one higher.
+
+    `ratio` gives that multiple as a numerator and a denominator.
+    """
+    x = arguments[-1]
+    parameters = [_fixed(parameter, x) for parameter in arguments[:-1]]
+    x = x + np.zeros(np.broadcast(0, *parameters).shape)
+    ladder = [parameter + _column(np.arange(x.tape.depth + 1.0), x) for parameter in parameters]
+    top, bottom = np.broadcast_arrays(*ratio(*ladder))
+    # A series that ends is a polynomial, and the functions beyond it may be infinite.
+    is_needed = np.cumprod(top != 0, axis=0)[:-1] > 0
+    factors = np.where(is_needed, top[:-1] / bottom[:-1], 0.0)
+    is_kept = np.concatenate([np.ones_like(is_needed[:1]), is_needed])
+
+    def values(x: Any) -> Any:
+        return np.where(is_kept, getattr(special, name)(*ladder, x), 0.0)
+
+    return solution(values, lambda x, w: np.concatenate([factors * w[1:], 0 * w[:1]]), x)[0]
+
+
+def times_logarithm(logarithm: np.ufunc, pole: float, x: Any, y: Any) -> Any:
+    """Zero for x = 0, even where the logarithm is not finite. Elsewhere x keeps its derivative."""
+    known = constant(x)
+    if known is not None and known.all():
+        return x * logarithm(y)
+    is_void = (x == 0) & ((y <= pole) | (y > np.finfo(float).max))
+    return x * logarithm(np.where(is_void, pole + 1, y))
+
+
 def airy(x: Any) -> Any:
     return tuple(solution(special.airy, lambda x, w: np.stack([w[1], x * w[0], w[3], x * w[2]]), x))
 
@@ -201,8 +231,8 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "logit": lambda x: np.log(x / (1 - x)),
     "ndtr": lambda x: 0.5 * special.erfc(-x * math.sqrt(0.5)),
     "exp10": lambda x: np.exp(x * math.log(10)),
-    "xlogy": lambda x, y: np.where(x == 0, 0.0, x * np.log(y)),
-    "xlog1py": lambda x, y: np.where(x == 0, 0.0, x * np.log1p(y)),
+    "xlogy": partial(times_logarithm, np.log, 0.0),
+    "xlog1py": partial(times_logarithm, np.log1p, -1.0),
     "entr": lambda x: np.where(x < 0, -np.inf, -special.xlogy(x, x)),
     "exprel": exprel,
     "log_ndtr": _single("log_ndtr", lambda x, w: np.exp(-x * x / 2 - w) / ROOT_TWO_PI),
@@ -224,6 +254,10 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "gammainc": partial(incomplete_gamma, "gammainc", 1),
     "gammaincc": partial(incomplete_gamma, "gammaincc", -1),
     "betainc": incomplete_beta,
+    "hyp0f1": partial(hypergeometric, "hyp0f1", lambda b: (1.0, b)),
+    "hyp1f1": partial(hypergeometric, "hyp1f1", lambda a, b: (a, b)),
+    "hyp2f1": partial(hypergeometric, "hyp2f1", lambda a, b, c: (a * b, c)),
+    "hyperu": partial(hypergeometric, "hyperu", lambda a, b: (-a, 1.0)),
     "airy": airy,
     "fresnel": fresnel,
     "ellipj": jacobi_elliptic,
@@ -246,10 +280,15 @@ def softmax(x: Any, axis: Any = None) -> Any:
     return weights / weights.sum(axis=axis, keepdims=True)
 
 
-def logsumexp(x: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    shift = np.max(lift(x), axis=axis, keepdims=True)
-    total = np.log(np.exp(lift(x) - shift).sum(axis=axis, keepdims=True)) + shift
-    return total if keepdims else total.squeeze(axis)
+def logsumexp(
+    a: Any, axis: Any = None, b: Any = None, keepdims: bool = False, return_sign: bool = False
+) -> Any:
+    x = lift(a) if b is None else lift(a) + np.zeros(np.shape(lift(b)))
+    shift = np.max(x, axis=axis, keepdims=True)
+    terms = np.exp(x - shift) if b is None else lift(b) * np.exp(x - shift)
+    total = terms.sum(axis=axis, keepdims=keepdims)
+    result = np.log(abs(total) if return_sign else total) + shift.reshape(total.shape)
+    return (result, np.sign(total)) if return_sign else result
 
 
 def sinc(x: Any) -> Any:
