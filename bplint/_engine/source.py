@@ -377,12 +377,14 @@ class Source:
         else:
             message = (
                 f"`fun` cannot be traced because of {described(reason)}, so it is sampled from "
-                f"t={t!r} on. The result is as accurate, but slower. For the fast path, write "
-                "that part with NumPy operations, or pass `recurrence`."
+                f"t={t!r} on. That is slower, and a step can pass over a narrow pulse. For the "
+                "fast path, write that part with NumPy operations, or pass `recurrence`."
             )
         if self.noisy:
             # A residual of noise would hold the steps far shorter than an embedded estimate does.
             stepper.use_runge_kutta(noisy=True)
+        elif not (self.always_halts or (tapes.tables.limits and tapes.tables.limits.residual_tol)):
+            stepper.selector.sample_by_pairs()
         self.warn(message, TracingWarning)
 
     def point(self, t: float, y: NDArray[Any]) -> Point:

@@ -30,6 +30,7 @@ cdef int LEASE = 3              # reviews, after which the default steps are mea
 cdef double SETTLED = 256       # steps of lost work: by then a forecast is the only obstacle
 cdef double PYTHON_STEP = 4000  # nanoseconds of a step's return to Python, and its check there
 cdef double WORTH_A_TAPE = 50   # stability-limited steps on `fun`
+cdef double LOOSE = 3e-5        # an rtol above which the lower pair needs fewer calls
 cdef int FLIGHT = 1000          # steps between two verdicts on a staircase
 STAIRCASE_BUDGET = 1e10         # nanoseconds that visiting every stair ahead may take
 
@@ -57,7 +58,6 @@ cdef class Selector:
         """The table of methods. Those that may be the default come first, the preferred on top."""
         if self.count > 1:
             return 0
-        cdef bint on_arrays = self.step.arrays is not None
         cdef bint is_large = self.allows_radau and self.external is None and (
             not is_small(self.step))
         with gil:
@@ -66,8 +66,8 @@ cdef class Selector:
                 self.radau = Radau(self.step, self.limiter, self.hints)
             table = [
                 RungeKutta(self.step, self.limiter),
-                LongRungeKutta(self.step, self.limiter, 8) if on_arrays else None,
-                LongRungeKutta(self.step, self.limiter, 5) if on_arrays else None,
+                LongRungeKutta(self.step, self.limiter, 8),
+                LongRungeKutta(self.step, self.limiter, 5),
                 Collocation(self.step, self.limiter, self.stages),
                 Exponential(self.step, self.limiter) if is_large else None,
                 Chebyshev(self.step, self.limiter) if is_large else None,
@@ -82,6 +82,13 @@ cdef class Selector:
     def add_external(self, str name, double cost):
         """Before the first step: stiff stretches go to Python, at this work for each step."""
         self.external = External(self.step, name, cost)
+
+    def sample_by_pairs(self):
+        """There will be no tape any more. Runge-Kutta steps need fewer calls than collocation."""
+        self.build()
+        for method in self.methods:
+            if isinstance(method, LongRungeKutta):
+                method.serve_fun(5 if self.step.tolerances.tightest > LOOSE else 8)
 
     def insist_on_runge_kutta(self, bint insists):
         self.build()

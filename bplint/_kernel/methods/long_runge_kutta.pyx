@@ -1,7 +1,9 @@
-"""The Runge-Kutta pairs of Dormand and Prince, for the long vectors of an array tape.
+"""The Runge-Kutta pairs of Dormand and Prince, for an array tape or a sampled `fun`.
 
 An evaluation of that tape costs little more than a pass over the state. So the stages are combined
 block by block in the cache, and the dense output is computed only if somebody reads it.
+
+On `fun` the calls are the cost, so the steps are controlled as SciPy controls them.
 """
 
 cimport cython
@@ -9,7 +11,7 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from ..step.limiter cimport Limiter
-from ..step.step cimport Point, Step
+from ..step.step cimport CALL_COST, Point, Step
 from ..wide cimport wide
 from .method cimport Forecast, History, Method, Request, StepResult, max_growth
 
@@ -25,6 +27,7 @@ cdef double MARGIN = 3        # on an estimate that is a mean, as that underrate
 cdef double MEMORY = 0.04     # the exponent of the last error, which steadies a limited step
 cdef double TERM_COST = 0.15  # nanoseconds for each number of a stage that is combined
 cdef double STEP_COST = 4     # and for each number of the state, in the step loop
+cdef double ROUGH = 1.7       # tries of the higher pair for each step, as across kinks
 cdef double CLEARLY = 0.8     # of the present work: what another pair must promise
 
 
@@ -41,33 +44,56 @@ cdef class LongRungeKutta(Method):
     cdef double* slopes[MOST_STAGES]
     cdef double* u       # the dense output, laid out as a series
     cdef double last_error
+    cdef int order_on_fun  # of the default pair for a sampled function, or 0
 
     def __cinit__(self, Step step not None, Limiter limiter not None, int order):
-        pair = dormand_prince(order)
-        self.step, self.limiter, self.name, self.order = step, limiter, pair.name, order
-        self.stability_limit, self.accuracy_limit = pair.stability, 0.75 * pair.stability
-        self.n_stages, (self.degree, self.n_dense) = len(pair.errors), pair.powers.shape
+        self.step, self.limiter, self.order = step, limiter, order
         self.reluctance, self.last_error = 4, 1
+        if step.arrays is not None:
+            self.prepare()
+
+    def serve_fun(self, int order):
+        """From now on `fun` is sampled, by default with the pair of this order."""
+        self.prepare()
+        self.order_on_fun, self.accuracy_limit = order, min(self.accuracy_limit, 2.5)
+
+    cdef int prepare(self) except -1:
+        pair = dormand_prince(self.order)
+        self.name, self.stability_limit = pair.name, pair.stability
+        self.accuracy_limit = 0.75 * pair.stability
+        self.n_stages, (self.degree, self.n_dense) = len(pair.errors), pair.powers.shape
+        cdef list weights = pair.weights.tolist(), powers = pair.powers.tolist()
+        cdef int i, j
         for i in range(self.n_dense):
             self.nodes[i] = pair.nodes[i]
             for j in range(i):
-                self.weights[i][j] = pair.weights[i, j]
+                self.weights[i][j] = weights[i][j]
             for j in range(self.degree):
-                self.powers[j][i] = pair.powers[j, i]
+                self.powers[j][i] = powers[j][i]
         for i in range(self.n_stages):
             self.errors[i], self.rough_errors[i] = pair.errors[i], pair.rough_errors[i]
+        return 0
 
     cdef bint is_default(self) noexcept nogil:
         """The lower pair also steps in where the series or the higher pair has failed."""
+        if self.order_on_fun:
+            return self.order == self.order_on_fun and isfinite(
+                self.step.weighted_norm(self.step.start.f))
         return self.step.arrays is not None and (
             self.order == 5 or self.order == self.step.arrays.order)
 
     cdef bint may_help(self, const History* history) noexcept nogil:
         """A high order is wasted on steps that stability or rough rates keep short."""
+        if self.order_on_fun:
+            return self.order < self.order_on_fun and not history.stability_limited and (
+                history.work - history.overhead > ROUGH * 12 * (CALL_COST + 10 * self.step.size))
         return (self.step.arrays is not None and self.step.arrays.may_choose and self.order == 5
                 and self.step.arrays.order != 5 and history.length * history.radius > 0.5)
 
     cdef int forecast(self, const History* history, Forecast* steps) except -1 nogil:
+        if self.order_on_fun:
+            steps[0] = Forecast(history.work / 2, 0.7 * history.length)
+            return 0
         cdef double work = (self.n_stages - 1) * self.step.arrays.cost + self.own_work()
         cdef double ratio = self.stability_limit / history.radius
         if history.stability_limited or history.length * history.radius < 2 * self.stability_limit:
@@ -86,7 +112,9 @@ cdef class LongRungeKutta(Method):
         self.step.set_unit(min(max(request.length, self.step.shortest()), request.room))
         error = self.stages()
         result.accepted, result.not_finite = error <= 1, not isfinite(error)
-        if result.accepted:
+        if result.accepted and self.order_on_fun:
+            factor = SAFETY * error ** (-1.0 / self.order)
+        elif result.accepted:
             factor = SAFETY * error ** (0.75 * MEMORY - 1.0 / self.order) * self.last_error**MEMORY
             self.last_error = max(error, 1e-4)
         elif isfinite(error):
@@ -132,8 +160,8 @@ cdef class LongRungeKutta(Method):
         """Of a combination of the stages, in tolerances. It is NaN unless the end is finite."""
         cdef double[2] found
         measure(self.step, self.slopes, weights, self.n_stages, found)
-        if self.step.arrays.has_kinks:
-            return MARGIN * sqrt(found[1] / self.step.size)
+        if self.order_on_fun or self.step.arrays.has_kinks:
+            return (1 if self.order_on_fun else MARGIN) * sqrt(found[1] / self.step.size)
         return found[0] if found[1] >= 0 else found[1]
 
     cdef int finish_curve(self) except -1 nogil:
