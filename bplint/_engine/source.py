@@ -351,6 +351,8 @@ class Source:
         self.sampled_after = stepper.counts[0]
         t, y = stepper.t, stepper.current()
         self.watch_state(tapes, 0)
+        if self.state_writes and stepper.step.one_root:
+            self.state_writes.is_writing = True  # the caller may change `fun` between two steps
         remembers = type(reason) is Remembers
         if not remembers:
             once, again = (stepper.function.trial_call(t, y.view(float)) for _ in range(2))

@@ -135,7 +135,7 @@ def test_an_endless_decay_ends(integrate):
     assert sol.t[-1] >= 1e300
 
 
-@pytest.mark.parametrize("rtol", [1e-3, 1e-9])
+@pytest.mark.parametrize("rtol", [1e-6, 1e-9])
 def test_a_sampled_function_that_chatters_ends_promptly(integrate, rtol):
     def friction(t, y):
         return [-np.sign(float(str(y[0])))]
