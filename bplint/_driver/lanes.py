@@ -82,7 +82,8 @@ def _is_ordinary(settings: Settings) -> bool:
 
 def admits(job: Job) -> bool:
     """Whether nothing but steps and events stands between the start and the end."""
-    return job.in_kernel and job.jumps is None and job.sensitivity is None
+    has_mass = job.options.get("mass_matrix") is not None
+    return job.in_kernel and job.jumps is None and job.sensitivity is None and not has_mass
 
 
 class Trip(NamedTuple):

@@ -6,12 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._kernel.implicit.mass import Mass
+
 
 class JacobianHints:
     """Called by the kernel for the pattern by rows, and for a function that gives its entries."""
 
-    def __init__(self, jac: Any, jac_sparsity: Any, dtype: np.dtype[Any]) -> None:
-        self.jac, self.jac_sparsity, self.dtype = jac, jac_sparsity, dtype
+    def __init__(
+        self, jac: Any, jac_sparsity: Any, dtype: np.dtype[Any], mass: Mass | None = None
+    ) -> None:
+        self.jac, self.jac_sparsity, self.dtype, self.mass = jac, jac_sparsity, dtype, mass
         self.size = 0
         self.places: tuple[NDArray[np.intp], NDArray[np.intp]] | None = None
 

@@ -17,6 +17,7 @@ from .._options import (
     check_step_limits,
     check_tolerances,
     real_number,
+    refuse_mass,
     whole_number,
 )
 from .by_hand import Recurrence
@@ -60,6 +61,8 @@ class Settings(NamedTuple):
     stiff_method: Any  # "auto", an OdeSolver subclass or None
     jac: Any
     jac_sparsity: Any
+    mass_matrix: Any = None  # these two are checked once the start is known
+    var_index: Any = None
 
 
 def check_settings(
@@ -79,6 +82,8 @@ def check_settings(
     stiff_method: Any = "auto",
     jac: Any = None,
     jac_sparsity: Any = None,
+    mass_matrix: Any = None,
+    var_index: Any = None,
 ) -> Settings:
     """The options of `BorelPadeLaplace`, for an interval of length `span`.
 
@@ -97,9 +102,13 @@ def check_settings(
     if recurrence is not None and not callable(recurrence):
         raise ValueError(f"`recurrence` must be a function or None, not {recurrence!r}.")
     stiff_method = check_stiff_method(stiff_method, limits)
+    refuse_mass({"mass_matrix": mass_matrix})
+    if mass_matrix is None and var_index is not None:
+        raise ValueError("`var_index` is for a singular `mass_matrix`, and none is given.")
     return Settings(
-        summation, limits, collocation_stages(limits), recurrence, stiff_method, jac, jac_sparsity
-    )
+        summation, limits, collocation_stages(limits), recurrence, stiff_method, jac, jac_sparsity,
+        mass_matrix, var_index,
+    )  # fmt: skip
 
 
 def usual_settings(

@@ -53,6 +53,7 @@ class Source:
     always_halts = False  # whether Python must see every switch, and not only those of sliding
     blended = False  # whether the program is a sliding or regularised motion, unknown to `fun`
     modes: Modes | None = None  # made when switches are first decided
+    may_leave_tape = True  # for a step on `fun`, where the tape allows none
     has_latch = False  # whether calls of `fun` have changed something that it reads
 
     def __init__(
@@ -190,7 +191,8 @@ class Source:
                 return Outcome.CHATTERING
             self.sample(Untraceable("branches that change without end"))
             outcome = stepper.take()
-        if outcome in (Outcome.TOO_SMALL, Outcome.NOT_FINITE) and self.program is not None:
+        is_stuck = outcome in (Outcome.TOO_SMALL, Outcome.NOT_FINITE)
+        if is_stuck and self.program is not None and self.may_leave_tape:
             # The real function may know a way on that the tape does not, or raise its own error.
             stepper.use(None)
             if stepper.take() == Outcome.STEPPED:

@@ -136,6 +136,8 @@ class BorelPadeLaplace(SeriesSolver):
         stiff_method: str | type[OdeSolver] | None = "auto",
         jac: Any = None,
         jac_sparsity: Any = None,
+        mass_matrix: Any = None,
+        var_index: ArrayLike | None = None,
         **extraneous: Any,
     ) -> None:
         super().__init__(fun, t0, y0, t_bound, vectorized, extraneous)
@@ -143,7 +145,7 @@ class BorelPadeLaplace(SeriesSolver):
         settings = None
         if (
             none_given
-            and jac is jac_sparsity is None
+            and jac is jac_sparsity is mass_matrix is var_index is None
             and ((min_step, n_nodes, denominator, stiff_method) == (0.0, 20, "shared", "auto"))
         ):
             settings = usual_settings(self.y, rtol, atol, max_step)
@@ -152,5 +154,5 @@ class BorelPadeLaplace(SeriesSolver):
             first_step=first_step, min_step=min_step, max_steps=max_steps, order=order,
             resummation=(pade, n_nodes, denominator), recurrence=recurrence,
             residual_tol=residual_tol, stiff_method=stiff_method, jac=jac,
-            jac_sparsity=jac_sparsity,
+            jac_sparsity=jac_sparsity, mass_matrix=mass_matrix, var_index=var_index,
         ))  # fmt: skip

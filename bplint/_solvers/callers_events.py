@@ -43,11 +43,15 @@ class Zeros:
     def __init__(self, method: type) -> None:
         self.method = method
         self.reported: list[int] = []
+        self.start: tuple[float, Any] | None = None  # a consistent one, which replaces its y0
 
     def hide(self) -> None:
         """Before a step: replace the value that it has kept of such an event by NaN."""
         given = _variables()
         values, active = given.get("g"), given.get("active_events")
+        if self.start and given.get("method") is self.method and type(values) is list:
+            values[:] = [event(*self.start) for event in given["events"]]
+            self.start = None
         if given.get("method") is self.method and type(values) is list and active is not None:
             self.reported = [i for i in (*self.reported, *active.tolist()) if values[i] == 0]
             for i in self.reported:

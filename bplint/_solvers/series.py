@@ -9,6 +9,7 @@ from scipy.integrate import OdeSolver
 
 from .._engine.engine import Engine
 from .._engine.laplace_sum import LaplaceSum
+from .._engine.mass.form import is_function
 from .._engine.problem import Problem, on_one_column
 from .._engine.settings import Settings
 from .._engine.tapes import Recordings
@@ -93,11 +94,19 @@ class SeriesSolver(OdeSolver):
 
     def _start(self, settings: Settings) -> None:
         self._settings, self.max_step = settings, settings.limits.max_step
+        mass = settings.mass_matrix
+        if self._one_root and is_function(mass):
+            # solve_ivp passes `args` on to none of the options.
+            settings = settings._replace(mass_matrix=lambda t, y, *_: mass(t, y))
         if self.n:
             self._engine = Engine(
                 self._problem, self.t, self.y, self.t_bound, settings, self._one_root
             )
             self._is_started = True
+            if mass is not None:
+                self.y = self._engine.state()
+                if self._zeros is not None:
+                    self._zeros.start = self.t, self.y
 
     def _step_impl(self) -> tuple[bool, str | None]:
         engine = self._engine

@@ -24,7 +24,7 @@ class Taylor(SeriesSolver):
         As for `BorelPadeLaplace`.
     order : int, optional
         The degree of the polynomial, from 2 to 60. By default it follows from the tolerance.
-    recurrence, residual_tol, stiff_method, jac, jac_sparsity
+    recurrence, residual_tol, stiff_method, jac, jac_sparsity, mass_matrix, var_index
         As for `BorelPadeLaplace`.
 
     Examples
@@ -56,6 +56,8 @@ class Taylor(SeriesSolver):
         stiff_method: str | type[OdeSolver] | None = "auto",
         jac: Any = None,
         jac_sparsity: Any = None,
+        mass_matrix: Any = None,
+        var_index: ArrayLike | None = None,
         **extraneous: Any,
     ) -> None:
         super().__init__(fun, t0, y0, t_bound, vectorized, extraneous)
@@ -64,5 +66,5 @@ class Taylor(SeriesSolver):
             first_step=first_step, min_step=min_step, max_steps=max_steps, order=order,
             resummation=None, recurrence=recurrence,
             residual_tol=residual_tol, stiff_method=stiff_method, jac=jac,
-            jac_sparsity=jac_sparsity,
+            jac_sparsity=jac_sparsity, mass_matrix=mass_matrix, var_index=var_index,
         ))  # fmt: skip

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..._engine.mass.form import is_function
 from ..._engine.problem import Problem
 from ..._engine.run import Run
 from ..._engine.solution import PackedSolution
@@ -78,6 +79,8 @@ class VariationalLoop(DriverLoop):
             job.jumps = copy.copy(job.jumps)
             job.jumps.conditions = {i: OnState(g, n) for i, g in job.jumps.conditions.items()}
         options = job.options = job.options.copy()
+        if is_function(options.get("mass_matrix")):
+            options["mass_matrix"] = self.parameters.on_leaves(options["mass_matrix"])
         rtol, atol = options.get("rtol", 1.0), options.get("atol", 1.0)
         if not (isinstance(rtol, float) and isinstance(atol, float)):
             for name, value in zip(("rtol", "atol"), check_tolerances(rtol, atol, n), strict=True):

@@ -1,3 +1,4 @@
+from ..implicit.constraints cimport CONSISTENT, OTHER_BRANCH, Constraints
 from ..limiters.limiters cimport Limiters
 from ..methods.bpl cimport BorelPadeLaplace
 from ..methods.method cimport Method, StepResult
@@ -24,6 +25,12 @@ cpdef enum Outcome:
     CROSSED          # switches are to be decided at the start; step.end holds the one before
     NON_LIPSCHITZ    # a root traps the state at the edge of its domain
     NEEDS_TAPE       # steps on `fun` have turned stiff
+    INCONSISTENT     # the start does not solve the algebraic equations
+
+
+cdef inline int outcome_of(int consistency) noexcept nogil:
+    return STEPPED if consistency == CONSISTENT else (
+        OFF_BRANCH if consistency == OTHER_BRANCH else INCONSISTENT)
 
 
 cdef struct Counts:
@@ -42,6 +49,7 @@ cdef class StepLoop:
     cdef readonly NonLipschitz non_lipschitz
     cdef BorelPadeLaplace series
     cdef Limiters limiters
+    cdef Constraints constraints  # None unless there are algebraic equations
     cdef StallDetector stall
     cdef Confirmation confirmation
     cdef double first_step, min_step, max_steps

@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, copysign, isfinite, isnan
 from libc.stdlib cimport free
 from libc.string cimport memcmp, memcpy
 
+from ..implicit.constraints cimport Constraints
 from ..limiters.indicators cimport event_turns
 from ..limiters.limiters cimport Limiters
 from ..memory cimport as_sized, doubles, new_vector, zeroed
@@ -18,7 +19,7 @@ from ..step.confirmation cimport Confirmation
 from ..step.step cimport EVERY_SWITCH, TIME_SWITCHES, ArrayRates, Point, Step
 from ..summation.dense cimport Header, record_size, write_record
 from ..summation.laplace cimport WIDTH, GaussLaguerre
-from .loop cimport MISMATCH, STEPPED
+from .loop cimport MISMATCH, STEPPED, outcome_of
 from .selector cimport MAX_METHODS, Selector
 from .stall cimport StallDetector
 from .switch_history cimport SwitchHistory
@@ -92,6 +93,22 @@ cdef class Stepper(StepLoop):
         self.use(None)
         self.selector.insist_on_runge_kutta(True)
         self.step.function.noisy, self.controller.planned = noisy, 0
+
+    def constrain(self, Constraints constraints not None):
+        """Take all steps by Radau's method, from starts that solve the algebraic equations."""
+        self.selector.build()
+        self.selector.insisted = self.selector.methods.index(self.selector.radau)
+        self.selector.must_locate, self.confirmation.spans = True, constraints.spans
+        self.constraints = self.selector.radau.constraints = constraints
+
+    def settle(self):
+        """Make the start consistent, and report that state. Return the Outcome."""
+        if self.constraints is None or self.pending:
+            raise ValueError("There is no start to be made consistent.")
+        cdef int outcome = outcome_of(self.selector.radau.make_consistent())
+        if outcome == STEPPED:
+            memcpy(self.y, self.step.start.y, self.step.size * sizeof(double))
+        return outcome
 
     def limit_order(self, int order):
         """Use fewer of the tape's terms, for shorter steps."""

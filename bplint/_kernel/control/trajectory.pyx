@@ -229,6 +229,16 @@ cdef class Trajectory:
             self.times.size -= 1
         self.keep_point()
 
+    def amend(self):
+        """The stepper has changed the state of the restart, which is recorded anew."""
+        if not self.sampled:
+            self.times.size -= 1
+            self.states.size -= self.stepper.step.size
+        while self.sampled and self.times.size and (
+                self.wanted[self.times.size - 1] == self.stepper.t):
+            self.times.size -= 1
+        self.keep_point()
+
     def points(self):
         """The times and the states, a row each."""
         cdef Py_ssize_t count = self.times.size

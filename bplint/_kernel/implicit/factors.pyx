@@ -16,14 +16,13 @@ from scipy.linalg.cython_lapack cimport dgetrf, dgetrs, zgetrf, zgetrs
 
 from ..memory cimport as_sized, new_vector, zeroed
 from ..wide cimport wide
-from .octets cimport IMAGINARY, OCTET, add_real, copy, deduct, fill, invert, times
+from .octets cimport IMAGINARY, OCTET, accumulate, add_real, copy, deduct, fill, invert, times
 
 cnp.import_array()
 
 cdef int SMALL = 200          # rows, up to which the order is found here
 cdef int FEW = 40             # rows, up to which LAPACK's overhead outweighs its blocking
 cdef int DENSE_LIMIT = 5000
-cdef Py_ssize_t ENTRY_LIMIT = 2**26  # of the factors, which then take 4 GiB
 # A conserved quantity leaves only the shift in a pivot, which a long step loses to rounding.
 cdef double PADDING = 4 * DBL_EPSILON
 
@@ -50,16 +49,8 @@ cdef Factors factors_for(Pattern pattern):
     return sparse
 
 
-cdef struct Row:
-    # Its entries of L, the inverse of its pivot at `middle`, and its entries of U.
-    int first
-    int middle
-    int end
-
-
 @cython.final
 cdef class Sparse(Factors):
-    cdef int* order
     cdef Row* rows
     cdef int* columns
     cdef double* values
@@ -170,6 +161,7 @@ cdef wide eliminate(Sparse lu, const double* jacobian, double h,
     cdef const int* columns = lu.columns
     cdef double* values = lu.values
     cdef double* work = lu.work
+    cdef const double* mass = lu.pattern.mass
     cdef double* pivot
     cdef double[OCTET] multiplier
     cdef Condition condition = STABLE
@@ -178,10 +170,13 @@ cdef wide eliminate(Sparse lu, const double* jacobian, double h,
     for place in range(lu.pattern.size):
         i = lu.order[place]
         row, pivot = lu.rows[i], work + OCTET * i
-        copy(pivot, shifts)
+        if mass == NULL:
+            copy(pivot, shifts)
         for entry in range(lu.pattern.starts[i], lu.pattern.starts[i + 1]):
             other = lu.pattern.columns[entry]
             add_real(work + OCTET * other, padded(-h * jacobian[entry], other == i))
+            if mass != NULL:
+                accumulate(work + OCTET * other, mass[entry], shifts)
         for entry in range(row.first, row.middle):
             above = lu.rows[columns[entry]]
             times(multiplier, work + OCTET * columns[entry],
@@ -288,7 +283,7 @@ cdef class Dense(Factors):
 
     def __cinit__(self, Pattern pattern not None):
         cdef Py_ssize_t n = pattern.size
-        self.pattern = pattern
+        self.pattern, self.orientation = pattern, 1
         self.matrices = <double*>zeroed((OCTET - 1) * n * n + 2 * n, sizeof(double))
         self.sides = self.matrices + (OCTET - 1) * n * n
         self.pivots = <int*>zeroed(IMAGINARY * n, sizeof(int))
@@ -306,8 +301,9 @@ cdef class Dense(Factors):
         cdef int n = self.pattern.size, shift, info, parts
         cdef Py_ssize_t i, entry, column
         cdef double* a
+        cdef const double* mass = self.pattern.mass
         cdef double others
-        cdef bint is_reversed = False, has_growing_row = False
+        cdef bint is_reversed = self.orientation < 0, has_growing_row = False
         for shift in range(count):
             a, parts = self.matrix(shift), 2 if shift else 1
             memset(a, 0, parts * <size_t>n * n * sizeof(double))
@@ -317,6 +313,12 @@ cdef class Dense(Factors):
                     column = self.pattern.columns[entry]
                     a[parts * (column * n + i)] = padded(-h * jacobian[entry], column == i)
                     others += 0 if column == i else fabs(h * jacobian[entry])
+                    if mass != NULL:
+                        a[parts * (column * n + i)] += shifts[shift] * mass[entry]
+                        if shift:
+                            a[2 * (column * n + i) + 1] = shifts[IMAGINARY + shift] * mass[entry]
+                if mass != NULL:
+                    continue
                 a[parts * (i * n + i)] += shifts[shift]
                 if shift:
                     a[2 * (i * n + i) + 1] = shifts[IMAGINARY + shift]

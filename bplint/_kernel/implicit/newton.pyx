@@ -1,4 +1,4 @@
-"""The stage equations of a Radau step, D Z = h f(y + Z), by the simplified Newton iteration.
+"""The stage equations of a Radau step, M D Z = h f(y + Z), by the simplified Newton iteration.
 
 In the eigenbasis of D they fall apart into one real system and a few complex ones.
 """
@@ -7,6 +7,7 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, isfinite, sqrt
 from libc.stdlib cimport free
+from libc.string cimport memcpy
 
 from ..memory cimport zeroed
 from ..step.step cimport EVERY_SWITCH
@@ -41,6 +42,8 @@ cdef class Newton:
     cdef void filter(self, int shifts) noexcept nogil:
         """Apply the inverse of the iteration matrix to x. Derivatives of y share that of y."""
         cdef Py_ssize_t first = 0
+        if self.system.mass is not None and not self.system.has_constraints:
+            self.system.times_mass(self.x)
         while first < self.step.size:
             self.system.factors.solve(self.x + OCTET * first, shifts)
             self.step.work += self.system.factors.solve_cost
@@ -127,6 +130,7 @@ cdef inline int find_residuals(Newton newton) except -1 nogil:
     cdef double* inputs = newton.system.inputs
     cdef double h = newton.step.h
     cdef double[OCTET] residual
+    cdef const double* moved = newton.w
     cdef Py_ssize_t i
     affine(inputs, h, newton.tableau.nodes, newton.step.start.t)
     inputs[newton.stages - 1] = newton.step.end.t
@@ -134,10 +138,14 @@ cdef inline int find_residuals(Newton newton) except -1 nogil:
         affine(inputs + OCTET * (i + 1), 1, newton.z + OCTET * i, newton.step.start.y[i])
     newton.system.rates(newton.x, newton.stages)
     newton.residuals, newton.earlier = newton.earlier, newton.residuals
+    if newton.system.has_constraints:
+        moved = <double*>memcpy(newton.residuals, newton.w,
+                                OCTET * sizeof(double) * newton.step.size)
+        newton.system.times_mass(newton.residuals)
     for i in range(newton.step.size):
         transform(residual, newton.tableau.to_eigenbasis, newton.x + OCTET * i, newton.stages)
         affine(residual, h, residual, 0)
-        deduct(residual, newton.tableau.shifts, newton.w + OCTET * i)
+        deduct(residual, newton.tableau.shifts, moved + OCTET * i)
         copy(newton.residuals + OCTET * i, residual)
         copy(newton.x + OCTET * i, residual)
     newton.step.work += 15 * newton.step.size + 30
@@ -187,7 +195,8 @@ cdef inline double largest(const double* octet) noexcept nogil:
 
 cdef inline bint is_noise(Newton newton) noexcept nogil:
     """Whether the last correction is rounding, which does not contract, or a harmless noise."""
-    cdef bint is_exact = newton.step.traced and newton.step.location == EVERY_SWITCH
+    cdef bint is_exact = newton.step.traced and newton.step.location == EVERY_SWITCH and (
+        not newton.system.has_constraints)
     cdef double noise
     cdef Py_ssize_t i
     for i in range(newton.step.size):

@@ -23,6 +23,7 @@ cdef class Pattern:
         free(self.columns)
         free(self.colours)
         free(self.by_colour)
+        free(self.mass)
 
     cdef int colour(self) except -1:
         cdef int n = self.size, count = self.starts[n], longest = 0, row, entry, column, place
@@ -105,14 +106,36 @@ cdef Pattern given_pattern(starts, columns, int size):
     return pattern
 
 
-cdef Pattern tape_pattern(Graph graph, int size):
-    """Of the first `size` rates, by as many states."""
+cdef Pattern with_mass(Pattern pattern, Mass mass):
+    """One that has the entries of M as well."""
+    cdef Py_ssize_t most = <Py_ssize_t>pattern.starts[pattern.size] + mass.starts[mass.size]
+    cdef Pattern both = blank(pattern.size, most)
+    both.mass = <double*>zeroed(most, sizeof(double))
+    cdef int* ends = <int*>zeroed(pattern.size, sizeof(int))  # after each column's last entry
+    cdef int row, entry, column, count = 0
+    for row in range(pattern.size):
+        for entry in range(mass.starts[row], mass.starts[row + 1]):
+            both.columns[count], both.mass[count] = mass.columns[entry], mass.entries[entry]
+            count = ends[mass.columns[entry]] = count + 1
+        for entry in range(pattern.starts[row], pattern.starts[row + 1]):
+            column = pattern.columns[entry]
+            if ends[column] <= both.starts[row]:
+                both.columns[count] = column
+                count += 1
+        both.starts[row + 1] = count
+    free(ends)
+    both.colour()
+    return both
+
+
+cdef Pattern tape_pattern(Graph graph, int size, const int* sources):
+    """Of `size` nodes, by as many states."""
     if size <= TINY:
         return full_pattern(size)
     cdef Pattern pattern = blank(size, 0)
     cdef int* seen = <int*>zeroed(2 * <Py_ssize_t>graph.size, sizeof(int))
     try:
-        if not follow_rates(pattern, graph, seen, seen + graph.size):
+        if not follow_rates(pattern, graph, sources, seen, seen + graph.size):
             return full_pattern(size)
     finally:
         free(seen)
@@ -120,14 +143,15 @@ cdef Pattern tape_pattern(Graph graph, int size):
     return pattern
 
 
-cdef bint follow_rates(Pattern pattern, Graph graph, int* seen, int* stack) except -1:
+cdef bint follow_rates(Pattern pattern, Graph graph, const int* sources, int* seen,
+                       int* stack) except -1:
     """Walk back from each rate to the states. False if that finds too many, or takes too long."""
     cdef Py_ssize_t limit = min(<Py_ssize_t>ROW_LIMIT * pattern.size, 2**30)
     cdef Py_ssize_t count = 0, room = 0, visits = 0
     cdef int row, top, index, first, length, i
     cdef Node node
     for row in range(pattern.size):
-        top = push(graph, graph.outputs[row], row, seen, stack, 0)
+        top = push(graph, sources[row], row, seen, stack, 0)
         while top:
             top -= 1
             index = stack[top]

@@ -10,11 +10,15 @@ from libc.string cimport memcpy
 from ..step.step cimport CALL_COST, EVERY_SWITCH, Step
 from ..memory cimport as_sized, doubles, new_vector, zeroed
 from ..tape.graph cimport TIME
-from .factors cimport factors_for
+from .factors cimport STABLE, factors_for
+from .mass cimport final_solves
 from .octets cimport OCTET, copy
-from .pattern cimport full_pattern, given_pattern, tape_pattern
+from .pattern cimport full_pattern, given_pattern, tape_pattern, with_mass
+from .pivoted cimport with_pivoting
 
 cnp.import_array()
+
+cdef double LEAST_SHARE = 1e-2  # of the largest component: the size that a small one is taken for
 
 
 @cython.final
@@ -22,23 +26,34 @@ cdef class System(Part):
     """For the tape that `step` has now, or else for its `fun`. Raises MemoryError if too large.
 
     Without a tape, `hints(t, y)`, unless it is None, gives the pattern as (starts, columns) or
-    None, and a function `jac(t, y)` for its entries or None.
+    None, and a function `jac(t, y)` for its entries or None. `hints.mass` is the Mass or None. The
+    Jacobian is always that of M y'.
     """
 
     def __cinit__(self, Step step not None, hints):
         self.step = step
+        self.mass = None if hints is None else hints.mass
+        if self.mass is not None and self.mass.size != step.base:
+            raise ValueError(f"The matrix has {self.mass.size} rows for {step.base} numbers.")
+        self.has_constraints = self.mass is not None and not self.mass.is_solved
         if step.traced:
-            self.program, self.pattern = step.program, tape_pattern(step.program.graph, step.base)
+            self.program = step.program
+            read_tape(self)
         else:
             rows, self.jac = (None, None) if hints is None else hints(
                 step.start.t, base_of(step, &step.start))
             self.pattern = (full_pattern(step.base) if rows is None
                             else given_pattern(rows[0], rows[1], step.base))
+        if self.mass is not None:
+            self.pattern = with_mass(self.pattern, self.mass)
+            self.spare = <double*>zeroed(OCTET * <Py_ssize_t>step.base, sizeof(double))
         self.factors = factors_for(self.pattern)
         cdef Py_ssize_t count = self.pattern.starts[step.base], size = step.size
         self.jacobian = <double*>zeroed(count + 2 * size + (not step.traced) * OCTET * (size + 1),
                                         sizeof(double))
         self.vectors = self.jacobian + count
+        if self.mass is not None:
+            choose_pivoting(self)
         if step.traced:
             self.stages = Stages(step.program)
             self.inputs = self.stages.values + OCTET * TIME
@@ -52,9 +67,10 @@ cdef class System(Part):
 
     def __dealloc__(self):
         free(self.jacobian)
+        free(self.spare)
 
     def matrix(self, double t, y):
-        """The entries, columns and row starts of the Jacobian at (t, y), in real numbers."""
+        """The entries, columns and row starts of the rates' Jacobian at (t, y), in real numbers."""
         cdef Step step = self.step
         cdef cnp.ndarray state = as_sized(y, step.size, cnp.NPY_DOUBLE), entries, columns, starts
         if step.program is not self.program:
@@ -69,7 +85,16 @@ cdef class System(Part):
         memcpy(doubles(entries), self.jacobian, cnp.PyArray_NBYTES(entries))
         memcpy(cnp.PyArray_DATA(columns), self.pattern.columns, cnp.PyArray_NBYTES(columns))
         memcpy(cnp.PyArray_DATA(starts), self.pattern.starts, cnp.PyArray_NBYTES(starts))
-        return entries, columns, starts
+        if self.mass is None or self.has_constraints:
+            return entries, columns, starts
+        return self.mass.divide(entries, columns, starts)
+
+    cdef void times_mass(self, double* x) noexcept nogil:
+        """In place, for an octet of each component of y and of its derivatives."""
+        cdef Py_ssize_t length = OCTET * <Py_ssize_t>self.step.base, block
+        for block in range(self.step.size // self.step.base):
+            self.mass.times_octets(x + block * length, self.spare)
+            memcpy(x + block * length, self.spare, length * sizeof(double))
 
     cdef int rates(self, double* f, int count) except -1 nogil:
         """At the first `count` lanes of the inputs."""
@@ -139,7 +164,35 @@ cdef class System(Part):
         """
         cdef double y = point.y[i], tolerance = min(self.step.tolerance(i, point.y), 1 + fabs(y))
         cdef double share = min(1e3 * DBL_EPSILON * speed + 1e-11, 1)
+        if self.has_constraints:
+            # No shift makes up for an entry that is lost to the rounding of the other terms.
+            share = sqrt(DBL_EPSILON) * max(min(tolerance / self.step.tolerances.tightest, 1),
+                                            LEAST_SHARE * self.step.peak) / tolerance
         return y + copysign(max(sqrt(DBL_EPSILON) * fabs(y), share * tolerance, 1e-290), y) - y
+
+
+cdef int read_tape(System system) except -1:
+    """Its pattern, and the matrix that it ends by solving with, if any."""
+    cdef int base = system.step.base
+    cdef cnp.ndarray nodes = new_vector(base, cnp.NPY_INT)
+    cdef int* sources = <int*>cnp.PyArray_DATA(nodes)
+    memcpy(sources, system.program.graph.outputs, base * sizeof(int))
+    if not system.has_constraints:
+        system.mass = final_solves(system.program.graph, base, sources)
+    system.pattern = tape_pattern(system.program.graph, base, sources)
+    return 0
+
+
+cdef int choose_pivoting(System system) except -1:
+    """A short step leaves M itself, which needs no pivoting if it is like that of finite elements."""
+    cdef double[OCTET] shifts = [1, 1, 1, 1, 0, 0, 0, 0]
+    if system.has_constraints or (
+            system.factors.factorise(system.jacobian, 0, shifts, 1) != STABLE):
+        system.factors = with_pivoting(system.factors)
+        if not system.has_constraints:
+            system.factors.orientation = (
+                1 if system.factors.factorise(system.jacobian, 0, shifts, 1) == STABLE else -1)
+    return 0
 
 
 cdef bint by_colours(System system, const Point* point, bint by_differences) except -1 nogil:
@@ -161,6 +214,9 @@ cdef bint by_colours(System system, const Point* point, bint by_differences) exc
             system.product(point, seed, image)
         else:
             system.program.differentiate(seed, image)
+        if system.mass is not None and not system.has_constraints:
+            system.mass.times_vector(image, system.spare)
+            memcpy(image, system.spare, system.step.base * sizeof(double))
         for place in range(starts[colour], starts[colour + 1]):
             entry = system.pattern.by_colour[place]
             system.jacobian[entry] = image[system.pattern.rows[place]]

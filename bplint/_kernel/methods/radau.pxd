@@ -1,16 +1,18 @@
 cimport cython
 
+from ..implicit.constraints cimport Constraints
 from ..implicit.factors cimport Condition
 from ..implicit.newton cimport Newton, Tableau
 from ..implicit.system cimport System
 from ..step.step cimport Point
-from .method cimport Method, StepResult
+from .method cimport Method, Request, StepResult
 
 
 @cython.final
 cdef class Radau(Method):
     cdef Newton newton
     cdef readonly System system
+    cdef Constraints constraints  # None unless there are algebraic equations
     cdef dict systems       # by program
     cdef object hints, coefficients
     cdef const Tableau* tableaux
@@ -27,8 +29,12 @@ cdef class Radau(Method):
     cdef double last_error, last_length
 
     cdef bint prepare(self) except -1 nogil
+    cdef int make_consistent(self) except -1 nogil
     cdef double step_cost(self, int stages) noexcept nogil
     cdef double try_step(self, bint is_shortest, StepResult* result) except -1 nogil
+    cdef double try_constrained(self, const Request* request, bint is_shortest,
+                                StepResult* result) except -1 nogil
+    cdef void set_residual(self, const double* f) noexcept nogil
     cdef int linearise(self, const Point* point) except -1 nogil
     cdef int doubt_jac(self) except -1 nogil
     cdef Condition factorise(self, double h) noexcept nogil

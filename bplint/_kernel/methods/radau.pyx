@@ -12,6 +12,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdlib cimport free
 
+from ..implicit.constraints cimport CONSISTENT, OTHER_BRANCH, UNKNOWN
 from ..implicit.factors cimport SINGULAR, STABLE, UNSTABLE
 from ..implicit.location_error cimport location_error
 from ..implicit.octets cimport IMAGINARY, OCTET, fill, transform
@@ -37,6 +38,9 @@ cdef int LARGE = 1000           # components
 cdef double STRETCH = 1.05      # of a step, to spare a sliver before the end
 cdef double TIGHT = 1e-6        # an rtol from which the highest order starts best
 cdef double LAST_TIME = 1e305   # on an endless span, the next steps would overflow
+# Above index 1, a very short step turns rounding into large errors. So these are the least shares
+cdef double FIRST_SHARE = 1e-2  # of the span for the first try,
+cdef double LAST_SHARE = 1e-4   # and of the longest step allowed for one that is cut at the end.
 
 
 @cython.final
@@ -68,6 +72,16 @@ cdef class Radau(Method):
             except MemoryError as error:
                 self.obstacle = str(error)
             return self.system is not None
+
+    cdef int make_consistent(self) except -1 nogil:
+        """Solve the algebraic equations at the start, if need be. Return the Consistency."""
+        if self.constraints.is_settled:
+            return CONSISTENT
+        self.step.event_near = True  # an algebraic variable may jump, and with it an event
+        if not self.constraints.evaluate(&self.step.start):
+            return OTHER_BRANCH
+        self.forget()
+        return self.constraints.settle(self.system) if self.prepare() else UNKNOWN
 
     cdef bint may_help(self, const History* history) noexcept nogil:
         return self.obstacle is None and is_stiff(history)
@@ -107,7 +121,11 @@ cdef class Radau(Method):
         self.step.set_unit(request.room if STRETCH * length > request.room else length)
         length = fabs(self.step.h)
         cdef bint is_shortest = length < 1.2 * request.shortest
-        factor = self.try_step(is_shortest, result)
+        if self.constraints is None:
+            factor = self.try_step(is_shortest, result)
+        else:
+            factor = self.try_constrained(request, is_shortest, result)
+            length = fabs(self.step.h)
         self.took_step = result.accepted
         if result.accepted and length == request.room:
             factor = max(factor, request.length / length)
@@ -121,6 +139,29 @@ cdef class Radau(Method):
         self.has_jacobian &= not self.took_step
         self.step.return_to_start()
         return self.attempt(request, history, result)
+
+    cdef double try_constrained(self, const Request* request, bint is_shortest,
+                                StepResult* result) except -1 nogil:
+        """`try_step` where there are algebraic equations."""
+        cdef double length = fabs(self.step.h), left = fabs(self.step.t_bound - self.step.start.t)
+        if self.constraints.highest > 1 and not (result.rejections or request.fixed):
+            if self.constraints.longest == 0 and request.room < INFINITY:
+                self.step.set_unit(max(length, FIRST_SHARE * request.room))
+            if length == left < LAST_SHARE * request.longest and self.step.traced:
+                self.step.h *= LAST_SHARE * request.longest / left
+                is_shortest = False
+        if not self.constraints.orientation:
+            self.linearise(&self.step.start)
+            self.constraints.orient(self.system, 1e-6 * fabs(self.step.h), 0)
+            self.has_jacobian = False
+        self.system.factors.orientation = self.constraints.orientation
+        self.constraints.keep_tolerances()
+        try:
+            return self.try_step(is_shortest, result)
+        finally:
+            self.constraints.restore_tolerances()
+            if result.accepted:
+                self.constraints.note_step(self.system)
 
     cdef double try_step(self, bint is_shortest, StepResult* result) except -1 nogil:
         """Try step.h. Return the factor for the next try, or for the next step."""
@@ -136,6 +177,12 @@ cdef class Radau(Method):
 
         self.step.end.t, self.step.end.s = self.step.end_of_unit(), 1
         self.step.end.switched = False
+        cdef bint overshoots = False
+        if self.constraints is not None:
+            self.constraints.widen_tolerances(self.system)
+            overshoots = fabs(self.step.h) > fabs(self.step.t_bound - self.step.start.t)
+            if overshoots:
+                self.step.end.t = self.step.start.t + self.step.h
         if not self.newton.solve():
             self.has_jacobian, self.last_length = self.is_fresh, 0
             if not self.is_fresh:
@@ -169,6 +216,10 @@ cdef class Radau(Method):
         factor = self.look_ahead(self.plan(error, lower, result.rejections == 0))
         if factor == 0:
             return 0.4
+        if overshoots:
+            self.step.place(&self.step.end, 1, NULL)
+            self.step.rates(&self.step.end)
+            self.has_jacobian = False
         if not self.holds_when_cut(result):
             self.has_jacobian = False
             return min(self.step.end.s, 0.8)
@@ -223,16 +274,35 @@ cdef class Radau(Method):
             self.step.slope[i] = probes[3]  # for has_converged
             fill(x + OCTET * i, 0)
             x[OCTET * i] = -probes[2]
-            x[OCTET * i + IMAGINARY] = tableau.probe[1] * (
-                self.step.h * self.step.start.f[i] - probes[0])
+            x[OCTET * i + IMAGINARY] = -probes[0]
+        if self.constraints is not None:
+            self.system.times_mass(x)
         inner.s = tableau.probe[0]
         inner.t = self.step.start.t + inner.s * self.step.h
         self.step.rates(inner)
         for i in range(self.step.size):
             x[OCTET * i] += self.step.h * inner.f[i]
-            residual = max(residual, fabs(x[OCTET * i]) * self.step.weights[i])
+            x[OCTET * i + IMAGINARY] = tableau.probe[1] * (
+                self.step.h * self.step.start.f[i] + x[OCTET * i + IMAGINARY])
+            if self.constraints is not None and (
+                    self.constraints.mass.is_algebraic(i % self.step.base)):
+                x[OCTET * i + IMAGINARY] = 0  # what the last step has left, which no step can mend
+            else:
+                residual = max(residual, fabs(x[OCTET * i]) * self.step.weights[i])
         error = self.filtered_size()
         return max(error, location_error(self.step, self, residual, x)) if error <= 1 else error
+
+    cdef void set_residual(self, const double* f) noexcept nogil:
+        """Put h f - M h y' into x, where step.slope is h y'."""
+        cdef double* x = self.newton.x
+        cdef Py_ssize_t i
+        for i in range(self.step.size):
+            fill(x + OCTET * i, 0)
+            x[OCTET * i] = -self.step.slope[i]
+        if self.constraints is not None:
+            self.system.times_mass(x)
+        for i in range(self.step.size):
+            x[OCTET * i] += self.step.h * f[i]
 
     cdef double filtered_size(self) noexcept nogil:
         """Solve the real system for both parts of x, and give the larger in tolerances."""
@@ -311,10 +381,7 @@ cdef class Radau(Method):
 
         Where steep friction lets go, that of the start makes a large residual look harmless.
         """
-        cdef Py_ssize_t i
-        for i in range(self.step.size):
-            fill(self.newton.x + OCTET * i, 0)
-            self.newton.x[OCTET * i] = self.step.h * self.step.end.f[i] - self.step.slope[i]
+        self.set_residual(self.step.end.f)
         return self.condition != STABLE or self.step.end.switched or self.filtered_size() < (
             10 * self.newton.last_correction + SETTLED
             + 100 * DBL_EPSILON / self.step.tolerances.tightest)
@@ -323,6 +390,7 @@ cdef class Radau(Method):
         """How far Newton's iteration at the end would contract, along one fixed direction."""
         cdef double* v = self.system.vectors
         cdef double* image = v + self.step.size
+        cdef double* x = self.newton.x
         cdef double speed = fabs(self.step.h) * self.step.weighted_norm(self.step.end.f), worst = 0
         cdef double largest = 0, turn = 0
         cdef Py_ssize_t i
@@ -333,8 +401,11 @@ cdef class Radau(Method):
         self.system.product(&self.step.end, v, image)
         for i in range(self.step.size):
             fill(self.newton.x + OCTET * i, 0)
-            self.newton.x[OCTET * i] = (self.newton.tableau.shifts[0] * v[i]
-                                        - self.factored * image[i])
+            self.newton.x[OCTET * i] = self.newton.tableau.shifts[0] * v[i]
+        if self.constraints is not None:
+            self.system.times_mass(self.newton.x)
+        for i in range(self.step.size):
+            x[OCTET * i] -= self.factored * image[i]
         self.newton.filter(1)
         for i in range(self.step.base):
             worst = max(fabs(self.newton.x[OCTET * i] - v[i]) * self.newton.weights[i], worst)
@@ -345,7 +416,6 @@ cdef class Radau(Method):
 
     cdef bint holds_when_cut(self, StepResult* result) except -1 nogil:
         """End the step where the limiters say, and test the polynomial there too."""
-        cdef Py_ssize_t i
         if not self.step.has_indicators():
             return True
         self.step.return_to_start()
@@ -355,11 +425,12 @@ cdef class Radau(Method):
         self.is_fresh = False
         if self.step.end.switched:
             self.has_jacobian, self.newton.unit = False, 0
-        self.step.residual(self.probe(), self.step.end.s, &self.step.end)
-        for i in range(self.step.size):
-            fill(self.newton.x + OCTET * i, 0)
-            self.newton.x[OCTET * i] = self.step.slope[i]
+        cdef Point* probe = self.probe()
+        self.step.place(probe, self.step.end.s, self.step.slope)
+        self.step.rates(probe)
+        self.set_residual(probe.f)
         cdef double error = self.filtered_size()
+        self.step.left_domain |= error == INFINITY
         return self.step.end.switched and error == INFINITY or error < 4
 
 cdef int allocate(Radau radau) except -1:
@@ -391,4 +462,8 @@ cdef bint is_damped(Radau radau, double error) noexcept nogil:
     """
     cdef double shift = radau.newton.tableau.shifts[0]
     cdef bint at_resolution = fabs(radau.step.h) < 100 * radau.step.resolution()
+    if radau.constraints is not None:
+        if radau.constraints.highest > 1:
+            return False
+        radau.system.times_mass(radau.newton.x)
     return shift * radau.filtered_size() < (0.7 if at_resolution else 0.05) * error

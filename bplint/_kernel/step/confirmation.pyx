@@ -63,6 +63,8 @@ cdef class Confirmation(Part):
         step.function.call_on_base(point.t, point.y, real)
         for i in range(step.base):
             if real[i] != point.f[i] and not (isnan(real[i]) and isnan(point.f[i])):
+                if self.spans != NULL:
+                    length = self.spans[i]
                 allowed = min(step.function.leniency * step.tolerance(i, point.y), 1e300)
                 allowed += ROUNDING * (
                     (1 + step.stiffness) * fabs(point.y[i]) + length * fabs(point.f[i]))

@@ -1,0 +1,1 @@
+"""Mass matrices and algebraic equations: M y' = f(t, y)."""

@@ -1,0 +1,114 @@
+"""The engine's part in a solve with algebraic equations: consistent values, and failures."""
+
+import numpy as np
+
+from ..._kernel.control.loop import Outcome
+from ..._kernel.implicit.constraints import Constraints
+from ..failures import explain
+from ..problem import Problem
+from ..settings import Limits
+from ..source import MAX_CHANGES, Source
+from .consistency import Search
+from .form import Form
+from .structure import Unsolvable
+
+_STUCK = (Outcome.TOO_SMALL, Outcome.STALLED)
+
+
+class Algebraic:
+    """Only Radau's steps serve, as the tape gives M y' and not y'."""
+
+    search: Search | None = None
+
+    def __init__(self, source: Source, form: Form, limits: Limits) -> None:
+        self.source, self.form, self.limits, self.stepper = source, form, limits, source.stepper
+        self.constraints = Constraints(self.stepper.step, self.stepper.selector.hints.mass)
+        self.stepper.constrain(self.constraints)
+        if source.tapes is not None:
+            source.tapes.may_decline = False
+
+    def settle(self) -> str | None:
+        """Make the state last reported consistent, as at the start and after a jump."""
+        stepper = self.stepper
+        self.constraints.is_guess, self.constraints.is_settled = True, False
+        for _ in range(MAX_CHANGES):
+            self.check_source()
+            outcome = stepper.settle()
+            if outcome == Outcome.OFF_BRANCH:
+                self.source.change_branch()
+            elif outcome != Outcome.INCONSISTENT:
+                return None
+            elif (failure := self.find()) is not None:
+                return failure
+        return self.endless()
+
+    def recover(self, outcome: int, problem: Problem) -> str | None:
+        """Take the step that the kernel could not take by itself, or say why there is none."""
+        for _ in range(MAX_CHANGES):
+            outcome = self.source.retry(outcome)
+            self.check_source()
+            if outcome != Outcome.INCONSISTENT:
+                break
+            if (failure := self.find()) is not None:
+                return failure
+            outcome = self.stepper.take()
+        else:
+            return self.endless()
+        if outcome == Outcome.STEPPED:
+            return None
+        failure = self.diagnosis() if outcome in _STUCK else None
+        return failure or explain(outcome, self.source, self.limits, problem)
+
+    def check_source(self) -> None:
+        if self.source.noisy:
+            raise ValueError(
+                "`fun` gives different results for the same t and y, so its algebraic equations "
+                "cannot be solved. Draw random numbers beforehand, and keep other state in y."
+            )
+
+    def find(self) -> str | None:
+        stepper = self.stepper
+        t, y = stepper.position()
+        if stepper.selector.system() is None:
+            assert stepper.selector.radau is not None
+            return (
+                f"The Jacobian is too large to factorise ({stepper.selector.radau.obstacle}), and "
+                "algebraic equations need that. If `fun` is sampled, pass `jac_sparsity`."
+            )
+        self.search = self.search or Search(stepper, self.constraints, self.form)
+        with np.errstate(all="ignore"):
+            is_finite = np.isfinite(stepper.function.first_call(t, y))
+            try:
+                self.search.settle(self.source.program is not None, float(np.min(self.limits.rtol)))
+            except Unsolvable as reason:
+                if is_finite.all():
+                    return f"At t={t!r}: {reason}"
+                return (
+                    f"`fun` is not finite at t={t!r}, in equation {is_finite.argmin()}. Check that "
+                    "the state, with the guess for its algebraic part, is within the domain."
+                )
+        return None
+
+    def endless(self) -> str:
+        return (
+            f"At t={self.stepper.t!r}: There are no consistent values, as those for each branch of "
+            "`fun` lie on another. Smooth the switch, for example with tanh(x / width) for sign(x)."
+        )
+
+    @np.errstate(all="ignore")
+    def diagnosis(self) -> str | None:
+        """Where steps have failed: name the algebraic variable that runs away, if one does."""
+        stepper = self.stepper
+        if stepper.selector.system() is None:
+            return self.find()
+        search = self.search = self.search or Search(stepper, self.constraints, self.form)
+        t, y = stepper.position()
+        found = search.fold(self.source.program is not None)
+        if found is None:
+            return None
+        equation, variable = found
+        return (
+            f"The algebraic equations are singular at t={t!r}: equation {equation} no longer "
+            f"determines y[{variable}], which is {y[variable]:.6g}. At such a fold the solution "
+            "ends, or branches. To follow a jump, give that variable a small mass."
+        )

@@ -1,0 +1,23 @@
+from typing import final
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..step.step import Step
+from .mass import Mass
+
+TRACED_CANCELLATION: float
+SAMPLED_CANCELLATION: float
+
+@final
+class Constraints:
+    is_settled: bool
+    is_guess: bool
+    def __init__(self, step: Step, mass: Mass) -> None: ...
+    @property
+    def highest(self) -> int: ...
+    def decide(self, y: ArrayLike) -> list[float] | None: ...
+    def rates(self, t: float, y: ArrayLike) -> NDArray[np.float64]: ...
+    def coefficient(self, polynomial: ArrayLike) -> NDArray[np.float64] | None: ...
+    def tolerances(self, y: ArrayLike) -> NDArray[np.float64]: ...
+    def move_start(self, y: ArrayLike, index: ArrayLike | None = None) -> None: ...

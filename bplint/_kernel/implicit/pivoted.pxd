@@ -1,0 +1,4 @@
+from .factors cimport Factors
+
+
+cdef Factors with_pivoting(Factors plain)
