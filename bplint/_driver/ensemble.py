@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.integrate import OdeSolver
 from scipy.optimize import OptimizeResult
 
+from .._engine.mass.form import check_matrix, is_function
 from .._engine.problem import Problem
 from .._kernel.batch.batch import WIDTH
 from .._options import whole_number
@@ -194,7 +195,10 @@ def _check_options(job: Job, n: int, dtype: np.dtype[Any]) -> None:
     """Raise for a bad option now, instead of failing every member."""
     probe = copy.copy(job)
     probe.fun, probe.events, probe.jumps = lambda t, y: 0 * y, None, None
-    probe.options = {k: v for k, v in job.options.items() if k not in ("recurrence", "jac")}
+    of_fun = "recurrence", "jac", "mass_matrix", "var_index"
+    probe.options = {k: v for k, v in job.options.items() if k not in of_fun}
+    if (mass := job.options.get("mass_matrix")) is not None and not is_function(mass):
+        check_matrix(mass, np.zeros(n, dtype), False)
     probe.solver(Problem(probe.recordings(), ()), job.t0, np.zeros(n, dtype), job.t_bound)
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.integrate import OdeSolver
 from scipy.optimize import OptimizeResult
 
+from .._engine.mass.form import is_function
 from .._engine.problem import Problem, on_one_column
 from .._engine.settings import Settings, usual_settings
 from .._engine.solution import Times
@@ -123,7 +124,8 @@ class Job:
         return [*(self.events or ()), *(self.jumps.conditions.values() if self.jumps else ())]
 
     def traced_functions(self) -> list[Callable[..., Any]]:
-        return [self.fun, *self.event_functions()] if self.in_kernel else []
+        mass = [matrix] if is_function(matrix := self.options.get("mass_matrix")) else []
+        return [self.fun, *mass, *self.event_functions()] if self.in_kernel else []
 
     def recordings(self, varying: Varying = ()) -> Recordings:
         fun = on_one_column(self.fun) if self.vectorized else self.fun
