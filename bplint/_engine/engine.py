@@ -13,6 +13,7 @@ from .._kernel.step.step import Step
 from .._kernel.step.tolerances import Tolerances
 from .._quadrature import gauss_laguerre
 from . import by_hand
+from .arrays.steps import LONG_STATE, ArraySteps
 from .failures import explain
 from .laplace_sum import LaplaceSum
 from .problem import Problem
@@ -21,7 +22,7 @@ from .singular.plain_steps import PlainSteps
 from .singular.quadrature import step_by_quadrature
 from .source import Source
 from .stiff import Stiffness
-from .tapes import Tapes
+from .tapes import Bulky, Tapes
 from .variation.source import VariationalSource
 
 STEPPED = int(Outcome.STEPPED)
@@ -39,6 +40,7 @@ class Engine:
     """
 
     plain: PlainSteps | None = None  # once there has been a need for them
+    arrays: ArraySteps | None = None  # while an array tape stands in for those of `source`
 
     def __init__(
         self,
@@ -68,8 +70,11 @@ class Engine:
         if problem.variation is None:
             tapes = None if recurrence else Tapes(problem.recordings, order, problem.args, limits)
             self.source = Source(stepper, tapes, problem.warn)
-            if tapes:
-                tapes.may_decline = automatic
+            recordings = problem.recordings
+            # Events and parameters are nodes of the scalar tape.
+            is_plain = not (residual_tol or separate) and settings.mass_matrix is None
+            if tapes and is_plain and not (recordings.events or recordings.varying):
+                tapes.reports_bulk = True
         else:
             way = t_bound - t
             self.source = VariationalSource(stepper, problem, problem.variation, limits, way)
@@ -84,10 +89,35 @@ class Engine:
         if recurrence is not None:
             by_hand.check_first_term(recurrence, t, y, f, residual_tol or 1e-9)
         else:
-            self.source.load(t, y)
+            self.load(t, y)
             if automatic and one_root and tapes and tapes.recordings.obstacle:
                 # Nothing keeps two roots of an opaque event apart but the length of the steps.
                 stepper.limit_order(default_order(limits, MAX_SIZE, False))
+
+    def load(self, t: float, y: NDArray[Any]) -> None:
+        """Find the tape: one of whole arrays if the state, or what is computed from it, is long."""
+        source, tapes = self.source, self.source.tapes
+        if tapes is None or not tapes.reports_bulk:
+            return source.load(t, y)
+        if y.nbytes < 8 * LONG_STATE and self.arrays is None:
+            try:
+                source.load(t, y)
+                tapes.reports_bulk = False
+                return None
+            except Bulky:
+                pass
+        self.arrays = self.arrays or ArraySteps(
+            self.stepper, self.problem, self.settings, source.on_flat
+        )
+        if self.arrays.load(t, y):
+            return tapes.forget()
+        return self.leave_arrays(t, y)
+
+    def leave_arrays(self, t: float, y: NDArray[Any]) -> None:
+        assert self.source.tapes is not None
+        self.arrays, self.source.tapes.reports_bulk = None, False
+        self.stepper.rewind()
+        self.source.load(t, y)
 
     def advance(self) -> str | None:
         """Take one step, or say why there is none."""
@@ -99,15 +129,15 @@ class Engine:
             source.check_blend()
         if stepper.selector.needs_python and self.stiffness.step():
             return None
-        outcome = stepper.take()
-        if outcome != STEPPED:
-            return self.recover(outcome)
-        source.steps_off_tape += source.declined
-        return None
+        outcome = stepper.take() if self.arrays is None else self.arrays.step()
+        if outcome is None:
+            self.leave_arrays(stepper.t, stepper.current())
+            return self.advance()
+        return None if outcome == STEPPED else self.recover(outcome)
 
     def recover(self, outcome: int) -> str | None:
         """Take the step that the kernel could not take by itself, or say why there is none."""
-        if self.source.declined or self.source.noisy:
+        if self.source.noisy:
             self.source.leave_runge_kutta()
             return self.advance()
         outcome = self.source.retry(outcome)

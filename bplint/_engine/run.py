@@ -102,7 +102,7 @@ class Run:
         if source.tapes and (changed or source.blended):
             if changed:
                 source.tapes.forget()
-            source.load(stepper.t, stepper.current())
+            self.engine.load(stepper.t, stepper.current())
 
     def sample_events(self, reason: object) -> None:
         self.events_traced = False

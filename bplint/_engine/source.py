@@ -21,7 +21,7 @@ from .singular.regularisation import regularised
 from .sliding.instant import Point
 from .sliding.modes import Modes
 from .state_writes import StateWrites
-from .tapes import Tapes, Unprofitable, described
+from .tapes import Tapes, described
 
 MAX_CHANGES = 1000  # of tape, within one step
 ACROSS = 1e-7  # of a step: so long at the rates of one side takes the state clear of a surface
@@ -49,7 +49,6 @@ def _warn_of_flat(warn: Callable[[str, type[Warning]], None], name: str) -> None
 class Source:
     """`program` is the tape in use. It is None for a recurrence, and while `fun` is called."""
 
-    declined = False  # whether Runge-Kutta steps on `fun` stand in for a tape that would cost more
     always_halts = False  # whether Python must see every switch, and not only those of sliding
     blended = False  # whether the program is a sliding or regularised motion, unknown to `fun`
     modes: Modes | None = None  # made when switches are first decided
@@ -96,11 +95,7 @@ class Source:
             self.program = self.settled(tapes, t, y)
         except Untraceable as reason:
             self.sample(reason)
-        except Unprofitable:
-            self.declined, tapes.tape = True, None
-            stepper.use_runge_kutta(noisy=False)
         else:
-            self.declined = False
             stepper.use(self.program)
             self.recorded_at = stepper.t if tapes.fresh else None
             assert tapes.tape is not None
@@ -120,7 +115,6 @@ class Source:
         stepper.selector.insist_on_runge_kutta(False)
         self.noisy = stepper.function.noisy = False
         if self.tapes is not None:
-            self.tapes.may_decline = False
             self.load(stepper.t, stepper.current())
 
     def note_latch(self) -> None:
@@ -348,7 +342,6 @@ class Source:
         assert tapes is not None
         self.kind, self.tapes, self.program = "sampled", None, None
         self.end_blend()
-        self.declined = False
         stepper.use(None)
         self.sampled_after = stepper.counts[0]
         t, y = stepper.t, stepper.current()

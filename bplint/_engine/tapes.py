@@ -1,23 +1,20 @@
 """The tapes of one right-hand side: one for each branch that the solution has visited."""
 
 import copy
-import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 from numpy.typing import NDArray
 
-from .._kernel.control.selector import series_repays
 from .._kernel.series.program import Program
 from .._kernel.tape.graph import TapeTooLarge
-from .._kernel.tape.pairs import is_smooth_in_pairs
 from .._tracing.memory import NO_OUTLOOK, SETTLED, Pending
 from .._tracing.proxies.stores import same
 from .._tracing.record import Approach, Varying, parameters, record
 from .._tracing.values.places import definition
 from .._tracing.values.tape import Reading, Remembers, Tape, Untraceable
-from .settings import Limits, digits
+from .settings import Limits
 from .table_reading import TableReading
 
 _APPROACHES = tuple(Approach)
@@ -26,8 +23,8 @@ KEPT_NODES = 2**20  # in all of them but the latest
 BULKY = 20_000  # nodes, whose series no longer fit the faster caches
 
 
-class Unprofitable(Exception):
-    """Runge-Kutta steps on `fun` serve better than the tape would."""
+class Bulky(Exception):
+    """The tape is so large that one of whole arrays may serve better."""
 
 
 def described(reason: Untraceable) -> str:
@@ -55,7 +52,8 @@ class Recordings:
 class Tapes:
     """Finds, or records, the tape that holds at a point of one solution."""
 
-    may_decline = False  # whether `at` may raise Unprofitable. The first program ends that.
+    reports_bulk = False  # whether `at` may raise Bulky
+    set_aside: Tape | None = None  # the tape that it was raised for, which `at` takes next
 
     def __init__(
         self,
@@ -97,11 +95,15 @@ class Tapes:
                 if not tape.graph.n_trace_guards or self.programs[tape].fits(t, y.view(float)):
                     self.tape, self.fresh = tape, False
                     return self.programs[tape]
-            tape = self.tape = self.record(t, y)
-            if tape.graph.size > BULKY and self.may_decline and self.is_unprofitable(tape):
-                self.fresh = True
-                raise Unprofitable
-            program, self.may_decline = Program(tape.graph, self.order), False
+            tape, self.set_aside = self.set_aside or self.record(t, y), None
+            if tape.graph.size > BULKY and self.reports_bulk:
+                self.set_aside, self.fresh = tape, True
+                raise Bulky
+            self.tape, program = tape, Program(tape.graph, self.order)
+        except Untraceable as reason:
+            if self.reports_bulk and reason.operation.startswith("its size"):
+                raise Bulky from reason
+            raise
         except (TapeTooLarge, MemoryError) as error:
             raise Untraceable(f"its size ({error})", definition(self.recordings.fun)) from error
         self.fresh = True
@@ -125,16 +127,6 @@ class Tapes:
                 self.tape, self.fresh = tape, False
                 return program
         return None
-
-    def is_unprofitable(self, tape: Tape) -> bool:
-        """Plain steps see no switch, pulse or event on the tape, so it must have none."""
-        limits, shared = self.tables.limits, self.recordings
-        if not limits or limits.residual_tol:
-            return False
-        if series_repays(tape.graph.size, self.order, math.exp(-digits(limits.rtol, None))):
-            return False
-        needs_series = shared.events or shared.varying or tape.writes_state is not None
-        return not needs_series and self.pending is SETTLED and is_smooth_in_pairs(tape.graph)
 
     def record(self, t: float, y: NDArray[Any]) -> Tape:
         reading = self.tables.next_after(self.tape, t, self.outlook[0])
@@ -187,7 +179,7 @@ class Tapes:
         """Drop the tapes, as the function has changed. Those that others share stay with them."""
         self.recordings = copy.copy(self.recordings)
         self.recordings.tapes = []
-        self.programs = {}
+        self.programs, self.set_aside = {}, None
         if self.recordings.varying:
             self.parameters = parameters(self.args, self.recordings.varying)
 

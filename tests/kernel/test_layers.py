@@ -9,8 +9,8 @@ import bplint
 
 PACKAGE = Path(bplint.__file__).parent
 LAYERS = [
-    "tape", "recording", "summation", "series", "step", "implicit", "methods", "limiters",
-    "singular", "control", "batch",
+    "tape", "recording", "summation", "series", "step", "arrays", "implicit", "methods",
+    "limiters", "singular", "control", "batch",
 ]  # fmt: skip
 SOURCES = sorted(PACKAGE.glob("_kernel/*/*.p[xy][dx]"))
 

@@ -23,8 +23,10 @@ cdef bint has_called_end(StepLoop loop) except -1 nogil:
 
     One that writes into y is called again, since only a call on the solution reports that.
     """
-    if loop.step.arrays is not None or loop.step.stiffness or not 0 < loop.row < MAX_METHODS - 1:
+    if loop.step.stiffness or not 0 <= loop.row < MAX_METHODS - 1:
         return False
+    if loop.step.arrays is not None or loop.row == 0:
+        return loop.step.arrays is not None and loop.step.arrays.continues
     with gil:
         return not (loop.step.function.on_write and loop.step.function.on_write.is_writing)
 

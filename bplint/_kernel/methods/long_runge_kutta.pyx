@@ -109,6 +109,8 @@ cdef class LongRungeKutta(Method):
     cdef int attempt(self, const Request* request, const History* history,
                      StepResult* result) except -1 nogil:
         cdef double error, factor = LEAST_FACTOR
+        if self.step.arrays is None:
+            return 0
         self.step.set_unit(min(max(request.length, self.step.shortest()), request.room))
         error = self.stages()
         result.accepted, result.not_finite = error <= 1, not isfinite(error)

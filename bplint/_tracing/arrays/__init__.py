@@ -1,0 +1,1 @@
+"""Recording with long arrays kept whole. The rules are those of the scalar tape."""

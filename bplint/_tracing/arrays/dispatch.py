@@ -1,0 +1,126 @@
+"""The few rules that differ on an array tape, where a library or one loop does better."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from scipy import sparse
+
+from ..._kernel.arrays.machine import Code
+from ..._kernel.arrays.nodes import KINKS, ZERO
+from ..._kernel.tape.graph import Dependence
+from ..rules.dispatch import Dispatcher
+from ..rules.names import names_of
+from ..values.array import nodes_of, wrap
+from ..values.primitives import constant, is_boolean, is_complex, lift
+from ..values.traced import Traced, plain
+from . import libraries
+from .graph import LONG
+
+SPARSE = 0.05  # the share of a matrix's entries up to which a sparse product is faster
+_WHOLE = {ufunc.__name__ for ufunc in KINKS} | {"expit"}
+_TRANSFORMS = {
+    f"{module}.{inverse}{name}": getattr(scipy.fft, inverse + name)
+    for module in ("numpy.fft", "scipy.fft")
+    for inverse in ("", "i")
+    for name in "fft fft2 fftn rfft rfft2 rfftn dct dst dctn dstn".split()  # noqa: SIM905
+}
+
+
+def _on_state(x: Any) -> bool:
+    return isinstance(x, Traced) and bool(x.dependence & Dependence.ON_STATE)
+
+
+class ArrayDispatcher(Dispatcher):
+    """For a tape whose graph is an ArrayGraph."""
+
+    def elementwise(self, ufunc: np.ufunc, inputs: Any) -> Any:
+        name, graph = ufunc.__name__, self.tape.graph
+        if name in _WHOLE or name in ("matmul", "isnan"):
+            operands = [lift(x) for x in inputs]
+            is_ordinary = np.matrix not in map(type, inputs) and not any(map(is_boolean, operands))
+            if is_ordinary and any(map(_on_state, operands)):
+                if name == "matmul":
+                    return self.matmul(*operands)
+                if not any(map(is_complex, operands)):
+                    addresses = [nodes_of(self.tape, x) for x in operands]
+                    if name in _WHOLE:
+                        return wrap(self.tape, graph.function(ufunc, *addresses))
+                    is_number = graph.each(partial(_is_number, graph.nodes), *addresses)
+                    return ~wrap(self.tape, is_number, True)
+        return super().elementwise(ufunc, inputs)
+
+    def call(self, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        name = names_of(function)[0]
+        if name == "numpy.dot" and len(args) == 2 and not kwargs:
+            if all(getattr(x, "ndim", 0) in (1, 2) for x in args):
+                return self.elementwise(np.matmul, args)
+        elif name in _TRANSFORMS and args and _on_state(x := lift(args[0])):
+            if kwargs.keys() <= {"n", "s", "axis", "axes", "norm", "type"} and len(args) <= 3:
+                others, named = plain((args[1:], kwargs))
+                fast = _TRANSFORMS[name]
+                call, example = libraries.transform(lambda z: fast(z, *others, **named), x.indices)
+                return wrap(self.tape, self.tape.graph.call(call, example, x.indices))
+        return super().call(function, args, kwargs)
+
+    def matmul(self, a: Any, b: Any) -> Any:
+        """One call of BLAS. A matrix like H0 + g(t) H1 takes one for each term, so stays linear."""
+        if not all(getattr(x, "ndim", 0) and x.size for x in (a, b)):
+            return super().elementwise(np.matmul, (a, b))
+        first = _on_state(b)
+        other, x = (a, b) if first else (b, a)
+        if _on_state(other):
+            return self.product(a, b)
+        known = constant(other)
+        terms = self.terms_of(other) if known is None else {ZERO: known}
+        if terms is None:
+            return self.product(a, b)
+        total = 0.0
+        for scalar, matrix in terms.items():
+            term = self.product(matrix, x) if first else self.product(x, matrix)
+            total = total + (wrap(self.tape, scalar) * term if scalar else term)
+        return total
+
+    def terms_of(self, x: Any) -> dict[int, Any] | None:
+        real, imag = map(self.tape.graph.terms, (x.indices.real, x.indices.imag))
+        if not is_complex(x) or real is None or imag is None:
+            return imag and real
+        terms = {key: real.get(key, 0) + 1j * imag.get(key, 0) for key in real | imag}
+        return {key: matrix for key, matrix in terms.items() if key or matrix.any()}
+
+    def product(self, a: Any, b: Any) -> Any:
+        """Each operand is traced, or else an ndarray."""
+        known = [not isinstance(x, Traced) for x in (a, b)]
+        if any(known) and _is_sparse(matrix := a if known[0] else b) and max(a.ndim, b.ndim) == 2:
+            x = b if known[0] else a
+            return self.with_sparse(np.matmul, x, sparse.csr_array(matrix), known[0])
+        if known[0] and is_complex(b) and not is_complex(a) and a.ndim == 2 and b.ndim <= 2:
+            # The real and imaginary parts are just more columns.
+            columns = b.reshape(len(b), -1).copy().view(float)
+            return self.product(a, columns).view(complex).reshape(len(a), *b.shape[1:])
+        dtype = complex if is_complex(a) or is_complex(b) else float
+        given = [
+            _unchanging(x, dtype) if is_known else x.indices.astype(dtype, copy=False)
+            for x, is_known in zip((a, b), known, strict=True)
+        ]
+        call, example = libraries.product(given[0], given[1], known[0], known[1])
+        operands = [x for x, is_known in zip(given, known, strict=True) if not is_known]
+        return wrap(self.tape, self.tape.graph.call(call, example, *operands))
+
+
+def _is_number(nodes: Any, a: int) -> int:
+    return int(nodes.apply(Code.LESS_EQUAL, a, a))
+
+
+def _is_sparse(matrix: Any) -> bool:
+    if matrix.ndim != 2 or min(matrix.shape) < LONG:
+        return False
+    # A few rows spare a dense matrix the full count.
+    return all(np.count_nonzero(x) < SPARSE * x.size for x in (matrix[:: len(matrix) // 8], matrix))
+
+
+def _unchanging(matrix: Any, dtype: type) -> Any:
+    """The user's own arrays reach a recording as views that cannot be written to."""
+    is_safe = not matrix.flags.writeable and matrix.flags.forc and matrix.dtype == dtype
+    return matrix if is_safe else np.array(matrix, dtype)
