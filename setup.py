@@ -45,6 +45,19 @@ GCC_FLAGS = [
 ALLOCATIONS_PER_COLLECTION = 1_000_000
 
 
+def check_blas() -> None:
+    """The kernel passes 32-bit integers to the BLAS and LAPACK that SciPy offers to Cython."""
+    import scipy
+
+    blas = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
+    if blas.get("cython blas ilp64"):
+        raise SystemExit(
+            f"bplint cannot be built with this SciPy {scipy.__version__}, whose "
+            "`scipy.linalg.cython_blas` takes 64-bit integers (ILP64). Install a SciPy in which it "
+            "takes 32-bit ones (LP64), such as a wheel from PyPI."
+        )
+
+
 class BuildKernel(build_ext):
     """Translates and compiles the modules side by side, and none of them twice.
 
@@ -53,6 +66,7 @@ class BuildKernel(build_ext):
     """
 
     def build_extensions(self) -> None:
+        check_blas()
         self.parallel = self.parallel or os.cpu_count()
         self.force = True
         # CFLAGS come before these on the command line, and BPLINT_CFLAGS can overrule them.

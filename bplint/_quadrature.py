@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import eval_laguerre
 
-from ._kernel.summation.laplace import GaussLaguerre
+from ._kernel.summation.laplace import NODE_LIMIT, GaussLaguerre
 
 
 def nodes_and_weights(n: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -37,4 +37,6 @@ def nodes_and_weights(n: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]
 @lru_cache(maxsize=16)
 def gauss_laguerre(n_nodes: int) -> GaussLaguerre:
     """The rule with this many nodes, from 1 to `NODE_LIMIT`."""
+    if not 1 <= n_nodes <= NODE_LIMIT:
+        raise ValueError(f"A rule has from 1 to {NODE_LIMIT} nodes, not {n_nodes!r}.")
     return GaussLaguerre(*nodes_and_weights(n_nodes))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _arguments, _options, _quadrature
 from ._kernel.summation import laplace as _laplace
 from ._kernel.summation import pade as _pade
+from ._summation import balance as _balance
 from ._summation import expansion as _expansion
 from ._summation import growth as _growth
 from ._summation import rays as _rays
@@ -157,8 +158,8 @@ def robust_pade(
 
     Notes
     -----
-    Coefficients below `tol` times the norm count as noise. If they grow or decay quickly, scale
-    the variable first so that they are of similar size.
+    Coefficients below `tol` times the norm count as noise. If they grow, or decay steadily by a
+    factor of 8 or more, the variable is first scaled so that they are of similar size.
 
     References
     ----------
@@ -185,7 +186,9 @@ def robust_pade(
             f"Type [{m}/{n}] needs {m + n + 1} coefficients, not {series.size}. "
             "Lower the degrees, or append zeros if the series ends there."
         )
-    p, q = _pade.robust_approximant(series[: m + n + 1], m, n, tol)
+    exponent = _balance.unit_exponent(series[: m + n + 1])
+    p, q = _pade.robust_approximant(_balance.rescaled(series[: m + n + 1], exponent), m, n, tol)
+    p, q = _balance.rescaled(p, -exponent), _balance.rescaled(q, -exponent)
     if not (np.isfinite(p).all() and np.isfinite(q).all()):
         raise ValueError(
             f"The [{m}/{n}] approximant is not finite with `tol`={tol!r}. "

@@ -1,6 +1,7 @@
 """What `odeint` has from SciPy's: its arguments, its refusals, and LSODA for a sampled `func`."""
 
 import math
+import operator
 import reprlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,7 +17,7 @@ from .._engine.settings import Limits, Settings, check_settings, usual_settings
 from .._engine.tapes import Recordings
 from .._kernel.arguments import AsOdeint, real_vector
 from .._kernel.recording.quiet import Silence
-from .._options import MIN_RTOL, real_number, whole_number
+from .._options import MIN_RTOL
 from .._warnings import warn
 
 TOLERANCE = 1.49012e-8
@@ -92,20 +93,43 @@ def settings(
     y: NDArray[Any], span: float, rtol: Any, atol: Any, h0: Any, hmax: Any, mxstep: Any
 ) -> Settings:
     rtol, atol = TOLERANCE if rtol is None else rtol, TOLERANCE if atol is None else atol
+    if not (type(h0) is type(hmax) is float and type(mxstep) is int):
+        h0, hmax, mxstep = _real("h0", h0), _real("hmax", hmax), _integer("mxstep", mxstep)
+    # LSODA asks only whether these are positive or negative, so NaN stands for none.
+    h0, hmax = 0.0 if math.isnan(h0) else h0, 0.0 if math.isnan(hmax) else hmax
     usual = None if h0 else usual_settings(y, rtol, atol, hmax or math.inf)
-    if usual is not None and type(mxstep) is int and mxstep >= 0:
+    if usual is not None and mxstep >= 0:
         return usual._replace(limits=usual.limits._replace(max_steps=mxstep)) if mxstep else usual
     rtol, atol = _tolerance("rtol", rtol, len(y)), _tolerance("atol", atol, len(y))
     if np.any(rtol + atol == 0):
         raise IllegalInput("`rtol` and `atol` are both zero")
     for name, value in ("hmax", hmax), ("mxstep", mxstep):
-        if real_number(name, value) < 0:
+        if value < 0:
             raise IllegalInput(f"`{name}` must not be negative, but is {value!r}")
     return check_settings(
         y, span, rtol=np.maximum(rtol, MIN_RTOL), atol=atol, max_step=hmax or math.inf,
-        first_step=min(abs(real_number("h0", h0)), span) or None,
-        max_steps=whole_number("mxstep", mxstep, 0) or None,
+        first_step=min(abs(h0), span) or None,
+        max_steps=mxstep or None,
     )  # fmt: skip
+
+
+class OptionError(TypeError, ValueError):
+    """An option of the wrong type: a TypeError as in SciPy, and a ValueError as in `solve`."""
+
+
+def _real(name: str, value: Any) -> float:
+    try:
+        return math.ldexp(value, 0)  # unlike float(), this takes no text
+    except TypeError:
+        raise OptionError(f"`{name}` must be a real number, not {value!r}.") from None
+
+
+def _integer(name: str, value: Any) -> int:
+    with suppress(TypeError):
+        return operator.index(value)
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    raise OptionError(f"`{name}` must be a whole number, not {value!r}.")
 
 
 def _tolerance(name: str, value: Any, n: int) -> NDArray[np.float64]:

@@ -1,5 +1,6 @@
 """The dense output of the series solvers."""
 
+import reprlib
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.integrate import DenseOutput
 
 from .._kernel.summation.dense import evaluate
+from .._kernel.summation.laplace import NODE_LIMIT
 from .._quadrature import gauss_laguerre
 
 # Pickles name this module and class, and hold the record's layout (see _kernel/dense.pxd).
@@ -21,6 +23,17 @@ def check_version(version: int) -> None:
             f"This dense output was stored in format {version!r}, and this release of bplint "
             f"reads format {FORMAT_VERSION}. Upgrade bplint to load it."
         )
+
+
+def check_form(form: Any) -> Form:
+    """That of a pickle, which may have been altered. The kernel checks the records themselves."""
+    is_whole = type(form) is tuple and all(isinstance(x, int | np.integer) for x in form)
+    if not (is_whole and len(form) == 3 and 0 < form[0] < 2**31 and 0 < form[2] <= NODE_LIMIT):
+        raise ValueError(
+            f"This dense output is damaged: {reprlib.repr(form)} is not a number of components, "
+            f"whether they are complex, and a number of nodes up to {NODE_LIMIT}."
+        )
+    return form
 
 
 class LaplaceSum(DenseOutput):
@@ -58,4 +71,4 @@ class LaplaceSum(DenseOutput):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version(state["version"])
-        self.record, self.form = state["record"], state["form"]
+        self.record, self.form = state["record"], check_form(state["form"])

@@ -10,7 +10,7 @@ from scipy.integrate import OdeSolution
 
 from .._kernel.summation.dense import evaluate
 from .._quadrature import gauss_laguerre
-from .laplace_sum import FORMAT_VERSION, Form, LaplaceSum, check_version
+from .laplace_sum import FORMAT_VERSION, Form, LaplaceSum, check_form, check_version
 
 Times = NDArray[np.float64]
 _STORED = ("ts", "records", "offsets", "form")
@@ -54,4 +54,5 @@ class PackedSolution(OdeSolution):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version(state["version"])
+        check_form(state["form"])
         PackedSolution.__init__(self, *(state[key] for key in _STORED))

@@ -137,3 +137,16 @@ def test_roots_near_the_path_are_found(direction, radius):
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         robust_pade(*arguments)
+
+
+@pytest.mark.parametrize("rate", [1e-12, 1e-2, 100, 1e8])
+def test_the_unit_of_the_variable_does_not_matter(rate):
+    k = np.arange(1, 11)
+    p, q = robust_pade([0, *-((-rate) ** k) / k], 5, 5)
+    assert p(0.5 / rate) / q(0.5 / rate) == pytest.approx(np.log(1.5), abs=1e-9)
+
+
+def test_a_tail_of_noise_is_not_magnified():
+    noise = 1e-16 * np.random.default_rng(0).normal(size=21)
+    p, q = robust_pade(0.01 ** np.arange(21) + noise, 10, 10)
+    assert (p.degree(), q.degree()) == (0, 1)
