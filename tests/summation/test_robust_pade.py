@@ -139,7 +139,7 @@ def test_bad_input(arguments, message):
         robust_pade(*arguments)
 
 
-@pytest.mark.parametrize("rate", [1e-12, 1e-2, 100, 1e8])
+@pytest.mark.parametrize("rate", [1e-12, 1e-2, 1e2, 1e8])
 def test_the_unit_of_the_variable_does_not_matter(rate):
     k = np.arange(1, 11)
     p, q = robust_pade([0, *-((-rate) ** k) / k], 5, 5)
