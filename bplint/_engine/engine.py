@@ -18,6 +18,7 @@ from .failures import explain
 from .laplace_sum import LaplaceSum
 from .problem import Problem
 from .settings import MAX_SIZE, Settings, default_order
+from .singular.local_time import LocalTime
 from .singular.plain_steps import PlainSteps
 from .singular.quadrature import step_by_quadrature
 from .source import Source
@@ -40,6 +41,7 @@ class Engine:
     """
 
     plain: PlainSteps | None = None  # once there has been a need for them
+    local_time: LocalTime | None = None  # likewise
     arrays: ArraySteps | None = None  # while an array tape stands in for those of `source`
 
     def __init__(
@@ -152,6 +154,10 @@ class Engine:
             and step_by_quadrature(self.stepper, outcome, self.problem, self.settings.limits)
         ):
             return None
+        if outcome in (Outcome.TOO_SMALL, Outcome.NOT_FINITE) and not self.source.noisy:
+            self.local_time = self.local_time or LocalTime(self.stepper, self.settings.limits)
+            if self.local_time.step():
+                return None
         if self.source.noisy or self.turns_to_plain_steps(outcome):
             return self.advance()
         return self.explain(outcome)
