@@ -2,7 +2,8 @@
 
 No call of `fun` could tell: a pulse that has been moved is too narrow for a spot check. But an
 action can only change what it can reach, so the objects that both can reach are compared before
-and after it. For most actions there are none. Any doubt counts as a change.
+and after it. For most actions there are none. Any doubt counts as a change, and so does every
+action if both sides use code with a state that cannot be seen, such as files or the environment.
 """
 
 import gc
@@ -25,9 +26,10 @@ from typing import Any
 
 import numpy as np
 
-from .._tracing.values.places import is_users
+from .._tracing.values.places import is_users, package_of
 
 MAX_OBJECTS = 2000  # beyond which looking costs more than tracing again
+OBJECTS_EACH = 8  # more for each function, as that takes time to trace too
 MAX_SURVEYS = 16  # in a row, after which the actions are taken to change something every time
 
 _CONSTANTS = (
@@ -45,20 +47,32 @@ _ANY_ATTRIBUTE = frozenset({
     "attrgetter", "methodcaller", "asdict", "astuple",
 })  # fmt: skip
 _ANY_VARIABLE = frozenset({"globals", "eval", "exec", "modules", "import_module", "__globals__"})
+# The libraries that pass nothing from one call to another, but for the names that use files.
+_STATELESS = frozenset({
+    "numpy", "scipy", "math", "cmath", "builtins", "operator", "_operator", "functools", "types",
+    "_functools", "itertools", "collections", "dataclasses", "typing", "abc", "_abc", "enum",
+    "copy", "bisect", "_bisect", "numbers", "bplint",
+})  # fmt: skip
+_FILES = frozenset({
+    "open", "load", "save", "savez", "savez_compressed", "loadtxt", "savetxt", "genfromtxt",
+    "fromfile", "tofile", "loadmat", "savemat", "memmap", "__import__",
+})  # fmt: skip
 _IMMUTABLE_TYPE = 1 << 8  # the flag of compiled classes
 
 
 class Reach:
-    """All that some functions can get at, if it is `complete`."""
+    """All that some functions can get at, if it is `complete`. Some of it may be `hidden`."""
 
     def __init__(self, roots: Iterable[Any]) -> None:
         self.holders: dict[int, Any] = {}  # objects that count as a whole
         self.scopes: dict[int, Any] = {}  # modules, classes and instances: only `names` count
         self.names: set[str] = set()
         self.pending = list(roots)
+        self.hidden = False
         seen: dict[int, Any] = {}
-        while self.pending and len(seen) < MAX_OBJECTS:
-            while self.pending and len(seen) < MAX_OBJECTS:
+        most = MAX_OBJECTS + OBJECTS_EACH * len(self.pending)
+        while self.pending and len(seen) < most:
+            while self.pending and len(seen) < most:
                 item = self.pending.pop()
                 if id(item) not in seen and not _is_constant(item):
                     seen[id(item)] = item
@@ -71,6 +85,11 @@ class Reach:
                 if id(value) not in seen and not _is_constant(value)
             ]
         self.complete = not self.pending and self.names.isdisjoint(_ANY_VARIABLE)
+        self.hidden |= not (self.complete and self.names.isdisjoint(_FILES))
+
+    def note_code(self, module: Any, is_readable: bool) -> None:
+        """Only the user's own Python code is read. Any other may keep a state out of sight."""
+        self.hidden |= not ((is_readable and is_users(module)) or package_of(module) in _STATELESS)
 
     def named_in(self, scope: Any) -> Mapping[str, Any]:
         """What the code may use of a scope, with None for what is not there yet."""
@@ -88,15 +107,19 @@ class Reach:
         if kind is FunctionType:
             self.visit_function(item)
         elif isinstance(item, ModuleType):
-            if is_users(item.__name__):
-                self.scopes[id(vars(item))] = vars(item)
+            self.scopes[id(vars(item))] = vars(item)
+            self.note_code(item.__name__, True)
         elif isinstance(item, type):
+            self.note_code(item.__module__, not item.__flags__ & _IMMUTABLE_TYPE)
             if is_users(item.__module__):
                 self.scopes[id(item)] = item
                 self.pending += [*item.__bases__, kind]
+            elif not item.__flags__ & _IMMUTABLE_TYPE:
+                self.scopes[id(item)] = item
         elif kind is BuiltinFunctionType:
             self.names.add(item.__name__)
             self.pending.append(item.__self__)
+            self.note_code(item.__module__ or "builtins", False)
         elif isinstance(item, np.ndarray):
             # A view is changed through any other view of its base.
             if isinstance(item.base, np.ndarray):
@@ -109,6 +132,7 @@ class Reach:
             self.scopes[id(item)] = item
             self.pending.append(kind)
         else:
+            self.pending.append(kind)
             if kind not in _FIXED:
                 self.names.add(kind.__name__)
                 self.holders[id(item)] = item
@@ -120,7 +144,9 @@ class Reach:
         self.scopes[id(function)] = function
         self.pending += [*(function.__closure__ or ()), function.__defaults__]
         self.pending.append(function.__kwdefaults__)
-        if not is_users(function.__globals__.get("__name__")):
+        self.note_code(module := function.__globals__.get("__name__"), True)
+        if not is_users(module):
+            self.names.add(function.__name__)
             return
         self.scopes[id(function.__globals__)] = function.__globals__
         codes = [function.__code__]
@@ -156,10 +182,11 @@ class AliasAnalysis:
 
     def survey(self) -> None:
         self.surveys += 1
-        reaches = [r for r in map(Reach, (self.writers, self.readers)) if r.complete]
-        if not reaches or self.surveys > MAX_SURVEYS:
+        reaches = [Reach(self.writers), Reach(self.readers)]
+        if all(reach.hidden for reach in reaches) or self.surveys > MAX_SURVEYS:
             self.answer = True
             return
+        reaches = [reach for reach in reaches if reach.complete]
         one, other = reaches[0], reaches[-1]
         # A module's variables may be reached by name from one side, and as a dict from the other.
         self.holders = [

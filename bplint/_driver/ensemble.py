@@ -102,6 +102,8 @@ def solve_ensemble(
             here. If every member raises one, the first is raised.
         t_events, y_events : list or None
             For each member, as in `solve`.
+        i_events : list
+            With `events` only: for each member, as in `solve`.
         t_jumps : list
             With `jumps` only: for each member, as in `solve`.
         dy_dargs, dy_dy0 : ndarray or None, shapes (m, n, k, p) and (m, n, k, n)
@@ -245,9 +247,9 @@ def _gathered(job: Job, done: dict[int, Solved], states: NDArray[Any], at_end: b
     )
     lists = ["message"]
     if job.events is not None:
-        lists += ["t_events", "y_events"]
-        for name in lists[1:]:
-            result[name] = [[np.empty(0) for _ in job.events] for _ in range(count)]
+        lists += ["t_events", "y_events", "i_events"]
+        for name, kind in zip(lists[1:], (float, float, int), strict=True):
+            result[name] = [[np.empty(0, kind) for _ in job.events] for _ in range(count)]
     if job.jumps is not None:
         lists.append("t_jumps")
         result["t_jumps"] = [None] * count

@@ -21,7 +21,7 @@ from .._solvers.borel_pade_laplace import BorelPadeLaplace
 from .._solvers.series import SeriesSolver, steps_by_engine
 from .._solvers.taylor import Taylor
 from .._tracing.record import Varying
-from .events import check_events
+from .events.functions import check_events
 from .jumps import Jumps
 from .sensitivities.request import Request
 

@@ -45,15 +45,21 @@ class Actions:
         self.times: list[list[float]] = [[] for _ in jumps.actions]
         # For each entry that is about to act at a root: the scalar function that has that root.
         self.fired: dict[int, Callable[..., Any]] = {}
+        # And those of the further elements of an array that have their roots at that instant.
+        self.tied: dict[int, list[Callable[..., Any]]] = {}
+        self.between: dict[int, NDArray[Any]] = {}  # the states after all but the last to act
         self.aliases = AliasAnalysis(jumps.actions, readers, args)
 
     def act(self, entries: Sequence[int], t: float, y: NDArray[Any]) -> tuple[NDArray[Any], bool]:
         """The state after these entries, and whether they have changed what the readers read."""
         self.aliases.before()
+        self.between = {}
         try:
             for entry in entries:
                 y = self.call(entry, t, y)
                 self.times[entry].append(t)
+                if entry != entries[-1]:
+                    self.between[entry] = y
         except BaseException:
             self.jumps.have_written = True
             raise

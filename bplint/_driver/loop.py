@@ -14,8 +14,10 @@ from .._engine.tapes import Recordings
 from .._options import check_derivative, check_state
 from .._solvers.series import engine_of
 from .._warnings import warn
-from .conditions import Condition, PileUp
-from .events import Event, Events
+from .events.condition import Condition, PileUp
+from .events.event import Instant
+from .events.functions import Acting, Reported, element_of
+from .events.search import Events
 from .job import Job, Result
 from .jumps import Actions
 from .plain_run import PlainRun
@@ -40,8 +42,6 @@ class DriverLoop:
         warn: Callable[[str, type[Warning]], None] = warn,
     ) -> None:
         self.job, self.status, self.message = job, -1, ""
-        self.events = [Event(function, args) for function in job.events or ()]
-        self.conditions: list[Condition] = []
         self.actions: Actions | None = None
         self.first_state: NDArray[Any] | None = None  # before the jumps at the start, if any
         self.stops = [job.t_bound]
@@ -55,18 +55,15 @@ class DriverLoop:
             if job.jumps.have_written:
                 recordings = None
         problem = self.make_problem(recordings, args, warn)
-        if job.jumps is not None:
-            rates = self.rates(problem)
-            self.conditions = [
-                Condition(function, args, entry, rates)
-                for entry, function in job.jumps.conditions.items()
-            ]
-
-        each = [*self.events, *self.conditions]
+        rates = job.jumps and self.rates(problem)
+        self.events = [Reported(g, args, "An event", rates) for g in job.events or ()]
+        each = self.events.copy()
+        if job.jumps and rates:
+            each += [Acting(g, args, i, rates, warn) for i, g in job.jumps.conditions.items()]
         self.run = self.make_run(problem, y, each)
         self.roots = Events(each, job.t0, y) if each else None
 
-    def make_run(self, problem: Problem, y: NDArray[Any], each: list[Event]) -> Run | PlainRun:
+    def make_run(self, problem: Problem, y: NDArray[Any], each: list[Reported]) -> Run | PlainRun:
         job, bound = self.job, self.stops[-1]
         if (settings := job.usual_settings(y)) is not None:
             self.max_step: float | None = settings.limits.max_step
@@ -132,25 +129,45 @@ class DriverLoop:
 
     def jump(self, t: float, at_root: bool) -> None:
         """Let all the entries act that are due at t, within the last step, and restart there."""
-        run, roots, blur, entries = self.run, self.roots, None, []
-        assert self.actions is not None
-        if at_root and roots is not None:
-            entries = [event.entry for event in self.conditions if event in roots.fired]
-            blur = roots.blur(run, t)
+        run, roots, actions = self.run, self.roots, self.actions
+        assert actions is not None
+        actions.fired, actions.tied = {}, {}
+        if roots is not None:
+            blur, h = roots.blur(run, t), run.last_step[1] - run.last_step[0]
+            for event in roots.fired:
+                if isinstance(event, Condition):
+                    self.note_fired(actions, event)
+        if at_root:
             run.cut(t)
-        self.actions.fired = {entry: self.actions.jumps.conditions[entry] for entry in entries}
+        entries = [*actions.fired]
         if t == self.stops[-1]:
-            entries = sorted(entries + self.actions.jumps.timetable[self.stops.pop()])
-        y, changed = self.actions.act(entries, t, run.state())
+            entries += actions.jumps.timetable[self.stops.pop()]
+        before = run.state()
+        y, changed = actions.act(sorted(entries), t, before)
         run.restart(y, self.stops[-1], changed)
         if roots is not None:
-            roots.restart(t, y, blur)
+            roots.restart(Instant(roots.jump.number + 1, t, before, y, blur, h), actions.between)
+
+    @staticmethod
+    def note_fired(actions: Actions, event: Condition) -> None:
+        function = actions.jumps.conditions[event.entry]
+        if event.function.size > 1:
+            function = element_of(function, event.index)
+        if event.entry in actions.fired:
+            actions.tied.setdefault(event.entry, []).append(function)
+        else:
+            actions.fired[event.entry] = function
 
     def result(self) -> Result:
         job, run = self.job, self.run
         times, states = run.points()
         if self.first_state is not None and job.t_eval is None:
             times, states = np.append(job.t0, times), np.vstack([self.first_state, states])
+        if self.actions is not None and job.t_eval is None:
+            # Of a cascade of jumps, only the states before and after it are kept.
+            inner = 1 + np.flatnonzero(times[:-2] == times[2:])
+            if inner.size:
+                times, states = np.delete(times, inner), np.delete(states, inner, axis=0)
         nfev, njev, nlu = run.work()
         result = Result(
             t=times,
@@ -169,6 +186,7 @@ class DriverLoop:
         if job.events is not None:
             result["t_events"] = [np.array(event.times) for event in self.events]
             result["y_events"] = [np.array(event.states) for event in self.events]
+            result["i_events"] = [np.array(event.indices, int) for event in self.events]
         if self.actions is not None:
             result["t_jumps"] = [np.array(times) for times in self.actions.times]
         return result

@@ -32,6 +32,7 @@ class Member(NamedTuple):
     t_jumps: Any = None
     raised: bool = False
     slopes: Any = None  # with `sensitivity`: at those times, and then at `t_end`
+    i_events: Any = None
 
 
 class Arrivals(NamedTuple):
@@ -199,7 +200,7 @@ def solve_member(
     return Member(
         result["y"], loop.run.t, loop.state(), result["status"], result["message"],
         result["t_events"], result["y_events"], result.get("t_jumps"), raised,
-        loop.all_slopes() if isinstance(loop, VariationalLoop) else None,
+        loop.all_slopes() if isinstance(loop, VariationalLoop) else None, result.get("i_events"),
     )  # fmt: skip
 
 
@@ -209,4 +210,7 @@ def _not_started(job: Job, y0: NDArray[Any], message: str) -> Member:
     y = y0[:, None][:, : int(job.t0 in job.t_eval[:1] and not jumps_first)]
     no_roots = [np.empty(0) for _ in job.events or ()]
     no_jumps = job.jumps and [np.empty(0) for _ in job.jumps.actions]
-    return Member(y, job.t0, y0, -1, message, no_roots, no_roots.copy(), no_jumps, raised=True)
+    return Member(
+        y, job.t0, y0, -1, message, no_roots, no_roots.copy(), no_jumps, raised=True,
+        i_events=[none.astype(int) for none in no_roots],
+    )  # fmt: skip

@@ -227,4 +227,4 @@ def _rates(nodes: NDArray[Any], size: int, paired: bool) -> NDArray[np.float64]:
 
 
 def _event(nodes: Any) -> NDArray[np.float64]:
-    return np.reshape(nodes, 1).astype(float, casting="safe")
+    return np.ravel(nodes).astype(float, casting="safe")

@@ -2,6 +2,8 @@
 
 import dataclasses
 import functools
+import math
+import os
 import types
 from collections import deque
 
@@ -122,6 +124,36 @@ def test_a_pulse_too_narrow_for_any_check_is_moved(make):
         jumps=[(range(10, 250, 10), action)],
     )  # fmt: skip
     assert sol.y[0, -1] == pytest.approx(24)
+
+
+@pytest.mark.parametrize("place", ["math", "numpy", "os", "environment", "file", "NumPy file"])
+def test_a_pulse_is_moved_through_a_library(place, monkeypatch, tmp_path):
+    path = str(tmp_path / "start.txt")
+
+    def to_file(t):
+        with open(path, "w") as file:
+            file.write(str(t))
+
+    def from_file():
+        with open(path) as file:
+            return float(file.read())
+
+    for module in math, np, os:
+        monkeypatch.setattr(module, "pulse_start", -1.0, raising=False)
+    monkeypatch.setenv("PULSE_START", "-1")
+    to_file(-1.0)
+    read, write = {
+        "math": (lambda: math.pulse_start, lambda t: vars(math).update(pulse_start=t)),
+        "numpy": (lambda: np.pulse_start, lambda t: setattr(np, "pulse_start", t)),
+        "os": (lambda: os.pulse_start, lambda t: setattr(os, "pulse_start", t)),
+        "environment": (
+            lambda: float(os.getenv("PULSE_START")),
+            lambda t: os.environ.update(PULSE_START=str(t)),
+        ),
+        "file": (from_file, to_file),
+        "NumPy file": (from_file, lambda t: np.savetxt(path, [t])),
+    }[place]
+    test_a_pulse_too_narrow_for_any_check_is_moved(lambda: (read, write))
 
 
 def test_members_do_not_inherit_a_stale_tape():

@@ -253,7 +253,7 @@ def test_members():
         ([(1, lambda t, y: [1, [2, 3]])], ValueError, r"shape \(2,\)"),
         ([(1, lambda t, y: [1, None])], ValueError, "finite"),
         ([(1, lambda t, y: 1j * y)], ValueError, "complex `y0`"),
-        ([(lambda t, y: y, np.add)], ValueError, r"`jumps\[0\]` must return one real number"),
+        ([(lambda t, y: 1j * y, np.add)], ValueError, r"`jumps\[0\]` must return one real number"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::bplint.TracingWarning")

@@ -33,7 +33,7 @@ def test_the_same_fields_as_solve_ivp(method, span, sampled, events):
         "dense_output": True, "args": (0.02,), "rtol": 1e-8, "atol": 1e-8,
     }  # fmt: skip
     ours, theirs = (run(pendulum, span, [1, 0], **call) for run in (bplint.solve, solve_ivp))
-    assert set(ours) == {*theirs, "stats"}
+    assert set(ours) == {*theirs, "stats", *["i_events"] * (events is not None)}
     assert (ours.status, ours.message, ours.success) == (theirs.status, theirs.message, True)
     assert isinstance(ours.sol, OdeSolution)
     t = np.linspace(theirs.sol.t_min, theirs.sol.t_max, 50)
@@ -137,7 +137,7 @@ def test_a_subclass_keeps_its_own_step():
         ({"t_eval": 0.5}, ValueError, "1-dimensional"),
         ({"args": 3}, TypeError, r"\(3,\)"),
         ({"events": [3]}, ValueError, "not 3"),
-        ({"events": lambda t, y: [1, 2]}, ValueError, "one real number"),
+        ({"events": lambda t, y: [1, 2j]}, ValueError, "one real number"),
         ({"progress": "yes"}, ValueError, "yes"),
     ],
 )

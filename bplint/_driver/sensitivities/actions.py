@@ -57,7 +57,7 @@ class VariationalActions(Actions):
                 self.side = source.point(t, y.copy())
             if moving:
                 self.rates = source.rates(self.side, t, y)
-                self.delays = {entry: self.delay(entry, t, y) for entry in moving}
+                self.delays = {entry: self.common_delay(entry, t, y) for entry in moving}
             if source.has_switches:
                 y = source.cross_at_stop(self.side)
                 self.rates = source.rates(source.point(t, y), t, y)
@@ -70,11 +70,23 @@ class VariationalActions(Actions):
             )
         return y, changed
 
+    def common_delay(self, entry: int, t: float, z: NDArray[Any]) -> Reals:
+        """That of all the elements of a condition that have their roots at t."""
+        delays = self.delay(entry, self.fired[entry], t, z)
+        for function in self.tied.get(entry, ()):
+            if not np.allclose(self.delay(entry, function, t, z), delays, 1e-6, 0):
+                raise ValueError(
+                    f"Several elements of the condition of `jumps[{entry}]` have a root at "
+                    f"t={t!r}, and a change of the parameters would part them. One call of the "
+                    "action has no derivative for that. Give each element an entry of its own."
+                )
+        return delays
+
     @np.errstate(all="ignore")
-    def delay(self, entry: int, t: float, z: NDArray[Any]) -> Reals:
+    def delay(self, entry: int, function: Function, t: float, z: NDArray[Any]) -> Reals:
         """How much later each direction brings the root of a condition."""
         (y, s), f = self.variation.blocks(z), self.rates
-        condition = self.parameters.on_leaves(self.fired[entry])
+        condition = self.parameters.on_leaves(function)
         slopes = self.traced(condition, t, y, is_scalar=True)
         plain, scale = partial(self.plain, condition, float), self.time_scale()
         value = plain(t, y, *self.variation.args)

@@ -112,7 +112,7 @@ cdef class Batch:
                   GaussLaguerre quadrature, problem, events, args, states, parameters, t_eval,
                   double t0, double t_bound, double first_step, double min_step, double max_step,
                   double max_steps):
-        if step.size != graph.n_states or len(events) != graph.n_events or order < 4:
+        if step.size != graph.n_states or order < 4:
             raise ValueError(f"The tape does not fit the state, the events or order {order}.")
         self.programs, self.step, self.quadrature = Programs(graph, order), step, quadrature
         self.limiters, self.spectrum = Limiters(step), Spectrum(step)
@@ -450,9 +450,11 @@ cdef class Batch:
         for i in range(self.size):
             point.f[i], self.step.start.y[i] = values[outputs[i]], y[i]
             size = max(size, fabs(y[i]))
-        for i in range(len(self.events)):
-            value = np.asarray(
-                self.events[i](np.float64(t), self.step.to_array(y), *self.problem.args)).item()
+        real = [x for event in self.events for x in np.asarray(
+            event(np.float64(t), self.step.to_array(y), *self.problem.args)).flat]
+        if len(real) != self.step.program.graph.n_events:
+            return False
+        for i, value in enumerate(real):
             if not fabs(value - values[outputs[self.size + i]]) <= (
                     1e-6 * fabs(value) + 1e-12 * size):
                 return False

@@ -1,12 +1,23 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-class Crossing:
+from .stepper import Stepper
+
+class EventFunction:
     function: Callable[..., Any]
     args: tuple[Any, ...]
+    size: int
     def __init__(self, function: Callable[..., Any], args: tuple[Any, ...], name: str) -> None: ...
+    def direction(self) -> int: ...
+    def values(self, t: float, y: NDArray[Any]) -> NDArray[np.float64]: ...
+
+class Crossing:
+    function: EventFunction
+    index: int
+    def __init__(self, function: EventFunction, index: int) -> None: ...
     def value(self, t: float, y: NDArray[Any]) -> float: ...
     def sign(self, t: float, y: NDArray[Any]) -> int: ...
     def root(
@@ -18,4 +29,9 @@ class Crossing:
         side: int,
         strict: bool = False,
     ) -> float: ...
+    def noise(self, t: float, y: NDArray[Any]) -> float: ...
     def is_at_root(self, t: float, y: NDArray[Any], dt: float, dy: NDArray[Any]) -> bool: ...
+
+def events_near(
+    stepper: Stepper, functions: list[EventFunction], count: int
+) -> list[int] | None: ...

@@ -2,9 +2,15 @@
 
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport copysign, fabs, nextafter
+from libc.math cimport copysign, fabs, isfinite, nextafter
 
-from ..memory cimport as_sized, doubles
+from ..limiters.curves cimport Curve, keeps_clear, load, may_vanish, rough
+from ..memory cimport as_doubles, as_sized, doubles, new_vector
+from ..series.program cimport Program
+from ..step.step cimport EVERY_SWITCH, Step
+from .stepper cimport Stepper
+
+import reprlib
 
 import numpy as np
 
@@ -13,11 +19,60 @@ cnp.import_array()
 cdef double ROUNDING = 1e-14  # of a state that an action has computed, relative to its size
 
 
-cdef class Crossing:
-    """`function(t, y, *args)`, which must return one real number. Errors use `name`."""
+cdef class EventFunction:
+    """`function(t, y, *args)`, which must always return as many real numbers. Errors use `name`."""
 
     def __init__(self, function, tuple args not None, str name not None):
-        self.function, self.args, self.name = function, args, name
+        self.function, self.args, self.name, self.size = function, args, name, -1
+
+    def direction(self):
+        """The sign of its attribute of that name, which an action may have changed."""
+        given = getattr(getattr(self.function, "unshaped", self.function), "direction", None)
+        try:
+            return sign_of(0 if given is None else given)
+        except TypeError:
+            raise ValueError(
+                f"{self.name} must have one real number as its `direction`, not {given!r}. For "
+                "two directions, pass two functions.") from None
+
+    cpdef cnp.ndarray values(self, double t, y):
+        """All the elements, as a new vector."""
+        return cnp.PyArray_Copy(self.checked(self.function(t, y, *self.args), t))
+
+    cdef double call(self, double t, y, Py_ssize_t index) except? -1:
+        value = self.function(t, y, *self.args) if self.args else self.function(t, y)
+        if self.size == 1 and isinstance(value, (float, int)):
+            return value
+        cdef cnp.ndarray array = self.checked(value, t)
+        return doubles(array)[index]
+
+    cdef cnp.ndarray checked(self, value, double t):
+        cdef cnp.ndarray array
+        try:
+            array = np.asarray(value)
+            if value is None or cnp.PyArray_ISCOMPLEX(array) or cnp.PyArray_ISSTRING(array):
+                raise TypeError
+            array = as_doubles(cnp.PyArray_Cast(array, cnp.NPY_DOUBLE)
+                               if cnp.PyArray_TYPE(array) != cnp.NPY_DOUBLE else array)
+        except (TypeError, ValueError):
+            raise ValueError(f"{self.name} must return one real number or an array of them, not "
+                             f"{reprlib.repr(value)} at t={t!r}.") from None
+        if self.size < 0:
+            self.size = cnp.PyArray_SIZE(array)
+        if cnp.PyArray_SIZE(array) != self.size:
+            raise ValueError(
+                f"{self.name} has changed its length from {self.size} to {array.size} at t={t!r}. "
+                "Keep the length, and return 1 for an element that is not in use.")
+        return array if cnp.PyArray_NDIM(array) == 1 else array.ravel()
+
+
+cdef class Crossing:
+    """One element of such a function."""
+
+    def __init__(self, EventFunction function not None, Py_ssize_t index):
+        if not 0 <= index < function.size:
+            raise IndexError(f"There is no element {index} among {function.size}.")
+        self.function, self.index = function, index
 
     def value(self, double t, y):
         return self.call(t, y)
@@ -55,20 +110,26 @@ cdef class Crossing:
                 share = next_share(a, at_a, b, at_b, older, at_older)
         return b
 
+    def noise(self, double t, y):
+        """How much the rounding of y can change the value."""
+        cdef cnp.ndarray moved = np.array(y, complex if np.iscomplexobj(y) else float, order="C")
+        cdef Py_ssize_t i
+        for i in range(cnp.PyArray_NBYTES(moved) // sizeof(double)):
+            doubles(moved)[i] *= 1 + rounding(i)
+        return fabs(self.call(t, moved) - self.call(t, y))
+
     def is_at_root(self, double t, cnp.ndarray y not None, double dt, dy):
         """Whether the sign at (t, y) is not the same throughout ±(dt, dy) and the rounding of y."""
         cdef int kind = cnp.NPY_CDOUBLE if cnp.PyArray_ISCOMPLEX(y) else cnp.NPY_DOUBLE
         cdef Py_ssize_t n = cnp.PyArray_SIZE(y), i
         cdef cnp.ndarray centre = as_sized(y, n, kind), shift = as_sized(dy, n, kind), probe
         cdef int here = 0, k
-        cdef double way, weight
+        cdef double way
         for k in range(5):
             probe, way = cnp.PyArray_Copy(centre), 1 if k % 2 else -1
             for i in range(n * (2 if kind == cnp.NPY_CDOUBLE else 1)):
                 if k > 2:
-                    # Uneven weights, so that the changes do not cancel in a sum or a difference.
-                    weight = (1 + i * 0.618 % 1) * (1 if i % 2 else -1)
-                    doubles(probe)[i] *= 1 + way * weight * ROUNDING
+                    doubles(probe)[i] *= 1 + way * rounding(i)
                 elif k:
                     doubles(probe)[i] += way * doubles(shift)[i]
             way = sign_of(self.call(t + way * dt if 0 < k < 3 else t, probe))
@@ -78,12 +139,57 @@ cdef class Crossing:
         return False
 
     cdef double call(self, double t, y) except? -1:
-        value = self.function(t, y, *self.args) if self.args else self.function(t, y)
-        if isinstance(value, (float, int)):
-            return value
-        if value is None or np.size(value) != 1 or np.iscomplexobj(value):
-            raise ValueError(f"{self.name} must return one real number, not {value!r} at t={t!r}.")
-        return float(np.ravel(value)[0])
+        return self.function.call(t, y, self.index)
+
+
+def events_near(Stepper stepper not None, list functions not None, int count):
+    """Which of the `count` elements on the tape may have a root in the last step, if it can tell.
+
+    The series shows that within the step. At its ends a switch may have made an element jump.
+    """
+    cdef Step step = stepper.step
+    if not (stepper.complete and step.traced and step.program.plan.complete
+            and step.location == EVERY_SWITCH and step.program.graph.n_events == count):
+        return None
+    cdef cnp.ndarray last = values_at(stepper, functions, stepper.t, stepper.y), first = last
+    cdef Curve curve
+    cdef double x, travel
+    cdef int i
+    if stepper.tally.switches:
+        first = values_at(stepper, functions, stepper.t_old, stepper.y_old)
+    near = []
+    for i in range(count):
+        load(&curve, step.program, step.program.plan.n_switches + i, step.end.s)
+        x, travel = curve.p[0], curve.fall + curve.rise
+        if (not isfinite(x + travel) or has_fallen(x, doubles(last)[i], travel)
+                or has_fallen(x, doubles(first)[i], travel)
+                or travel and not keeps_clear(&curve) and may_vanish(&curve)):
+            near.append(i)
+    return near
+
+
+cdef cnp.ndarray values_at(Stepper stepper, list functions, double t, const double* y):
+    """All the elements by the tape, or by the real functions if the point is on another branch."""
+    cdef Program program = stepper.step.program
+    cdef cnp.ndarray values = new_vector(program.graph.n_events, cnp.NPY_DOUBLE)
+    cdef int i
+    program.evaluate(t, y, stepper.confirmation.probe().f, False)
+    if not program.on_branch():
+        each = [function.values(t, stepper.step.to_array(y)) for function in functions]
+        return as_sized(np.concatenate(each), program.graph.n_events, cnp.NPY_DOUBLE)
+    for i in range(program.graph.n_events):
+        doubles(values)[i] = program.values[program.graph.outputs[program.size + i]]
+    return values
+
+
+cdef inline bint has_fallen(double x, double value, double travel) noexcept:
+    """Whether a value at one end of the step is past zero, or all but zero, as seen from x."""
+    return value != x and not sign_of(x) * value > rough() * (fabs(x) + travel)
+
+
+cdef inline double rounding(Py_ssize_t i) noexcept:
+    """That of one component. It is uneven, so that it does not cancel in a sum or a difference."""
+    return (1 + i * 0.618 % 1) * (1 if i % 2 else -1) * ROUNDING
 
 
 cdef inline int sign_of(double value) noexcept:

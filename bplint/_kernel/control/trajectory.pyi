@@ -4,12 +4,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .crossing import Crossing
+from .crossing import EventFunction
 from .stepper import Stepper
 
 class Trajectory:
     careful: bool
-    events: list[Crossing]
+    events: list[EventFunction]
     def __init__(
         self,
         stepper: Stepper,
@@ -17,7 +17,7 @@ class Trajectory:
         dense: bool,
         span: float,
         proven: bool,
-        events: Sequence[Crossing],
+        events: Sequence[EventFunction],
     ) -> None: ...
     def follow_outputs(self, allowance: float) -> None: ...
     def log(self) -> NDArray[np.float64]: ...

@@ -12,7 +12,7 @@ from ..summation.laplace cimport sum_at
 from ..memory cimport as_doubles, doubles, new_matrix, reserve, zeroed
 from ..series.program cimport Program
 from ..step.step cimport EVERY_SWITCH, Step
-from .crossing cimport Crossing
+from .crossing cimport EventFunction
 from .loop cimport MISMATCH, STEPPED, Counts
 from .step_size cimport Controller
 from .stepper cimport Stepper
@@ -24,8 +24,10 @@ cdef enum:
     CHECKS_IN_SPAN = 32
     LONGEST_UNCHECKED = 128  # steps, and at most a quarter of those so far
     REMEMBERED_PIECES = 64   # combinations of branches and table pieces that it has confirmed
+    EVENTS_CHECKED = 8       # at a time, or N conditions that each act once would cost N² calls
 
 cdef double OVERSHOOT = 4  # the longest step after a jump at a root, in intervals between jumps
+cdef double AT_ONCE = 1e-11  # of a step: a root this early belongs to the instant of the last jump
 
 
 cdef struct Buffer:
@@ -94,6 +96,7 @@ cdef class Trajectory:
 
     cdef public bint careful  # whether every step is confirmed, as under solve_ivp
     cdef public list events
+    cdef Py_ssize_t event_checks
     cdef bint proven
     cdef double longest_unchecked
     cdef uint64_t[REMEMBERED_PIECES] pieces
@@ -213,6 +216,8 @@ cdef class Trajectory:
         stepper.restart(t, doubles(y))
         if not whole:
             self.keep_point()
+        if fabs(t - stepper.t_old) <= AT_ONCE * fabs(way) + 100 * stepper.step.resolution():
+            return
         # Steps that always end at a root would otherwise grow without bound.
         reach = max(OVERSHOOT * fabs(t - self.restarted_at), 0.1 * fabs(way),
                     100 * stepper.step.resolution(), stepper.min_step)
@@ -294,13 +299,17 @@ cdef class Trajectory:
             or fabs(self.stepper.step.end.t - self.t) >= self.longest_unchecked)
 
     cdef bint events_agree(self) except -1:
-        """Whether the real event functions confirm the tape at the end of the step just found."""
+        """Whether the real event functions confirm the tape at the end of the step just found.
+
+        Many functions take turns, except at the first, second, fourth, eighth... of these checks.
+        """
         cdef Step step = self.stepper.step
         cdef Program program = step.program
-        cdef Crossing event
-        cdef double size = 0, value, first
-        cdef Py_ssize_t i
-        if not 0 < len(self.events) == program.graph.n_events or step.end.switched or (
+        cdef EventFunction event
+        cdef cnp.ndarray values
+        cdef double size = 0
+        cdef Py_ssize_t i, offset = 0, stride = 1
+        if not (self.events and program.graph.n_events) or step.end.switched or (
                 step.location != EVERY_SWITCH):
             return True
         program.evaluate(step.end.t, step.end.y, self.stepper.confirmation.probe().f, False)
@@ -308,16 +317,17 @@ cdef class Trajectory:
             return True
         for i in range(step.size):
             size = max(size, fabs(step.end.y[i]))
-        for i in range(program.graph.n_events):
-            event = self.events[i]
-            value = event.call(step.end.t, step.to_array(step.end.y))
-            # Near a root the value is rounding noise, so that at the start gives the scale.
-            first = program.table.rows[program.plan.indicators[program.plan.n_switches + i].slot]
-            if fabs(value - program.values[program.graph.outputs[step.size + i]]) > (
-                    1e-6 * (fabs(value) + fabs(first)) + 1e-12 * size):
-                self.events = []
-                self.undo()
-                return False
+        self.event_checks += 1
+        if self.event_checks & (self.event_checks - 1):
+            stride += (len(self.events) - 1) // EVENTS_CHECKED
+        for i, event in enumerate(self.events):
+            if (i + self.event_checks) % stride == 0:
+                values = event.values(step.end.t, step.to_array(step.end.y))
+                if not matches(program, offset, doubles(values), event.size, size):
+                    self.events = []
+                    self.undo()
+                    return False
+            offset += event.size
         return True
 
     cdef bint confirms_start(self) except -1:
@@ -396,6 +406,22 @@ cdef class Trajectory:
         elif self.allowance:
             # LSODA steps over switches, so a limit that suits it has no room for them.
             self.stepper.max_steps += self.stepper.step.end.switched
+
+
+cdef bint matches(Program program, Py_ssize_t offset, const double* values, Py_ssize_t count,
+                  double size) noexcept:
+    """Whether the tape has these values as its events from `offset` on, for a state of `size`."""
+    cdef double first
+    cdef Py_ssize_t i
+    if offset + count > program.graph.n_events:
+        return False
+    for i in range(offset, offset + count):
+        # Near a root the value is rounding noise, so that at the start gives the scale.
+        first = program.table.rows[program.plan.indicators[program.plan.n_switches + i].slot]
+        if fabs(values[i - offset] - program.values[program.graph.outputs[program.size + i]]) > (
+                1e-6 * (fabs(values[i - offset]) + fabs(first)) + 1e-12 * size):
+            return False
+    return True
 
 
 cdef uint64_t fingerprint(Program program) noexcept nogil:

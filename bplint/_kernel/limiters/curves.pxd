@@ -39,6 +39,12 @@ cdef inline void load(Curve* curve, Program program, int index, double s) noexce
     curve.rise = 0.5 * (size + total) + 4 * curve.tail
 
 
+cdef inline bint keeps_clear(const Curve* curve) noexcept nogil:
+    """The quick test that it has no root, and does not start from one that rounding has missed."""
+    cdef double inward = curve.fall if curve.p[0] > 0 else curve.rise
+    return fabs(curve.p[0]) > max(1.01 * inward, rough() * (curve.fall + curve.rise))
+
+
 cdef double converged_share(const Curve* curve, double accuracy) noexcept nogil
 cdef bint grazes(const Curve* curve) noexcept nogil
 cdef double between_roots(const Curve* curve, bint may_jump) noexcept nogil

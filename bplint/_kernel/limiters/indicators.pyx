@@ -15,7 +15,8 @@ from ..series.schedule cimport EVENT, KINK, PEAK, POLE, SATURATION, SWITCH, Indi
 from ..step.step cimport EVERY_SWITCH, NO_SWITCH, Point
 from ..step.switching cimport Bounds, magnitude, on_state, switch_bounds
 from ..summation.laplace cimport WIDTH
-from .curves cimport between_roots, converged_share, exact, grazes, load, may_vanish, rough
+from .curves cimport (
+    between_roots, converged_share, exact, grazes, keeps_clear, load, may_vanish, rough)
 from .roots cimport polynomial_at, sign_changes, turning_points
 
 cdef double SATURATED = 6       # an exponential's argument beyond this makes its series flat
@@ -211,7 +212,7 @@ cdef inline bint is_quiet(const Curve* curve, Step step, int index) noexcept nog
                 or step.location == NO_SWITCH
                 or step.location != EVERY_SWITCH and on_state(step.program, index))
     if kind == EVENT:
-        return 1.01 * inward < fabs(x)
+        return 1.01 * inward < fabs(x) if step.one_root else keeps_clear(curve)
     if kind == SATURATION:
         return fabs(x) <= SATURATED or inward < AWAKENING
     if kind == PEAK:

@@ -105,6 +105,9 @@ cdef class Step:
             # A dormant term may have moved an event by more than its series shows.
             self.event_near |= self.program.an_event_changed_sign()
             if self.program.plan.n_switches:
+                # An event may have jumped at a switch that the point has only just reached.
+                if self.program.graph.n_events and touches_switch(self.program):
+                    self.event_near = True
                 use_tape = self.location == EVERY_SWITCH
                 point.switched = crossed_switch(self.program, not use_tape) >= 0
                 if use_tape and not all_finite(point.f, self.size) and touches_switch(self.program):

@@ -1,0 +1,1 @@
+"""Finds every root of the events, and of the conditions of jumps."""

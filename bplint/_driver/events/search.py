@@ -1,0 +1,139 @@
+"""Searches a step for the roots of all the functions, and decides which come at one instant.
+
+Only the elements that come near zero in a step are looked at. So the work in Python grows with the
+number of roots, and not with the number of functions.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._engine.run import Run
+from ..._kernel.control.crossing import events_near
+from ..plain_run import PlainRun
+from .condition import Condition
+from .event import Blur, Dense, Event, Instant
+from .functions import Reported
+from .turning_points import may_vanish, sampled_turns
+
+SAME_INSTANT = 32 * 2.0**-52  # of the time: roots this close differ by rounding alone
+
+
+class Events:
+    """The user's events, and then the conditions. Their elements are numbered as on the tape."""
+
+    def __init__(self, functions: Sequence[Reported], t: float, y: NDArray[Any]) -> None:
+        self.functions = functions
+        zeros = [function.start(t, y) for function in functions]
+        self.offsets = [0, *accumulate(function.size for function in functions)]
+        self.elements: dict[int, tuple[Reported, Event]] = {}  # those that have come near zero
+        self.due = [at + i for at, some in zip(self.offsets, zeros, strict=False) for i in some]
+        for number in self.due:
+            self.element(number)[1].at_start = True
+        self.jump = Instant(0, t, y, y, (0, 0 * y), 0)  # the latest
+        self.pieces = 0  # the most that sampling needed in the last step
+        self.searched: list[Event] = []  # in the last step
+        self.fired: list[Event] = []  # at the instant where that is to be cut
+
+    def element(self, number: int) -> tuple[Reported, Event]:
+        if number not in self.elements:
+            which = bisect_right(self.offsets, number) - 1
+            function = self.functions[which]
+            self.elements[number] = function, function.element(number - self.offsets[which])
+        return self.elements[number]
+
+    def near_zero(self, run: Run | PlainRun) -> list[int]:
+        """The elements that may have a root in the last step."""
+        numbers = None
+        if isinstance(run, Run) and run.events_traced:
+            numbers = events_near(run.stepper, [*self.functions], self.offsets[-1])
+        if numbers is None:
+            numbers, curve = [], run.last_sum()
+            for offset, function in zip(self.offsets, self.functions, strict=False):
+                if function.size == 1:
+                    numbers.append(offset)
+                else:
+                    sampler = partial(_samples, curve, function.values)
+                    numbers += [offset + i for i in may_vanish(sampler, *run.last_step)]
+        if self.due:
+            numbers, self.due = sorted({*numbers, *self.due}), []
+        return numbers
+
+    def points(self, run: Run | PlainRun, number: int, event: Event) -> list[float]:
+        """The ends of the last step, and the turning points of an element between them."""
+        t_old, t = run.last_step
+        turns = run.turns(number)
+        if turns is None:
+            samples = partial(_samples, run.last_sum())
+            turns, pieces = sampled_turns(
+                partial(samples, event.value), partial(samples, event.noise), t_old, t
+            )
+            self.pieces = max(self.pieces, pieces)
+        if turns:
+            turns = sorted((x for x in turns if t_old < x < t or t < x < t_old), reverse=t < t_old)
+        return [t_old, *turns, t]
+
+    def search(self, run: Run | PlainRun, jumps_at_end: bool) -> float | None:
+        """Note the roots in the last step, and return the time at which to cut it, if any."""
+        (t_old, t), dense = run.last_step, run.at
+        sign, found = 1 if t > t_old else -1, []
+        self.pieces, self.searched, self.fired = 0, [], []
+        for number in self.near_zero(run):
+            function, event = self.element(number)
+            if event.reached != t_old or event.jumps != self.jump.number:
+                event.resume(t_old, dense(t_old), self.jump)
+            self.searched.append(event)
+            for root in event.roots(dense, self.points(run, number, event), function.left):
+                found.append((sign * root, number))
+        if not found:
+            return None
+
+        found.sort()
+        stops, counts = [], {}  # the elements of an array count towards one `terminal`
+        for position, number in found:
+            function = self.elements[number][0]
+            counts[function] = count = counts.get(function, 0) + 1
+            if count >= function.left:
+                stops.append(position)
+        stops += [sign * t] * jumps_at_end
+        first = stops[0] if stops else math.inf
+        near = SAME_INSTANT * (abs(first) + abs(first - sign * t_old)) if stops else 0
+        # The latest of several at one instant, so that each of them has been reached.
+        last = max([position for position in stops if position <= first + near], default=first)
+        for position, number in found:
+            if position > first + near:
+                break
+            function, event = self.elements[number]
+            event.last_root = root = sign * min(position, last)
+            function.note(root, dense(root), event.index)
+            if position >= first - 4 * near:  # any that is still within the blur of the instant
+                self.fired.append(event)
+        return sign * last if stops else None
+
+    def blur(self, run: Run | PlainRun, t: float) -> Blur:
+        """How far time and state move within the instant t of the last step."""
+        t_old, t_new = run.last_step
+        dt = math.copysign(2 * SAME_INSTANT * (abs(t) + abs(t - t_old)), t_new - t_old)
+        return dt, run.at(t) - run.at(t - dt)
+
+    def restart(self, jump: Instant, states: Mapping[int, NDArray[Any]]) -> None:
+        """Go on after a jump. `states` are those that the actions gave, but for the last one."""
+        self.jump, fired = jump, set(self.fired)
+        for event in self.searched:
+            if event not in fired:
+                event.restart(jump)
+                continue
+            event.leave_root(jump)
+            if isinstance(event, Condition) and event.entry in states:
+                event.follow_later_actions(jump._replace(y=states[event.entry]), jump)
+        self.searched, self.fired = [], []
+
+
+def _samples(curve: Dense, function: Any, times: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.array([*map(function, times, curve(times).T)])
