@@ -6,9 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import OdeSolver
+from scipy.integrate import DenseOutput, OdeSolver
 
 from .._options import check_span, check_step_limits, check_tolerances, warn_unused
+from .._refinement import Refinement, check_refine
 from .equation import MIN_FACTOR, NOT_FINITE, Array, Equation, Function, Rejection, rms
 from .ringing import RingingWatch
 from .stall import StallDetector
@@ -58,9 +59,11 @@ class AdaptiveSolver(OdeSolver):
         min_step: float,
         max_step: float,
         max_steps: int | None,
+        refine: int,
         extraneous: dict[str, Any],
     ) -> None:
         warn_unused(extraneous)
+        self._refinement = None if check_refine(refine) == 1 else Refinement(refine)
         t0, t_bound = check_span(t0, t_bound)
         super().__init__(fun, t0, y0, t_bound, vectorized, support_complex=True)
         self.y = self.y.copy()
@@ -121,13 +124,26 @@ class AdaptiveSolver(OdeSolver):
         t = self.t + self._sign * h_abs
         return self.t_bound if self._sign * (t - self.t_bound) > 0 else t
 
+    def dense_output(self) -> DenseOutput:
+        """Compute a local interpolant over the last successful step."""
+        if self._refinement is None or self._refinement.curve is None or self.t == self.t_old:
+            return super().dense_output()
+        return self._refinement.curve
+
     def _step_impl(self) -> tuple[bool, str | None]:
+        if self._refinement is None:
+            message = self._whole_step()
+        else:
+            message = self._refinement.step(self, self._whole_step, self._dense_output_impl)
+        return message is None, message
+
+    def _whole_step(self) -> str | None:
         equation = self._equation
         equation.t, equation.y, equation.rtol, equation.atol = self.t, self.y, self.rtol, self.atol
         with np.errstate(all="ignore"):
             message = self._obstacle() or self._take_step()
         self._collect_work()
-        return message is None, message
+        return message
 
     def _collect_work(self) -> None:
         equation = self._equation

@@ -69,6 +69,9 @@ class BDF4(AdaptiveSolver):
         The solve fails if it needs a shorter step than this. The default is 0.
     max_steps : int, optional
         The solve fails if it needs more steps than this. Unbounded by default.
+    refine : int, optional
+        How many points `solve_ivp` stores for each step, evenly spaced on the step's own curve.
+        The default is 1. The steps stay the same, and it has no effect with `t_eval`.
     **extraneous
         Other options have no effect, and give a warning.
 
@@ -97,11 +100,12 @@ class BDF4(AdaptiveSolver):
         *,
         min_step: float = 0.0,
         max_steps: int | None = None,
+        refine: int = 1,
         **extraneous: Any,
     ) -> None:
         super().__init__(
             fun, t0, y0, t_bound, vectorized, rtol, atol, first_step, min_step, max_step, max_steps,
-            extraneous,
+            refine, extraneous,
         )  # fmt: skip
         self._newton = Newton(self._equation, jac, jac_sparsity, max_iterations=7)
         self._starter = Collocation(self._equation, self._newton, RADAU)

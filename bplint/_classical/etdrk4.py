@@ -81,6 +81,9 @@ class ETDRK4(AdaptiveSolver):
         The solve fails if it needs a shorter step than this. The default is 0.
     max_steps : int, optional
         The solve fails if it needs more steps than this. Unbounded by default.
+    refine : int, optional
+        How many points `solve_ivp` stores for each step, evenly spaced on the step's own curve.
+        The default is 1. The steps stay the same, and it has no effect with `t_eval`.
     linear : number, array_like or sparse matrix, optional
         L, as a number, a diagonal of shape (n,), or a dense or sparse matrix of shape (n, n).
         `fun` is still the whole right-hand side, Ly included. By default the Jacobian serves
@@ -113,6 +116,7 @@ class ETDRK4(AdaptiveSolver):
         *,
         min_step: float = 0.0,
         max_steps: int | None = None,
+        refine: int = 1,
         linear: Any = None,
         **extraneous: Any,
     ) -> None:
@@ -121,7 +125,7 @@ class ETDRK4(AdaptiveSolver):
             extraneous |= {name: value for name, value in unused.items() if value is not None}
         super().__init__(
             fun, t0, y0, t_bound, vectorized, rtol, atol, first_step, min_step, max_step, max_steps,
-            extraneous,
+            refine, extraneous,
         )  # fmt: skip
         self._resolve_oscillations = linear is None
         self._jacobian: Jacobian | None = None

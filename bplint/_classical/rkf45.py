@@ -90,6 +90,9 @@ class RKF45(AdaptiveSolver):
         The solve fails if it needs a shorter step than this. The default is 0.
     max_steps : int, optional
         The solve fails if it needs more steps than this. Unbounded by default.
+    refine : int, optional
+        How many points `solve_ivp` stores for each step, evenly spaced on the step's own curve.
+        The default is 1. The steps stay the same, and it has no effect with `t_eval`.
     **extraneous
         Other options have no effect, and give a warning.
 
@@ -115,11 +118,12 @@ class RKF45(AdaptiveSolver):
         *,
         min_step: float = 0.0,
         max_steps: int | None = None,
+        refine: int = 1,
         **extraneous: Any,
     ) -> None:
         super().__init__(
             fun, t0, y0, t_bound, vectorized, rtol, atol, first_step, min_step, max_step, max_steps,
-            extraneous,
+            refine, extraneous,
         )  # fmt: skip
 
     def _attempt(self, t_new: float, h: float) -> tuple[Array, float, Any]:

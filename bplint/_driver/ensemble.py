@@ -121,7 +121,7 @@ def solve_ensemble(
         raise ValueError("An ensemble has no `dense_output`. Pass `t_eval`, or call `solve`.")
     job = Job(fun, t_span, method, t_eval, False, events, vectorized, jumps, options, sensitivity)
     if job.t_eval is None:
-        job.t_eval = np.array([job.t_bound])
+        job.t_eval, job.refine = np.array([job.t_bound]), 1
     states, given = _check_members(y0, args)
     workers = _check_workers(workers, executor)
     _check_options(job, states.shape[1], states.dtype)

@@ -17,6 +17,7 @@ from .._engine.solution import Times
 from .._engine.tapes import Recordings
 from .._kernel.arguments import is_ordered
 from .._options import check_span, real_number, refuse_mass, whole_number
+from .._refinement import check_refine
 from .._solvers.borel_pade_laplace import BorelPadeLaplace
 from .._solvers.series import SeriesSolver, steps_by_engine
 from .._solvers.taylor import Taylor
@@ -107,6 +108,8 @@ class Job:
         self.t_eval = _check_t_eval(t_eval, self.t0, self.t_bound)
         self.events = None if events is None else check_events(events)
         self.jumps = None if jumps is None else Jumps(jumps, self.t0, self.t_bound)
+        refine = check_refine(options.pop("refine")) if "refine" in options else 1
+        self.refine = refine if t_eval is None else 1
         self.vectorized, self.options = vectorized, options
         self.in_kernel = method is BorelPadeLaplace or steps_by_engine(self.method)
         if not self.in_kernel and not issubclass(self.method, SeriesSolver):
@@ -118,6 +121,11 @@ class Job:
         self.max_steps = None
         if jumps is not None and not self.in_kernel and options.get("max_steps") is not None:
             self.max_steps = whole_number("max_steps", options.pop("max_steps"), 1)
+
+    @property
+    def keeps_curves(self) -> bool:
+        """Whether the dense output of every step is needed at the end."""
+        return self.dense_output or self.refine > 1
 
     def event_functions(self) -> list[Callable[..., Any]]:
         """The events, and then the conditions of the jumps."""

@@ -12,6 +12,7 @@ from .._engine.problem import Problem
 from .._engine.run import Run
 from .._engine.tapes import Recordings
 from .._options import check_derivative, check_state
+from .._refinement import inner_times
 from .._solvers.series import engine_of
 from .._warnings import warn
 from .events.condition import Condition, PileUp
@@ -73,9 +74,9 @@ class DriverLoop:
             self.max_step = getattr(solver, "max_step", None)
             if not (job.in_kernel and solver.n and job.t0 != job.t_bound):
                 anew = partial(job.solver, problem)
-                return PlainRun(solver, anew, job.t_eval, job.dense_output, job.max_steps)
+                return PlainRun(solver, anew, job.t_eval, job.keeps_curves, job.max_steps)
             engine = engine_of(solver)
-        return Run(engine, job.t_bound, job.t_eval, job.dense_output, each)
+        return Run(engine, job.t_bound, job.t_eval, job.keeps_curves, each)
 
     def make_actions(self, args: tuple[Any, ...]) -> Actions:
         assert self.job.jumps is not None
@@ -168,11 +169,17 @@ class DriverLoop:
             inner = 1 + np.flatnonzero(times[:-2] == times[2:])
             if inner.size:
                 times, states = np.delete(times, inner), np.delete(states, inner, axis=0)
+        solution = run.solution() if job.keeps_curves else None
+        if job.refine > 1 and solution is not None:
+            places, more = inner_times(times, job.refine)
+            if more.size:
+                states = np.insert(states, places, solution(more).T, axis=0)
+                times = np.insert(times, places, more)
         nfev, njev, nlu = run.work()
         result = Result(
             t=times,
             y=states.T,
-            sol=run.solution() if job.dense_output else None,
+            sol=solution if job.dense_output else None,
             t_events=None,
             y_events=None,
             nfev=nfev,

@@ -11,6 +11,7 @@ from .._solvers.borel_pade_laplace import BorelPadeLaplace
 from .job import Job, check_args
 from .progress import reporting
 from .sensitivities.loop import loop_for
+from .shapes import flatten, restore
 
 
 def solve(
@@ -42,8 +43,9 @@ def solve(
         The right-hand side ``fun(t, y, *args)``.
     t_span : (float, float)
         The interval (t0, tf).
-    y0 : array_like, shape (n,)
-        The initial state, real or complex.
+    y0 : array_like
+        The initial state, real or complex, of any shape. `fun`, the events, the actions and `sol`
+        see that shape, and the results have it in place of n, the number of components.
     method : `OdeSolver` subclass or str, optional
         `BorelPadeLaplace` by default. Any other solver works, as do the names of this package's
         and of SciPy's.
@@ -54,7 +56,8 @@ def solve(
     events : callable or sequence of callables, optional
         Functions ``event(t, y, *args)`` whose roots are wanted. Each may have the attributes
         ``terminal`` (True, or the number of roots at which to stop) and ``direction`` (positive
-        for rising roots only, negative for falling ones).
+        for rising roots only, negative for falling ones). One that returns an array stands for so
+        many events with the same attributes.
     vectorized : bool, optional
         Whether `fun` takes `y` of shape (n, k).
     args : tuple, optional
@@ -62,7 +65,8 @@ def solve(
     jumps : sequence of (when, action), optional
         Changes of the state, such as doses, bounces and resets. `when` is a time, a sequence of
         times, or a condition ``g(t, y, *args)`` that acts at its roots and may have a
-        ``direction``. ``action(t, y, *args)`` gets a copy of the state and returns the new one. It
+        ``direction``. If that returns an array, a root of any element acts, once for an instant.
+        ``action(t, y, *args)`` gets a copy of the state and returns the new one. It
         may change what `fun` and the conditions read. A time equal to t0 acts, and one equal to tf
         does not. Jumps at one instant act in the order of the list. At that instant `t_eval` and
         `sol` give the state after them; without `t_eval`, both sides are stored.
@@ -77,7 +81,8 @@ def solve(
         True shows a bar, and needs tqdm. A function is called as ``progress(t)`` with the time
         reached, at least every few milliseconds or every step.
     **options
-        For the solver, such as `rtol` and `atol`.
+        For the solver, such as `rtol` and `atol`. With any `method`, ``refine=k`` stores k points
+        for each step, from the step's own curve, unless `t_eval` is given.
 
     Returns
     -------
@@ -104,6 +109,9 @@ def solve(
 
         For other methods than `BorelPadeLaplace` and `Taylor`, all but ``steps`` and
         ``steps_by_method`` are None.
+
+        With `events` there is also ``i_events``: for each root in ``t_events``, the index of its
+        element in the flattened result of the event.
 
         With `jumps` there is also ``t_jumps``: for each entry, an array of the times at which it
         acted. Jumps that pile up at a finite time end the solve there, with status -1.
@@ -140,7 +148,8 @@ def solve(
         fun, t_span, method, t_eval, dense_output, events, vectorized, jumps, options, sensitivity
     )
     loop = loop_for(job)
+    y, shape = flatten(job, y0)
     if progress is False:
-        return loop(job, y0, check_args(args)).go()
+        return restore(loop(job, y, check_args(args)).go(), shape)
     with reporting(progress, job.t0, job.t_bound, "t =") as report:
-        return loop(job, y0, check_args(args)).go(report)
+        return restore(loop(job, y, check_args(args)).go(report), shape)

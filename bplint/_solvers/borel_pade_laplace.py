@@ -36,6 +36,9 @@ class BorelPadeLaplace(SeriesSolver):
         The time at which to stop. It may be infinite, or before `t0`.
     max_step : float, optional
         The longest step. There is no limit by default.
+    refine : int, optional
+        How many points `solve_ivp` stores for each step, evenly spaced on the step's own curve.
+        The default is 1. The steps stay the same, and it has no effect with `t_eval`.
     rtol, atol : float or array_like of shape (n,), optional
         The length of a step times its residual stays below ``atol + rtol * abs(y)`` in every
         component. The defaults are 1e-3 and 1e-6.
@@ -127,6 +130,7 @@ class BorelPadeLaplace(SeriesSolver):
         *,
         min_step: float = 0.0,
         max_steps: int | None = None,
+        refine: int = 1,
         order: int | None = None,
         pade: tuple[int, int] | None = None,
         n_nodes: int = 20,
@@ -140,7 +144,7 @@ class BorelPadeLaplace(SeriesSolver):
         var_index: ArrayLike | None = None,
         **extraneous: Any,
     ) -> None:
-        super().__init__(fun, t0, y0, t_bound, vectorized, extraneous)
+        super().__init__(fun, t0, y0, t_bound, vectorized, refine, extraneous)
         none_given = first_step is max_steps is order is pade is recurrence is residual_tol is None
         settings = None
         if (

@@ -14,6 +14,7 @@ from .._engine.problem import Problem, on_one_column
 from .._engine.settings import Settings
 from .._engine.tapes import Recordings
 from .._options import check_derivative, check_span, check_state, warn_unused
+from .._refinement import Refinement
 from .callers_events import Zeros, as_called
 
 # What `OdeSolver.__init__` sets, which takes longer than the steps of a short call. Its functions
@@ -51,6 +52,7 @@ class SeriesSolver(OdeSolver):
     _is_started = False
     _inherited: LaplaceSum | None = None  # a copy's last step, until it takes its own
     _zeros: Zeros | None = None
+    _refinement: Refinement | None = None
 
     def __init__(
         self,
@@ -59,10 +61,13 @@ class SeriesSolver(OdeSolver):
         y0: ArrayLike,
         t_bound: float,
         vectorized: bool,
+        refine: int,
         extraneous: dict[str, Any],
     ) -> None:
         if extraneous:
             warn_unused(extraneous)
+        if type(refine) is not int or refine != 1:
+            self._refinement = Refinement(refine)
         for name, value in _FRESH:
             setattr(self, name, value)
         self.t, self.t_bound = t0, t_bound = check_span(t0, t_bound)
@@ -109,15 +114,21 @@ class SeriesSolver(OdeSolver):
                     self._zeros.start = self.t, self.y
 
     def _step_impl(self) -> tuple[bool, str | None]:
-        engine = self._engine
         if self._zeros is not None:
             self._zeros.hide()
+        if self._refinement is None:
+            message = self._whole_step()
+        else:
+            message = self._refinement.step(self, self._whole_step, self._dense_output_impl)
+        return message is None, message
+
+    def _whole_step(self) -> str | None:
+        engine = self._engine
         engine.aim(self.t, self.y, self.t_bound, self.max_step)
         message = engine.advance()
-        if message is not None:
-            return False, message
-        self.t, self.y, self._inherited = engine.t, engine.state(), None
-        return True, None
+        if message is None:
+            self.t, self.y, self._inherited = engine.t, engine.state(), None
+        return message
 
     def _dense_output_impl(self) -> LaplaceSum:
         return self._inherited or self._engine.last_sum()
@@ -126,6 +137,7 @@ class SeriesSolver(OdeSolver):
         """A solver that starts afresh where this one stands, as the kernel cannot be copied."""
         twin = object.__new__(type(self))
         twin.__dict__ = {**vars(self), "y": self.y.copy(), "_zeros": None}
+        twin._refinement = self._refinement and Refinement(self._refinement.refine)
         recordings = self._problem.recordings
         limits = self._settings.limits._replace(max_step=self.max_step)
         twin._problem = Problem(Recordings(recordings.fun, recordings.events), self._problem.args)

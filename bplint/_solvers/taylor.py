@@ -20,7 +20,7 @@ class Taylor(SeriesSolver):
 
     Parameters
     ----------
-    fun, t0, y0, t_bound, max_step, rtol, atol, vectorized, first_step, min_step, max_steps
+    fun, t0, y0, t_bound, max_step, rtol, atol, vectorized, first_step, min_step, max_steps, refine
         As for `BorelPadeLaplace`.
     order : int, optional
         The degree of the polynomial, from 2 to 60. By default it follows from the tolerance.
@@ -50,6 +50,7 @@ class Taylor(SeriesSolver):
         *,
         min_step: float = 0.0,
         max_steps: int | None = None,
+        refine: int = 1,
         order: int | None = None,
         recurrence: Recurrence | None = None,
         residual_tol: float | None = None,
@@ -60,7 +61,7 @@ class Taylor(SeriesSolver):
         var_index: ArrayLike | None = None,
         **extraneous: Any,
     ) -> None:
-        super().__init__(fun, t0, y0, t_bound, vectorized, extraneous)
+        super().__init__(fun, t0, y0, t_bound, vectorized, refine, extraneous)
         self._start(check_settings(
             self.y, abs(self.t_bound - self.t), rtol=rtol, atol=atol, max_step=max_step,
             first_step=first_step, min_step=min_step, max_steps=max_steps, order=order,
