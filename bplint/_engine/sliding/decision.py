@@ -132,14 +132,20 @@ def placed(instant: Instant, decision: Decision) -> Reals:
     contacts, members, matrix = decision.reference.contacts, decision.members, decision.matrix
     sides, kept = decision.sides[decision.surfaces], decision.shares > 0
     differs = sides != instant.sides[decision.surfaces]
+    if not np.isfinite(decision.reference.program.outputs(*instant.here)).all():
+        differs[:] = True  # as v / |v| has no value on its surface
     if not (kept | differs).any():
         return instant.here.y
     table = contacts.table[members]
     gaps = contacts.senses[members] * (table[:, OPERAND] - table[:, BOUND])
     margins = 0.5 * np.maximum(contacts.reach[members], instant.duration * abs(matrix.diagonal()))
-    moves = differs | (np.count_nonzero(matrix, axis=1) > 1)
-    targets = np.where(kept, 0, np.where(moves, sides * margins, gaps))
-    return np.asarray(instant.here.y + least_squares(matrix, targets - gaps) @ decision.changes)
+    # A surface that the others' moves would disturb by rounding is left by a clear margin too.
+    moves = kept | differs
+    while (disturbed := matrix[:, moves].any(axis=1) & ~moves).any():
+        moves |= disturbed
+    changes = (np.where(kept, 0, sides * margins) - gaps)[moves]
+    times = least_squares(matrix[np.ix_(moves, moves)], changes)
+    return np.asarray(instant.here.y + times @ decision.changes[moves])
 
 
 def least_squares(matrix: Reals, sides: Reals) -> Reals:

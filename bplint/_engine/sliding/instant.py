@@ -16,10 +16,11 @@ from ..._kernel.limiters.sides import hold, operand_slopes, switch_table
 from ..._kernel.series.program import Program
 
 Reals = NDArray[np.float64]
-Sides = NDArray[np.intp]  # for each surface 1 or -1, or 0 to leave its switches as they fall
+Sides = NDArray[np.intp]  # for each surface 1 or -1, ON, or 0 to leave it as it falls
+ON = 2  # exactly on a surface, where sign(g) is 0
 
 # The columns of `switch_table`.
-NODE, VALUE, OPERAND, BOUND, BELOW, ABOVE, ROUNDING, ON_STATE = range(8)
+NODE, VALUE, OPERAND, BOUND, BELOW, ABOVE, ROUNDING, ON_STATE, AT = range(9)
 NO_HOLDS = np.empty((0, 4))
 
 PARALLEL = 1e-9  # between two unit gradients, which is far above their rounding
@@ -52,6 +53,7 @@ class Contacts(NamedTuple):
     def holds(self, sides: Sides) -> Reals:
         ways, table = sides[self.surfaces] * self.senses, self.table
         values = np.where(ways > 0, table[:, ABOVE], table[:, BELOW])
+        values = np.where(abs(ways) == ON, table[:, AT], values)
         rows = np.array([table[:, NODE], values, table[:, BOUND], CLEAR * self.reach]).T
         return np.ascontiguousarray(rows[ways != 0])
 
@@ -108,23 +110,36 @@ class Instant:
         normals = self.normals_of(program, slopes[2:])
         for i in switches[abs(normals[switches]).sum(axis=1) > 0].tolist():
             self.fixed.add(self.surface_of(normals[i], table[i], (program, holds, i))[0])
+        # Switches that disagree, as those of sign(0) do, have been exactly on their surface.
+        reach = abs(slopes[:2]).max(axis=0) + table[:, ROUNDING]
+        for i in np.flatnonzero(abs(table[:, OPERAND] - table[:, BOUND]) <= reach).tolist():
+            surface, sense = self.match(normals[i])
+            falls = sense if table[i, VALUE] == table[i, ABOVE] else -sense
+            if surface is not None and self.sides[surface] != falls:
+                self.sides[surface] = ON
 
     def normals_of(self, program: Program, slopes: Reals) -> Reals:
         """The projections of the gradient of each switch."""
         return slopes.T
 
+    def match(self, normal: Reals) -> tuple[int | None, float]:
+        """The known surface with this normal, if any, and its sense on that."""
+        if not (len(self.normals) and normal.any()):
+            return None, 1.0
+        unit = normal / math.hypot(*normal)
+        cosines = self.normals @ unit
+        best = int(abs(cosines).argmax())
+        sense = math.copysign(1, cosines[best])
+        return best if abs(unit - sense * self.normals[best]).max() < PARALLEL else None, sense
+
     def surface_of(
         self, normal: Reals, row: Reals, source: tuple[Program, Reals, int]
     ) -> tuple[int, float]:
         """The surface with this normal, which may be a new one, and the switch's sense on it."""
-        unit = normal / math.hypot(*normal)
-        if len(self.normals):
-            cosines = self.normals @ unit
-            best = int(abs(cosines).argmax())
-            sense = math.copysign(1, cosines[best])
-            if abs(unit - sense * self.normals[best]).max() < PARALLEL:
-                return best, sense
-        self.normals = np.vstack([self.normals, unit])
+        surface, sense = self.match(normal)
+        if surface is not None:
+            return surface, sense
+        self.normals = np.vstack([self.normals, normal / math.hypot(*normal)])
         self.sides = np.append(self.sides, 1 if row[VALUE] == row[ABOVE] else -1)
         self.sources.append(source)
         return len(self.sides) - 1, 1.0
@@ -218,7 +233,7 @@ class Instant:
 
 def shift_to(sides: Sides, gradients: Reals, gaps: Reals) -> Reals:
     """A small change that puts the point clearly on these sides, by Agmon's relaxation."""
-    sizes = np.linalg.norm(gradients, axis=1)
+    sides, sizes = np.where(sides == ON, 0, sides), np.linalg.norm(gradients, axis=1)
     if not ((sizes > 0) & (sizes < math.inf)).all():
         raise Undecided
     normals, gaps = gradients / sizes[:, None], gaps / sizes

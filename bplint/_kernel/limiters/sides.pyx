@@ -32,6 +32,7 @@ cdef struct Row:
     double above
     double rounding  # of the operand
     double on_state
+    double at        # the value exactly at the bound
 
 
 def hold(Program program not None, double t, y, holds):
@@ -88,7 +89,7 @@ def switch_table(Program program not None):
         row, index = <Row*>doubles(table) + i, program.plan.indicators[i].node
         node, bounds = program.graph.nodes[index], switch_bounds(program, i)
         row[0] = Row(index, program.values[index], program.values[node.a], 0, 0, 1,
-                     switch_slack(program, i), on_state(program, i))
+                     switch_slack(program, i), on_state(program, i), node.op != ops.POSITIVE)
         if node.op == ops.FLOOR or node.op == ops.SEARCH:
             row.bound = bounds.low if row.operand - bounds.low < bounds.high - row.operand else (
                 bounds.high)
@@ -97,6 +98,7 @@ def switch_table(Program program not None):
             knots = program.graph.tables + node.b
             row.below = knots_up_to(knots, node.c, nextafter(row.bound, -INFINITY))
             row.above = knots_up_to(knots, node.c, row.bound)
+        row.at = row.above if row.at else row.below
     return table
 
 

@@ -1,0 +1,9 @@
+"""The first few random stacks. random_hybrids.py runs any number of them."""
+
+import pytest
+from random_hybrids import Stack, check
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_states_and_derivatives_are_those_of_the_pieces(seed):
+    check(Stack(seed))
