@@ -17,8 +17,12 @@ class Copy:
     """
 
     def __init__(self, graph: Graph, program: Program, twin: "Copy | None" = None) -> None:
-        self.graph, self.program, self.values = graph, program, listing.values(program)
+        self.graph, self.program = graph, program
+        self.values: list[float] = twin.values if twin else listing.values(program)
         self.nodes: list[Any] = twin.nodes if twin else listing.nodes(program.graph)
+        self.integrals: list[int] = (
+            twin.integrals if twin else [i for i, x in enumerate(self.nodes) if x[0] == Op.INTEGRAL]
+        )
         self.copies: list[int] = []
         self.outputs: list[int] = []
 
@@ -43,9 +47,8 @@ class Copy:
 
     def complete(self) -> bool:
         """Find the outputs, and tell whether the copy is on the program's branch."""
-        for i, (op, operands, _) in enumerate(self.nodes):
-            if op == Op.INTEGRAL:
-                self.graph.set_integrands(self.copies[i], self.copies[operands[1]])
+        for i in self.integrals:
+            self.graph.set_integrands(self.copies[i], self.copies[self.nodes[i][1][1]])
         self.outputs = [self.copies[node] for node in listing.outputs(self.program.graph)]
         trace_guards = listing.trace_guards(self.program)
         return all(self.graph.guard(self.copies[node]) == value for node, value in trace_guards)

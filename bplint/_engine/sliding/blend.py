@@ -5,21 +5,21 @@ Runge-Kutta method does by chattering with ever smaller steps. The shares λ_j s
 which is recorded too, so the blend has a series and derivatives like any other tape.
 """
 
-from collections import Counter
-from functools import partial, reduce
+from collections import Counter, defaultdict
+from functools import cached_property, partial, reduce
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from ..._kernel.limiters.sides import frozen_values, hold
+from ..._kernel.limiters.sides import frozen_values, hold, switch_table
 from ..._kernel.series.program import Program
 from ..._kernel.tape.graph import Graph
 from ..._kernel.tape.operations import Op
 from ..._kernel.tape.tangent import rates_of
 from ..singular.copies import MAX_NODES, Copy
 from .decision import Decision, flipped, least_squares
-from .instant import BOUND, NODE, Instant, Point, Reals, Side, Sides, Undecided
+from .instant import BOUND, CLEAR, NODE, OPERAND, Instant, Point, Reals, Side, Sides, Undecided
 
 ZERO, FIRST_STATE = 0, 2  # nodes of every graph
 MINUS = -1  # stands for the factor -1 among nodes
@@ -43,20 +43,38 @@ class HeldCopy(Copy):
     ) -> None:
         super().__init__(graph, program, twin)
         self.held = held
-        moved = {i for i, _ in held.items() ^ twin.held.items()} if twin else set()
-        first = min(moved, default=len(self.nodes)) if twin else 0
-        self.copies = twin.copies[:first] if twin else []
-        for i, (op, operands, _) in enumerate(self.nodes[first:], first):
-            if i in held:
-                copy = graph.constant(held[i])
-            elif twin and i not in moved and moved.isdisjoint(operands):
-                copy = twin.copies[i]
-            else:
-                moved.add(i)
-                copy = self.cancelled(i) if op == Op.DIVIDE else self.copy_of(i)
-            self.copies.append(copy)
+        if twin is None:
+            for i, (op, _, _) in enumerate(self.nodes):
+                self.copies.append(self.renewed(i, op))
+        else:
+            self.copies = twin.copies.copy()
+            differing = [i for i, _ in held.items() ^ twin.held.items()]
+            for i in twin.dependants(differing):
+                self.copies[i] = self.renewed(i, self.nodes[i][0])
         if not self.complete():
             raise Undecided
+
+    def renewed(self, i: int, op: int) -> int:
+        if i in self.held:
+            return self.graph.constant(self.held[i])
+        return self.cancelled(i) if op == Op.DIVIDE else self.copy_of(i)
+
+    @cached_property
+    def users(self) -> dict[int, list[int]]:
+        found = defaultdict(list)
+        for i, (_, operands, _) in enumerate(self.nodes):
+            for operand in operands:
+                found[operand].append(i)
+        return found
+
+    def dependants(self, nodes: list[int]) -> list[int]:
+        """These nodes and all that are computed from them, in the order of the tape."""
+        found, pending = set(nodes), list(nodes)
+        while pending:
+            new = set(self.users[pending.pop()]) - found
+            found |= new
+            pending += new
+        return sorted(found)
 
     def cancelled(self, i: int) -> int:
         """A copy of a quotient without the common factors that make v / |v| a 0 / 0 on v = 0."""
@@ -118,6 +136,7 @@ class Blend:
         self.surfaces: list[int] = decision.surfaces[kept].tolist()
         self.members = decision.members[kept]
         self.shares = dict(zip(self.surfaces, decision.shares[kept].tolist(), strict=True))
+        self.on_surfaces: dict[Program, Any] = {}  # which of its contacts lie on them
         self.nested = self.multiplying()
         self.is_reusable = not self.nested
 
@@ -152,8 +171,11 @@ class Blend:
     def held(self, side: Side) -> dict[int, float]:
         """The values of a side's switches on the surfaces that are kept."""
         contacts = side.contacts
-        nodes = set(contacts.table[np.isin(contacts.surfaces, self.surfaces), NODE].tolist())
-        return {int(node): value for node, value, *_ in side.holds.tolist() if node in nodes}
+        if side.program not in self.on_surfaces:
+            self.on_surfaces[side.program] = np.isin(contacts.surfaces, self.surfaces)
+        nodes = contacts.table[self.on_surfaces[side.program], NODE]
+        values = side.holds[side.holds[:, 0].searchsorted(nodes), 1]
+        return dict(zip(nodes.astype(int).tolist(), values.tolist(), strict=True))
 
     def record(self, here: Point, parameters: Any) -> Graph:
         graph = self.graph = Graph(*here, () if parameters is None else parameters)
@@ -185,13 +207,12 @@ class Blend:
         hold(program, *self.here, side.holds)
         copy = HeldCopy(self.graph, program, held, self.first_copies.get(program))
         self.first_copies.setdefault(program, copy)
-        surfaces = dict(zip(side.contacts.table[:, NODE], side.contacts.surfaces, strict=True))
-        for node, _, bound, reach in side.holds.tolist():
-            if node in held:
-                operand = copy.nodes[int(node)][1][0]
-                if abs(copy.values[operand] - bound) > reach:
-                    raise Undecided  # the side of one surface moves another
-                self.switching[copy.copies[operand]] = surfaces[node]
+        contacts, kept = side.contacts, self.on_surfaces[program]
+        operands = switch_table(program)[contacts.indices[kept], OPERAND]
+        if (abs(operands - contacts.table[kept, BOUND]) > CLEAR * contacts.reach[kept]).any():
+            raise Undecided  # the side of one surface moves another
+        for node, surface in zip(held, contacts.surfaces[kept].tolist(), strict=True):
+            self.switching[copy.copies[copy.nodes[node][1][0]]] = surface
         return copy
 
     def along(self, operands: list[int], change: list[int]) -> list[int]:

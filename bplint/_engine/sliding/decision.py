@@ -17,6 +17,8 @@ from .instant import BOUND, ON_STATE, OPERAND, Instant, Reals, Side, Sides, Unde
 CENTRING = 1e-11  # the pull that picks the most central of them
 AT_BOUND = 1e-10  # a share this near a bound is on it
 STEADY = 0.1  # of a jump: the change of it beside the surface. That of a kink is far larger.
+CANCELLED = 1e-12  # of its terms: a sum below this is zero
+LONGEST_MOVE = 1e3  # times the rounding of each component
 PIVOTS = 20  # for each surface: several times what random problems need
 
 
@@ -69,7 +71,7 @@ def decide(instant: Instant, program: Program) -> Decision:
         kinks = [
             surfaces[k]
             for k in attracts[(shares > 0) & (shares < 1)]
-            if is_kink(instant, reference, others[k])
+            if is_kink(instant, reference, others[k], members[[k]], slopes[k, k + 1])
         ]
         passive.update(kinks)
         new = flipped(sides, *surfaces[attracts[shares == 1]]) if not kinks else sides.copy()
@@ -84,12 +86,10 @@ def decide(instant: Instant, program: Program) -> Decision:
     raise Undecided
 
 
-def is_kink(instant: Instant, one: Side, other: Side) -> bool:
-    """Whether the rates differ only since the point is off the surface by rounding."""
-    change = other.rates - one.rates
-    beside = instant.beside(other) - instant.beside(one)
-    i = abs(change).argmax()
-    return not abs(beside[i] - change[i]) < STEADY * abs(change[i])
+def is_kink(instant: Instant, one: Side, other: Side, member: Sides, pull: float) -> bool:
+    """Whether a surface attracts only since the point is off it by rounding."""
+    change = np.append(0, instant.beside(other) - instant.beside(one))
+    return not abs(instant.slopes(one, member, change).item() - pull) < STEADY * abs(pull)
 
 
 def complementary(heading: Reals, matrix: Reals) -> Reals:
@@ -139,13 +139,21 @@ def placed(instant: Instant, decision: Decision) -> Reals:
     table = contacts.table[members]
     gaps = contacts.senses[members] * (table[:, OPERAND] - table[:, BOUND])
     margins = 0.5 * np.maximum(contacts.reach[members], instant.duration * abs(matrix.diagonal()))
-    # A surface that the others' moves would disturb by rounding is left by a clear margin too.
-    moves = kept | differs
-    while (disturbed := matrix[:, moves].any(axis=1) & ~moves).any():
+    changes = np.where(kept, 0, sides * margins) - gaps
+    # One that attracts only weakly would take a long move, and the flow crosses it at once anyway.
+    shifts = abs(changes / matrix.diagonal())[:, None] * abs(decision.changes)
+    limits = LONGEST_MOVE * (instant.rounding[1:] + instant.duration * abs(decision.changes))
+    may_move = kept | (shifts <= limits).all(axis=1)
+    moves = (kept | differs) & may_move
+    # A surface that those moves would disturb by rounding is left by a clear margin too.
+    while (disturbed := matrix[:, moves].any(axis=1) & may_move & ~moves).any():
         moves |= disturbed
-    changes = (np.where(kept, 0, sides * margins) - gaps)[moves]
-    times = least_squares(matrix[np.ix_(moves, moves)], changes)
-    return np.asarray(instant.here.y + times @ decision.changes[moves])
+    if not moves.any():
+        return instant.here.y
+    times = least_squares(matrix[np.ix_(moves, moves)], changes[moves])
+    y = instant.here.y + times @ decision.changes[moves]
+    # A speed that sticks is zero, and not the rounding of this sum.
+    return np.where(abs(y) < CANCELLED * (abs(times) @ abs(decision.changes[moves])), 0, y)
 
 
 def least_squares(matrix: Reals, sides: Reals) -> Reals:

@@ -171,7 +171,7 @@ class Instant:
 
     def side(self, sides: Sides, guess: Program) -> Side:
         """The tape for these sides of the surfaces. `guess` is tried first."""
-        key = np.trim_zeros(sides - self.sides[: len(sides)], "b").tobytes()
+        key = (sides - self.sides[: len(sides)]).tobytes().rstrip(b"\0")
         if key not in self.found:
             found = self.try_side(guess, sides)
             for _ in range(MAX_DEPTH):

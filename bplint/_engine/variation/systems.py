@@ -16,9 +16,11 @@ from ..._kernel.tape.tangent import NotDifferentiable, variational
 from ..._tracing.values.places import definition
 from ..._tracing.values.tape import Untraceable
 from ..problem import Problem
-from ..sliding.instant import OPERAND, VALUE, Point
+from ..sliding.instant import OPERAND, VALUE, Instant, Point
 from ..tapes import KEPT, Recordings, Tapes
 from .directions import NUDGE, Differences, Reals, Slopes, Variation
+from .parametric import ParametricInstant
+from .ties import hides_derivative
 
 _ROOTS = (Op.POWER, Op.SQRT, Op.CBRT)
 
@@ -152,7 +154,31 @@ class VariationalTapes(Tapes):
                 "the derivative",
                 definition(self.recordings.fun),
             )
+        if self.fresh and self.hides_derivative(base, whole, t, y.view(float)):
+            raise Untraceable(
+                "a test for equality that the solution rests on, which hides a derivative",
+                definition(self.recordings.fun),
+            )
         return whole
+
+    @np.errstate(all="ignore")
+    def hides_derivative(self, base: Program, whole: Program, t: float, z: Reals) -> bool:
+        def tape_at(t: float, y: Reals) -> Program:
+            return Tapes.at(self, t, y.view(self.variation.dtype))
+
+        def instant_at(here: Point) -> Instant:
+            return ParametricInstant(self, here, np.ones(here.y.size), 1.0, tape_at)
+
+        tape = self.tape
+        try:
+            return hides_derivative(base, whole, t, z, self.parameters, instant_at)
+        except (Untraceable, NotDifferentiable):
+            return False
+        finally:
+            self.tape, self.fresh = tape, True
+
+    def by_parameters(self, program: Program, holds: Reals, here: Point) -> Reals:
+        return self.extended(program).by_parameters(holds, here)
 
     def nudged(self, t: float, y: Reals, nudges: Reals) -> Program:
         """The program of the branch that slightly other parameters take, with the true ones."""

@@ -17,6 +17,7 @@ cdef class SwitchHistory(Part):
     # The jumps of f on the state, in epochs of doubling length.
     cdef long long relays, next_epoch
     cdef double epoch_start, interval
+    cdef double last_relay, longest_interval
     cdef int quickening             # epochs in a row whose mean interval has shrunk
 
     cdef void reset(self) noexcept nogil

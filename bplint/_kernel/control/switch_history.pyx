@@ -22,6 +22,7 @@ cdef double AT_ONCE = 1e-9        # of the planned step: a switch met so soon is
 cdef int FIRST_EPOCH = 1000       # jumps
 cdef double QUICKER = 1.2         # from epoch to epoch; a relay behind a lag gains a factor √2
 cdef int TREND = 3                # such epochs in a row
+cdef double COLLAPSED = 1e-3      # of the longest interval: a cycle that only the tolerance keeps up
 cdef double TOO_MANY = 3e6        # jumps ahead at the present pace: half a minute, and rising
 
 
@@ -36,7 +37,7 @@ cdef class SwitchHistory(Part):
         self.jumps = self.gentle = self.stairs = 0
         self.just_switched = self.is_new = False
         self.relays, self.next_epoch, self.quickening, self.interval = 0, FIRST_EPOCH, 0, 0
-        self.epoch_start = self.step.start.t
+        self.epoch_start, self.longest_interval = self.step.start.t, 0
 
     cdef double jump(self) except -1 nogil:
         """Of the rates at the switch just crossed, in tolerances."""
@@ -62,7 +63,10 @@ cdef class SwitchHistory(Part):
                      self.step.t_bound - self.step.start.t), self.probe().y)
 
     cdef void note_relay(self) noexcept nogil:
-        self.relays += 1
+        if self.relays:
+            self.longest_interval = max(self.longest_interval,
+                                        fabs(self.step.start.t - self.last_relay))
+        self.relays, self.last_relay = self.relays + 1, self.step.start.t
         if self.relays == self.next_epoch:
             interval = fabs(self.step.start.t - self.epoch_start) / self.relays
             self.quickening = (self.quickening + 1) * (QUICKER * interval < self.interval)
@@ -134,7 +138,7 @@ cdef class SwitchHistory(Part):
 
     cdef bint chatters(self) noexcept nogil:
         """Whether the jumps pile up at one instant, or only get faster."""
-        if self.quickening >= TREND and (
+        if (self.quickening >= TREND or 0 < self.interval < COLLAPSED * self.longest_interval) and (
                 fabs(self.step.t_bound - self.step.end.t) > TOO_MANY * self.interval):
             return True
         return self.was_short and self.jumps > CHATTERING + 3 * self.step.program.plan.n_switches

@@ -98,6 +98,8 @@ cdef class NonLipschitz(Part):
         if self.step.size > self.step.base and self.step.start.t != self.infinite_at and not (
                 self.step.weighted_norm(self.step.start.f) >= 0):
             self.infinite_at, self.was_trapped = self.step.start.t, True
+            if settle_derivatives(self.step):
+                return True
         elif self.until_look > 0:
             return False
         for i in range(self.step.program.graph.size):
@@ -136,7 +138,8 @@ cdef class NonLipschitz(Part):
         zone.noise = 8 * DBL_EPSILON * magnitude(self.step.program, base, 4)
         zone.width = max(4 * fabs(x), NARROWEST * doubt, 16 * zone.noise)
         if zone.divides:
-            return ranges[node.a].low < 0 < ranges[node.a].high
+            # Derivatives would meet only the part of the regularised jump that is left.
+            return ranges[node.a].low < 0 < ranges[node.a].high and self.step.size == self.step.base
         return self.draws_in(index, zone.width)
 
     cdef bint draws_in(self, int root, double width) except -1 nogil:
@@ -158,6 +161,17 @@ cdef class NonLipschitz(Part):
         cdef double at_edge = drift(self.step, node.a, below, instant)
         return at_top < 0 and at_edge >= LEAK * at_top and (
             width * instant < -at_top * PROMPT * fabs(self.step.t_bound - self.step.origin))
+
+
+cdef bint settle_derivatives(Step step) noexcept nogil:
+    """Those of a component that has run out do so with it. Set what is left of them to zero."""
+    cdef bint changed = False
+    cdef Py_ssize_t i
+    for i in range(step.base, step.size):
+        if step.start.y[i % step.base] == 0 and not isfinite(step.start.f[i]) and (
+                0 < fabs(step.start.y[i]) < step.tolerances.atol[i]):
+            step.start.y[i], changed = 0, True
+    return changed
 
 
 cdef bint is_steep_root(Step step, int index) noexcept nogil:
