@@ -12,8 +12,9 @@ cdef class Coupling(Part):
     cdef double analysis  # the work of finding the pattern and an order of elimination
 
     cdef int explore(self, bint has_hints) except -1 nogil
+    cdef double radau_length(self, const History* history, bint is_rivalled) noexcept nogil
     cdef bint may_repay(self, const History* history, double lost, double rate,
-                        bint has_rival) noexcept nogil
+                        bint is_rivalled) noexcept nogil
     cdef int spread(self, double* counts) except -1 nogil
 
 

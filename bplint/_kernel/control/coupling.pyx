@@ -6,7 +6,7 @@ about as large as the dense block that any elimination ends with.
 """
 
 cimport cython
-from libc.math cimport fabs, log
+from libc.math cimport INFINITY, fabs, log
 from libc.string cimport memcpy, memset
 
 from ..methods.method cimport implicit_length
@@ -21,9 +21,13 @@ cdef int SMALL_GRID = 500    # the same for sparse ones
 cdef double NARROW = 1.4     # a front that grows less in the second half of the rounds is a band's
 cdef double PER_CUBE = 0.1   # nanoseconds of a factorisation, for the cube of the front
 cdef double PER_STATE = 500  # the same of a Radau step, for each state, however little the fill
-cdef double ANALYSIS = 4000  # of a sparse pattern, for each state
+cdef double ANALYSIS = 8000  # of a sparse pattern, for each state
 cdef double PER_ENTRY = 20   # and of a dense one, for each entry
 cdef double MOST_ENTRIES = 2.5e7  # beyond which the analysis gives up
+cdef double FEWEST_STEPS = 8  # that Radau takes to the end, however smooth the solution
+cdef double HIGHER_ORDER = 5  # its steps over those of a multistep method
+cdef double OUT_OF_CACHE = 2.5  # the work of large factors over what their sizes suggest
+cdef double VERY_STIFF = 3e4  # an h |λ| near which steps without a matrix reach their own limit
 cdef double PATIENCE = 30    # times the work of the analysis, which then hardly adds to the loss
 cdef double CAUTION = 3      # as the least work of a step is far below the likely work
 
@@ -67,18 +71,32 @@ cdef class Coupling(Part):
             self.analysis += self.step.arrays.tape_cost
         return 0
 
+    cdef double radau_length(self, const History* history, bint is_rivalled) noexcept nogil:
+        """The time that a step with dear factors covers for its nominal work, given the last steps.
+
+        They are `is_rivalled` if those were implicit too, so that accuracy has set their length.
+        """
+        cdef double length = history.steps_left * history.length / FEWEST_STEPS
+        if self.fill == 0:
+            return INFINITY
+        if is_rivalled and history.length * history.radius < VERY_STIFF:
+            length = min(length, HIGHER_ORDER * history.length)
+        return min(length, implicit_length(self.step, history, 8)) / OUT_OF_CACHE
+
     cdef bint may_repay(self, const History* history, double lost, double rate,
-                        bint has_rival) noexcept nogil:
+                        bint is_rivalled) noexcept nogil:
         """Whether to analyse the pattern, when other steps take this work for each unit of time.
 
         The more the factors might gain, the less work need have been `lost` without them. If no
         other method for stiffness helps, it is done in the end, as the estimate may be wrong.
         """
-        if self.fill == 0 or not has_rival and lost > PATIENCE * (self.analysis + history.work):
-            return True
         cdef double left = history.steps_left * history.length
-        cdef double gain = rate * min(implicit_length(self.step, history, 8), left) / self.fill - 1
-        return lost * gain > CAUTION * self.analysis and rate * left > self.analysis
+        if self.fill == 0 or not is_rivalled and rate * history.length >= history.work * (
+                1 - 1e-9) and lost > PATIENCE * (self.analysis + history.work):
+            return True
+        cdef double length = self.radau_length(history, is_rivalled)
+        return rate * left > CAUTION * self.analysis and (
+            lost * (rate * length / self.fill - 1) > CAUTION * self.analysis)
 
     cdef int spread(self, double* counts) except -1 nogil:
         """Count the states that have been reached after each round."""

@@ -51,6 +51,7 @@ cdef class Selector:
     cdef int window               # how many of those there are to be
     cdef History history
     cdef Baseline baseline
+    cdef int run_up               # the reviews that a slow start may still be spared
     cdef int rival                # the implicit row that the one on trial has displaced, or NONE
     cdef double rival_rate        # its work for each unit of time
 
@@ -70,6 +71,7 @@ cdef class Selector:
     cdef double review(self, double planned) except -1 nogil
     cdef int measure(self) except -1 nogil
     cdef bint trial_goes_on(self, double planned) noexcept nogil
+    cdef bint is_gathering_speed(self, double planned) noexcept nogil
     cdef bint rival_was_better(self, double planned) noexcept nogil
     cdef double consider_others(self) except -1 nogil
     cdef void begin_trial(self, int row) noexcept nogil

@@ -26,6 +26,8 @@ cdef int LONGEST_WINDOW = 64    # once nothing has changed for a while,
 cdef int TRIAL_WINDOW = 8       # and in a trial
 cdef int PASSING_WINDOW = 32    # the same without event location, whose steps vary widely
 cdef int PROBATION = 1          # reviews, before a trial is compared with the one that it ended
+cdef int RUN_UP = 3             # reviews, that a slow start may take
+cdef double GATHERING = 1.5     # the next step over the mean of the last, in such a start
 cdef int LEASE = 3              # reviews, after which the default steps are measured anew
 cdef double SETTLED = 256       # steps of lost work: by then a forecast is the only obstacle
 cdef double PYTHON_STEP = 4000  # nanoseconds of a step's return to Python, and its check there
@@ -175,6 +177,8 @@ cdef class Selector:
             self.needs_tape = self.history.stability_limited and (
                 self.history.steps_left > WORTH_A_TAPE)
             self.window = min(2 * self.window, LONGEST_WINDOW // 2)
+        elif self.is_gathering_speed(planned):
+            self.run_up -= 1
         elif self.rival_was_better(planned):
             self.accounts[self.on_trial].reviews = 0
             self.begin_trial(self.rival)
@@ -206,8 +210,9 @@ cdef class Selector:
                 history.length, (<Method>self.rows[self.last]).accuracy_limit)
         if is_stiff(history) and self.allows_radau and self.external is None:
             self.coupling.explore(self.hints is not None)
-            history.damping = -self.spectrum.growth / history.radius
             history.fills_in, history.dense = self.coupling.fill > 0, self.coupling.is_dense
+            if history.fills_in and explicit:
+                history.damping = self.spectrum.damping(&self.step.start)
         return 0
 
     cdef bint trial_goes_on(self, double planned) noexcept nogil:
@@ -219,6 +224,12 @@ cdef class Selector:
         cdef double saved = max(self.history.length, planned) / length * self.baseline.work - work
         return has_paid(account, self.meter.steps * saved, work) and (
             self.baseline.stability or account.reviews < 2 * LEASE)
+
+    cdef bint is_gathering_speed(self, double planned) noexcept nogil:
+        """Whether a trial that starts slowly cannot be judged yet."""
+        if self.on_trial == NONE or planned < GATHERING * self.history.length:
+            self.run_up = 0
+        return self.run_up > 0
 
     cdef bint rival_was_better(self, double planned) noexcept nogil:
         """Judged once, when the implicit method that has displaced another is up to speed."""
@@ -237,6 +248,8 @@ cdef class Selector:
         cdef int row, best = NONE
         cdef Forecast forecast
         cdef bint helps, stiff = False
+        cdef bint is_rivalled = self.on_trial != NONE and (
+            <Method>self.rows[self.on_trial]).implicit
         for row in range(1, self.count):
             if row == self.on_trial:
                 continue
@@ -246,15 +259,16 @@ cdef class Selector:
             if not (helps and affords(&self.accounts[row], history.work)):
                 continue
             if self.rows[row] == <void*>self.radau and not self.coupling.may_repay(
-                    history, self.accounts[row].balance, best_rate,
-                    best != NONE or self.on_trial != NONE and (
-                        <Method>self.rows[self.on_trial]).implicit):
+                    history, self.accounts[row].balance, best_rate, is_rivalled):
                 continue
             if needs_scalar_tape(self, row):
                 stiff = True
                 continue
             forecast = Forecast(INFINITY, 0)
             (<Method>self.rows[row]).forecast(history, &forecast)
+            if self.rows[row] == <void*>self.radau:
+                forecast.length = min(forecast.length,
+                                      self.coupling.radau_length(history, is_rivalled))
             self.needs_python |= (<Method>self.rows[row]).obstacle is not None
             if affords(&self.accounts[row], forecast.work) and (
                     forecast.work < best_rate * forecast.length):
@@ -284,6 +298,7 @@ cdef class Selector:
         if self.on_trial != NONE:
             close_trial(&self.accounts[self.on_trial])
         self.on_trial, self.needs_python = row, (<Method>self.rows[row]).external
+        self.run_up = RUN_UP * (<Method>self.rows[row]).starts_slowly
         open_trial(&self.accounts[row])
         # Other solvers start slowly, and a false start may have been given up too soon.
         self.window = LONGEST_WINDOW if self.needs_python else <int>min(

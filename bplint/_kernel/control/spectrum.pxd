@@ -14,6 +14,7 @@ cdef class Spectrum(Part):
     cdef int estimate(self, const Point* point) except -1 nogil
     cdef void start_from(self, const double* vector, const double* y) noexcept nogil
     cdef double apply_jacobian(self, const Point* point, double scale) except -1 nogil
+    cdef double damping(self, const Point* point) except? -2 nogil
     cdef bint limits(self, double length, double accuracy_limit) noexcept nogil
     cdef bint grows(self) noexcept nogil
     cdef bint is_unexcited(self, double earlier_radius, double covered) noexcept nogil

@@ -94,6 +94,22 @@ cdef class Spectrum(Part):
             norm = max(norm, fabs(probe.f[i]))
         return norm
 
+    cdef double damping(self, const Point* point) except? -2 nogil:
+        """After an estimate: 1 if the fastest mode only decays, and 0 if it only oscillates.
+
+        It is the cosine between the mode and its rate, in the units of the state.
+        """
+        cdef const double* image = self.probe().f
+        cdef double product = 0, length = 0, speed = 0, unit, mode, rate
+        cdef Py_ssize_t i
+        self.apply_jacobian(point, 1)
+        for i in range(self.step.base):
+            unit = increment(self.step, i, point.y)
+            mode, rate = unit * self.direction[i], unit * image[i]
+            product, length, speed = product + mode * rate, length + mode ** 2, speed + rate ** 2
+        product /= sqrt(length) * sqrt(speed) + 1e-300
+        return -product if self.step.t_bound > self.step.start.t else product
+
     cdef bint limits(self, double length, double accuracy_limit) noexcept nogil:
         """Whether steps of this length are stability-limited."""
         return length * self.radius > accuracy_limit

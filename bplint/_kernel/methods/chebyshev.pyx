@@ -49,7 +49,7 @@ cdef int sweeps_for(int order, double stiffness) noexcept nogil:
 cdef class Chebyshev(Multistep):
     def __cinit__(self, Step step not None, Limiter limiter not None):
         self.step, self.limiter, self.name = step, limiter, "Chebyshev"
-        self.implicit, self.reluctance = True, 1
+        self.implicit, self.starts_slowly, self.reluctance = True, True, 1
         self.highest, self.dead_zone, self.margin = HIGHEST, 1, LEAST_MARGIN
 
     def __dealloc__(self):

@@ -23,9 +23,9 @@ from .phi cimport scaled_phi
 cdef enum:
     MOST_POINTS = 9
     TABLE = MOST_POINTS + 2  # φ functions of each mode
-    DEGREE = 14              # of the dense output
+    DEGREE = 20              # of the dense output
 
-cdef double RESOLVED = 3       # the |z| up to which that degree follows e^(z s) to some 1e-5
+cdef double RESOLVED = 5       # the |z| up to which that degree follows e^(z s) to some 1e-5
 cdef double STRICTNESS = 0.5   # on the error of the prediction, of which the correction leaves less
 cdef double DEAD_ZONE = 1.2    # as another length needs other φ functions
 cdef double DAMPED = 10        # h times the radius of N, which L damps in the fast modes
@@ -38,7 +38,7 @@ cdef class Exponential(Multistep):
 
     def __cinit__(self, Step step not None, Limiter limiter not None):
         self.step, self.limiter, self.name = step, limiter, "exponential"
-        self.implicit, self.reluctance = True, 1
+        self.implicit, self.starts_slowly, self.reluctance = True, True, 1
         self.highest, self.dead_zone = MOST_POINTS, DEAD_ZONE
 
     def __dealloc__(self):

@@ -30,7 +30,7 @@ cdef struct History:
     double steps_left       # at that length
     double motion           # the relative change of the state in the last
     double radius           # the spectral radius of the Jacobian
-    double damping          # the rate at which its mode decays, over that radius
+    double damping          # 1 if its mode only decays, 0 if it oscillates; known if it fills in
     bint fills_in           # whether the Jacobian is large and no band, so that factors are dear
     bint dense              # whether most rates depend on most states, and those are not few
     bint stability_limited  # whether that radius set the length of explicit steps
@@ -51,6 +51,7 @@ cdef class Method(Part):
     cdef readonly object obstacle  # why it cannot serve this problem, or None
     cdef bint implicit             # whether stability sets no limit to its steps
     cdef bint external             # whether Python takes its steps
+    cdef bint starts_slowly        # whether its first steps are short, and tell nothing
     cdef double reluctance         # the work to be lost before its first trial, in its own steps
     cdef double stability_limit    # of h |λ|, for an explicit method
     cdef double accuracy_limit     # the h |λ| that accuracy alone keeps its steps below

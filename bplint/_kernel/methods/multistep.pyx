@@ -10,7 +10,9 @@ cdef double SAFETY = 0.85
 cdef double FIRST_STEP = 2     # times the fastest time constant, as a first step is of order 1
 cdef double SLIVER = 1e-4      # of a step: a shorter part would only add rounding to the past
 cdef double STRETCH = 1.05     # of a step, to spare a sliver before the end
+cdef double NEARLY_ALL = 0.95  # of a step: the error at its end speaks for such a part too
 cdef double LEAST_FACTOR = 0.1
+cdef double RECOVERY = 1.03    # of a length that was unresolved, with each step
 cdef double RELUCTANCE = 1.05  # the gain that a change of order must promise
 cdef double[4] GROWTH = [10, 4, 2, 1.6]  # by order. Faster growth makes the formulas unstable.
 
@@ -54,7 +56,7 @@ cdef class Multistep(Method):
         if self.step.start.t == self.reached:
             self.remember()
         else:
-            self.order, self.settled = 1, 0
+            self.order, self.settled, self.ceiling = 1, 0, INFINITY
             self.restart(history)
             first.length = min(first.length, FIRST_STEP / history.radius)
         return self.retry(&first, history, result)
@@ -79,7 +81,7 @@ cdef class Multistep(Method):
             if not end.switched and end.s > SLIVER:
                 self.reached = end.t
         elif accepted:
-            factor = 0.5 * end.s
+            factor = 0.5 if end.s > NEARLY_ALL else end.s * (1.02 if end.switched else 1)
         if result.accepted or length > 1.2 * request.shortest:
             result.next_length = factor * length
         return 0
@@ -103,17 +105,29 @@ cdef class Multistep(Method):
                 best, factor, self.order = merit, min(gain, GROWTH[min(order, 4) - 1]), order
         if self.order != present:
             self.settled = 0
+        self.ceiling *= RECOVERY
         if errors.unresolved > 0.5:
-            factor = min(factor, 1 if accepted else 0.5)
+            self.ceiling = fabs(self.step.h) * (1 if accepted else 0.7)
+        factor = min(factor, self.ceiling / fabs(self.step.h))
         if not accepted:
             return max(min(factor, SAFETY), LEAST_FACTOR)
         return 1 if 1 / self.dead_zone ** 0.5 < factor < self.dead_zone else factor
 
     cdef bint holds_when_cut(self, StepResult* result) except -1 nogil:
-        """End the step where the limiters say. False if the rates there are not finite."""
-        if self.step.has_indicators():
-            self.step.return_to_start()
-            result.switch = self.limiter.cut()
-            if self.step.end.s < 1 and not self.step.end.switched:
-                return self.step.weighted_norm(self.step.end.f) >= 0
-        return True
+        """End the step where the limiters say. False if it must be taken again, to about there.
+
+        The formula has seen f only at the end, which may lie beyond a narrow feature.
+        """
+        cdef Point* end = &self.step.end
+        if not self.step.has_indicators():
+            return True
+        self.step.return_to_start()
+        result.switch = self.limiter.cut()
+        if end.s == 1 and not end.switched:
+            return True
+        if end.switched and self.step.is_too_short(0.5 * end.s):
+            return True
+        if end.s > NEARLY_ALL:
+            return end.switched or self.step.weighted_norm(end.f) >= 0
+        cdef double error = self.step.residual(self.probe(), end.s, end)
+        return error <= 1 or end.switched and error == INFINITY
