@@ -21,6 +21,7 @@ from .singular.regularisation import regularised
 from .sliding.instant import Point
 from .sliding.modes import Modes
 from .state_writes import StateWrites
+from .table_reading import LoopedTable, SearchLoop
 from .tapes import Tapes, described
 
 MAX_CHANGES = 1000  # of tape, within one step
@@ -53,6 +54,7 @@ class Source:
     blended = False  # whether the program is a sliding or regularised motion, unknown to `fun`
     modes: Modes | None = None  # made when switches are first decided
     may_leave_tape = True  # for a step on `fun`, where the tape allows none
+    search_loop: SearchLoop | None = None
     has_latch = False  # whether calls of `fun` have changed something that it reads
 
     def __init__(
@@ -250,9 +252,16 @@ class Source:
         if tapes.drop_stale():
             self.note_latch()
             self.latched = [*self.latched[-1:], t]
+        old = self.program
         self.load(t, y)
         if self.tapes and not tapes.fresh and not stepper.confirms(t, y):
             self.mend(fresh=False)
+        if old and self.program and not (self.has_latch or self.always_halts):
+            self.search_loop = self.search_loop or SearchLoop(tapes.tables.limits)
+            if self.search_loop.goes_on(tapes.fresh, old, self.program, t, y, stepper.t_bound):
+                stepper.rewind()
+                self.sample(LoopedTable(definition(tapes.recordings.fun)))
+                return
         if tapes.tape is not None:
             self.count_change(tapes.tape, tapes.fresh)
 
@@ -349,7 +358,7 @@ class Source:
         if self.state_writes and stepper.step.one_root:
             self.state_writes.is_writing = True  # the caller may change `fun` between two steps
         remembers = type(reason) is Remembers
-        if not remembers:
+        if not (remembers or type(reason) is LoopedTable):
             once, again = (stepper.function.trial_call(t, y.view(float)) for _ in range(2))
             with np.errstate(all="ignore"):
                 self.noisy = bool(abs(once - again).max() > 1e-6 * abs(once).max())

@@ -13,7 +13,7 @@ from .._tracing.memory import NO_OUTLOOK, SETTLED, Pending
 from .._tracing.proxies.stores import same
 from .._tracing.record import Approach, Varying, parameters, record
 from .._tracing.values.places import definition
-from .._tracing.values.tape import Reading, Remembers, Tape, Untraceable
+from .._tracing.values.tape import LongTable, Reading, Remembers, Tape, Untraceable
 from .settings import Limits
 from .table_reading import TableReading
 
@@ -138,12 +138,15 @@ class Tapes:
             self.tables.declined = True
         try:
             return self.record_somehow(t, y)
+        except LongTable as table:
+            self.tables.hurry(table)
+            return self.record(t, y)
         except Untraceable as reason:
             if not self.recordings.events or type(reason) is Remembers:
                 raise
             self.forget()
             self.recordings.events, self.recordings.obstacle = (), described(reason)
-        return self.record_somehow(t, y)
+        return self.record(t, y)
 
     def record_somehow(self, t: float, y: NDArray[Any]) -> Tape:
         shared = self.recordings

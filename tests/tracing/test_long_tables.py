@@ -8,8 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline, interp1d
+from scipy.special import lambertw
 
-from bplint import BorelPadeLaplace, solve, solve_ensemble
+from bplint import BorelPadeLaplace, TracingWarning, solve, solve_ensemble
 from bplint._tracing.record import record
 
 TIMES = np.arange(400) / 4
@@ -198,3 +199,64 @@ def test_a_table_of_the_state_in_an_ensemble_and_with_sensitivities():
     assert_allclose(ends, 2 * np.exp(-2 * rates), atol=1e-5)
     sol = solve(fun, (0, 1), [2.0], args=(0.5,), sensitivity="args", rtol=1e-8)
     assert sol.dy_dargs[0, -1, 0] == pytest.approx(-4 / math.e, rel=1e-5)
+
+
+SAMPLES = np.linspace(0, 10, 300)
+
+
+def by_loop(values):
+    def read(t):
+        i = 1
+        while i < len(SAMPLES) - 1 and SAMPLES[i] < t:
+            i += 1
+        share = (t - SAMPLES[i - 1]) / (SAMPLES[i] - SAMPLES[i - 1])
+        return values[i - 1] + share * (values[i] - values[i - 1])
+
+    return read
+
+
+@pytest.mark.parametrize("rows", [0, 1, 2])
+def test_samples_of_smooth_inputs_cost_few_calls(rows, integrate):
+    inputs = np.tile(np.sin(SAMPLES), (rows, 1))
+
+    def fun(t, y):
+        k = np.clip(np.searchsorted(SAMPLES, t), 1, len(SAMPLES) - 1)
+        share = (t - SAMPLES[k - 1]) / (SAMPLES[k] - SAMPLES[k - 1])
+        return (inputs[:, k - 1] + share * (inputs[:, k] - inputs[:, k - 1])).sum() - y
+
+    result = integrate(fun, (0, 10), [-rows / 2], rtol=1e-3, atol=1e-6)
+    assert result.y[0, -1] == pytest.approx(rows * (np.sin(10) - np.cos(10)) / 2, abs=1e-3)
+    assert result.nfev < 30
+
+
+def test_a_smooth_table_that_a_loop_searches_is_sampled(integrate):
+    read = by_loop(np.sin(SAMPLES))
+    with pytest.warns(TracingWarning, match="a loop searches"):
+        result = integrate(lambda t, y: read(t) - y, (0, 10), [-0.5], rtol=1e-3, atol=1e-6)
+    assert result.y[0, -1] == pytest.approx((np.sin(10) - np.cos(10)) / 2, abs=2e-3)
+    assert result.nfev < 200
+
+
+def test_a_schedule_that_a_loop_searches_keeps_its_tapes(integrate):
+    def fun(t, y):
+        for start in range(70):
+            if t < start + 1:
+                return [100 * (t < start + 0.01)]
+        return [0]
+
+    assert integrate(fun, (0, 70), [0]).y[0, -1] == pytest.approx(70)
+
+
+def test_the_stages_of_a_delay_equation_do_not_inherit_their_steps():
+    """y' = -y(t - 1) / 4 has the solution exp(rate t)."""
+    rate = lambertw(-0.25).real
+    y, past = [1], lambda t: np.exp(rate * t)
+    for start in range(20):
+
+        def fun(t, y, past=past):
+            return -past(t - 1) / 4
+
+        result = solve(fun, (start, start + 1), y, dense_output=True, rtol=1e-9, atol=1e-14)
+        y, past = result.y[:, -1], result.sol
+    assert y[0] == pytest.approx(np.exp(20 * rate), rel=1e-8)
+    assert result.stats.steps <= 4

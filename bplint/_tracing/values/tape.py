@@ -1,5 +1,6 @@
 """A recording in progress."""
 
+import math
 import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
@@ -37,6 +38,17 @@ class Remembers(Untraceable):
     """Each call stores something that the next one uses, so no tape can stand for the function."""
 
 
+class LongTable(BaseException):
+    """The solve will pass many entries of a table, so another Reading would serve it better.
+
+    It is no Exception, so that no rule takes it for its own failure.
+    """
+
+    def __init__(self, by_index: bool) -> None:
+        super().__init__("a long table")
+        self.by_index = by_index
+
+
 class Reading(NamedTuple):
     """How a recording reads tables."""
 
@@ -44,6 +56,7 @@ class Reading(NamedTuple):
     by_index: bool  # whether whole numbers stay traced, so that one tape serves for every entry
     ripple: float  # the share of a table's variation up to which its kinks are no switches
     unrounded: bool = False  # whether rounding to many decimals is taken to change nothing
+    ahead: float = math.nan  # the time still to be solved, if a LongTable may end the recording
 
 
 NEARBY = Reading(False, False, 0.0)

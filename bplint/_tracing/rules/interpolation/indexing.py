@@ -4,6 +4,7 @@ An index is a plain int at first, so the tape holds for one entry only. In a rec
 `by_index` it stays a traced number, and the table goes on the tape.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,9 +13,13 @@ from numpy.typing import NDArray
 
 from ...values.primitives import LOOKUP, SEARCH, constant, join, lift, tabulated, tape_of, traced
 from ...values.scalar import Scalar
+from ...values.tape import LongTable
 from ...values.traced import VARIES, plain
 
 LONG = 200  # entries; for fewer, a second recording costs more than it can save
+TIME = 1  # its node
+# Knots ahead. Each would cost a recording if an index is looked for, and otherwise a step.
+MANY = {True: 4, False: 64}
 REACH = 8  # knots on each side, for the short solves of a control loop
 
 
@@ -29,8 +34,24 @@ def nearest(x: Scalar) -> Any:
     return np.rint(x) if is_tie or not x.dependence & VARIES else np.floor(x + 0.5)
 
 
+def _look_ahead(x: Any, knots: Any, by_index: bool) -> None:
+    """End the recording if x follows the time past many of these knots."""
+    if type(x) is not Scalar or type(knots) is not np.ndarray or knots.size < MANY[by_index]:
+        return
+    tape = x.tape
+    if tape.catches or tape.failure or not tape.is_first_try:
+        return
+    root, slope, _ = tape.graph.affine(x.nodes)
+    if root == TIME and math.isfinite(way := slope * tape.reading.ahead):
+        first, last = knots.searchsorted([x.value, x.value + way])
+        if abs(last - first) >= MANY[by_index]:
+            tape.refuse("a long table")  # in case a library swallows the exception
+            raise LongTable(by_index)
+
+
 def window(x: Any, knots: NDArray[Any]) -> slice:
     """The knots that the tape takes in. At first, those of a long table are only the nearest."""
+    _look_ahead(x, knots, by_index=False)
     if len(knots) < LONG or type(x) is not Scalar or x.tape.reading.whole:
         return slice(None)
     if not x.dependence & VARIES:
@@ -71,6 +92,7 @@ def searchsorted(a: Any, v: Any, side: str = "left", sorter: Any = None) -> Any:
     a = a if sorter is None else lift(a)[plain(sorter)]
     if type(v) is Scalar and v.tape.reading.by_index:
         return count_knots(a, v, side)
+    _look_ahead(v, constant(a), by_index=True)
     return position(a, v, side)
 
 
@@ -83,6 +105,8 @@ def digitize(x: Any, bins: Any, right: bool = False) -> Any:
 
 def entries(index: Any, table: NDArray[Any]) -> Any:
     """table[index], for a traced index that is within it."""
+    if table.ndim > 1 and not table.size:
+        return np.zeros(index.shape + table.shape[1:], table.dtype)
     if table.ndim > 1:
         return np.stack([entries(index, column) for column in table.swapaxes(0, 1)], index.ndim)
     if table.dtype.kind == "c":
@@ -114,8 +138,8 @@ def look_up(table: Any, index: Any) -> tuple[Any, ...]:
         if not (x >= 0) & (x < length):
             raise IndexError(f"index {items[i]} is out of bounds for an axis with size {length}")
         flat = flat * length + x
-    tape.indexed = True
-    result = entries(flat, known.reshape(-1, *known.shape[len(axes) :]))
+    tape.indexed, count = True, math.prod(known.shape[: len(axes)])
+    result = entries(flat, known.reshape(count, *known.shape[len(axes) :]))
     return (result != 0 if known.dtype.kind == "b" else result,)
 
 

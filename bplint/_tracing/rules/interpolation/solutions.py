@@ -15,6 +15,8 @@ from .polynomials import piecewise
 POINTS = 15  # in each step: enough to recognise LSODA's polynomials, of degree up to 12
 STEPS = 64  # on one tape, so that a short solve does not pay for a long solution
 MOST_COMPONENTS = 32
+MOST_COMPARED = 1000  # components, of which the samples are searched for needless knots
+ROUNDING = 1e-13  # of a component's size
 
 
 def _to_powers(size: int) -> NDArray[np.float64]:
@@ -27,17 +29,46 @@ def _to_powers(size: int) -> NDArray[np.float64]:
     return columns[:size, :size]
 
 
-def _pieces(solution: Any, knots: NDArray[np.float64]) -> NDArray[Any] | None:
+def _samples(solution: Any, knots: NDArray[np.float64]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The times and the values, by step, point and component."""
+    times = knots[:-1, None] + np.diff(knots)[:, None] * (chebpts1(POINTS) + 1) / 2
+    return times, solution(times.ravel()).T.reshape(*times.shape, -1)
+
+
+def _needed(
+    knots: NDArray[np.float64], times: NDArray[Any], values: NDArray[Any]
+) -> NDArray[np.float64]:
+    """The knots without those across which one polynomial serves to rounding.
+
+    Otherwise each stage of a delay equation would stop at all the knots of those before it.
+    """
+    kept, due, pause = [0], 1, 1
+    for k in range(1, len(knots) - 1):
+        first = kept[-1]
+        if k >= due:
+            shares = (times[first : k + 1].ravel() - knots[first]) / (knots[k + 1] - knots[first])
+            basis = np.linalg.qr(chebvander(2 * shares - 1, POINTS - 3))[0]
+            given = values[first : k + 1].reshape(len(shares), -1)
+            if (abs(given - basis @ (basis.T @ given)) <= ROUNDING * abs(given).max(0)).all():
+                pause = 1
+                continue
+            # Among steps that are all needed, a trial at each would double the cost.
+            due, pause = k + pause // 2, 2 * pause
+        kept.append(k)
+    return knots[[*kept, -1]]
+
+
+def _pieces(
+    knots: NDArray[np.float64], times: NDArray[Any], values: NDArray[Any]
+) -> NDArray[Any] | None:
     """The polynomials between these knots, or None if the solution is something else there."""
     starts, widths = knots[:-1, None], np.diff(knots)[:, None]
-    times = starts + widths * (chebpts1(POINTS) + 1) / 2
-    values = solution(times.ravel()).T.reshape(*times.shape, -1)
     if not np.diff(times).all():
         return None
     # In a short step the times are rounded, so each step has its own matrix.
     basis = chebvander(2 * (times - starts) / widths - 1, POINTS - 1)
     modes = np.linalg.solve(basis, values)
-    matters = (abs(modes) > 1e-14 * abs(values).max(1, keepdims=True)).any((0, 2))
+    matters = (abs(modes) > ROUNDING * abs(values).max(1, keepdims=True)).any((0, 2))
     size = 1 + np.flatnonzero(matters).max(initial=0)
     if size == POINTS:
         return None
@@ -47,10 +78,16 @@ def _pieces(solution: Any, knots: NDArray[np.float64]) -> NDArray[Any] | None:
 
 def ode_solution(solution: Any, t: Any) -> Any:
     t, knots = lift(t), np.sort(solution.ts)
-    if not t.ndim and len(solution(knots[0])) <= MOST_COMPONENTS:
+    size = len(solution(knots[0]))
+    is_small = not t.ndim and size <= MOST_COMPONENTS
+    if is_small:
         first = STEPS * position(knots[STEPS:-1:STEPS], t, "right")
         knots = knots[first : first + STEPS + 1]
-        if (pieces := _pieces(solution, knots)) is not None:
+    if size <= MOST_COMPARED and len(knots) <= STEPS + 1 and np.diff(knots).all():
+        samples = _samples(solution, knots)
+        if len(needed := _needed(knots, *samples)) < len(knots):
+            knots, samples = needed, _samples(solution, needed)
+        if is_small and (pieces := _pieces(knots, *samples)) is not None:
             return piecewise(t, knots, pieces, None, None)
     return opaque(t.tape, solution, "a dense output", (stopping_at(knots, t),), {})
 
