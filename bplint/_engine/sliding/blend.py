@@ -6,7 +6,7 @@ which is recorded too, so the blend has a series and derivatives like any other 
 """
 
 from collections import Counter, defaultdict
-from functools import cached_property, partial, reduce
+from functools import cache, cached_property, partial, reduce
 from itertools import combinations
 from typing import Any
 
@@ -29,6 +29,7 @@ OVERSHOOT = 1e-9
 PARTING = 1e-7  # of its Δ: the rate at which a switch counts as leaving a surface that it shared
 DEPENDENT = 1e-9  # of its first value: a pivot that elimination leaves below this is zero
 ADDITIVE = 1e-9  # of the Δ_j: how nearly flipping several surfaces must give their sum
+NEARBY = 1e-2  # of a step: where that is tested, as a product may be zero at the instant itself
 MAX_NESTED = 5  # surfaces whose switches multiply each other: each doubles the tape
 
 
@@ -147,10 +148,16 @@ class Blend:
     def multiplying(self) -> list[int]:
         """Surfaces whose Δ depends on the side of another, so that the rest add up."""
 
+        @cache
+        def rates(*flips: int) -> Reals:
+            side = self.side(*flips)
+            nearby = self.instant.beside(side, NEARBY)
+            return np.where(np.isfinite(nearby), nearby, side.rates)
+
         def adds_up(surfaces: Any) -> bool:
-            base = self.side().rates
-            changes = np.array([self.side(i).rates - base for i in surfaces])
-            rest = self.side(*surfaces).rates - base - changes.sum(axis=0)
+            base = rates()
+            changes = np.array([rates(i) - base for i in surfaces])
+            rest = rates(*surfaces) - base - changes.sum(axis=0)
             scale = ADDITIVE * abs(changes).sum(axis=0) + 1e-14 * abs(base)
             return bool((abs(rest) <= scale).all())
 

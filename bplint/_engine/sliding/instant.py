@@ -195,10 +195,13 @@ class Instant:
         # On the surface itself, v / |v| is 0/0.
         return side if np.isfinite(side.rates).all() else side._replace(rates=self.beside(side))
 
-    def beside(self, side: Side) -> Reals:
-        """The same rates a little way off. A jump between two sides is as large there."""
+    def beside(self, side: Side, share: float = 0) -> Reals:
+        """The same rates a little way off. A jump between two sides is as large there.
+
+        With a `share` of a step, they are far enough off to be free of any coincidence.
+        """
         t, y = self.here
-        shift = CLEAR * self.directions[0]
+        shift = share * self.directions[-1] if share else CLEAR * self.directions[0]
         hold(side.program, t, y, side.holds)
         return side.program.outputs(t + shift[0], y + shift[1:])[: y.size]
 
