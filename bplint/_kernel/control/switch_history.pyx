@@ -37,7 +37,7 @@ cdef class SwitchHistory(Part):
         self.jumps = self.gentle = self.stairs = 0
         self.just_switched = self.is_new = False
         self.relays, self.next_epoch, self.quickening, self.interval = 0, FIRST_EPOCH, 0, 0
-        self.epoch_start, self.longest_interval = self.step.start.t, 0
+        self.epoch_start = self.step.start.t
 
     cdef double jump(self) except -1 nogil:
         """Of the rates at the switch just crossed, in tolerances."""
