@@ -56,6 +56,9 @@ def test_conditions_whose_slope_does_not_time_them(condition):
     ("fun", "y0", "right"),
     [
         (lambda t, y, a: [np.arctan(1 / (t - a))], [0], -math.pi / 2),
+        (lambda t, y, a: [np.arctan2(t - a, 0.0)], [0], -math.pi),
+        (lambda t, y, a: [np.angle((t - a) * (1 + 1j))], [0], -math.pi),
+        (lambda t, y, a: [np.arctan2(y[1], y[2]), -a, -a], [0, 1, 1], -math.pi),
         (lambda t, y, a: [np.tanh(1 / (t - a))], [0], -2 * math.tanh(1)),
         (lambda t, y, a: [-a - 0.5 * np.cos(np.arctan2(y[1], y[0])), 0], [1, 0], -14 / 9),
     ],

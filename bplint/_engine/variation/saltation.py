@@ -8,8 +8,9 @@ Switches that coincide are taken one after the other, each with the rates that h
 If they are independent, the order makes no difference. If it does, there is no derivative.
 """
 
+import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,18 +18,13 @@ from numpy.typing import NDArray
 from ..._kernel.series.program import Program
 from ..sliding.blend import Motion
 from ..sliding.decision import decide, least_squares
-from ..sliding.instant import (
-    CLEAR,
-    EPSILONS,
-    Instant,
-    Point,
-    Reals,
-)
+from ..sliding.instant import CLEAR, EPSILONS, SPACINGS, Instant, Point, Reals
 from .directions import Slopes
 from .parametric import ParametricInstant, holds_of
 from .systems import VariationalSystem, VariationalTapes
 
 TOGETHER = 1e-6  # the relative difference between delays that are the same
+JUST_BEFORE = 1e-12  # of a step: clear of the rounding of its end
 Switches = NDArray[np.intp]
 
 
@@ -43,14 +39,24 @@ class Crossing:
     ) -> None:
         self.near, self.side, self.here, self.step = near, side, here, step
         self.passed = np.flatnonzero(near.passed(side, beyond))
-        self.before = near.rates(side, *here)
-        for share in float(CLEAR) ** np.arange(-13, 1):
-            if np.isfinite(self.before).all():
-                break
-            # A step ends just past its switch, where a root may have no value.
-            t, y = here.t + share * (side.t - here.t), here.y + share * (side.y - here.y)
-            self.before = near.rates(side, t, y)
         self.known: dict[frozenset[int], Reals] = {}
+
+    @cached_property
+    def before(self) -> Reals:
+        """f⁻. A step ends just past its switch, where the old branch may not continue it.
+
+        A root has no value there, and an angle has jumped if its path went through the origin.
+        """
+        side, here = self.side, self.here
+        share = min(JUST_BEFORE + SPACINGS * math.ulp(here.t) / (abs(here.t - side.t) or 1), 0.5)
+        past, near, far = (
+            self.near.rates(side, here.t + k * (side.t - here.t), here.y + k * (side.y - here.y))
+            for k in (0, share, 2 * share)
+        )
+        if share == 0.5:
+            near = far  # the whole step lies within rounding of the switch
+        continues = abs(past - near) <= 4 * abs(near - far) + TOGETHER * abs(near)
+        return np.where(continues | ~np.isfinite(near), past, near)
 
     def delays(self, s: Reals, f: Reals) -> Reals:
         return self.near.delays(self.side, self.here, s, f, self.step)
