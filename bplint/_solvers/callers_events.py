@@ -37,6 +37,11 @@ def as_called(method: type, fun: Function) -> tuple[Function, list[Function], tu
     return fun, [_bound(event, args) for event in events], ()
 
 
+def is_in_solve_ivp(method: type) -> bool:
+    """If so, none of the user's code runs between two steps, apart from events."""
+    return _variables().get("method") is method
+
+
 class Zeros:
     """Keeps solve_ivp from reporting a root again while its event stays at exactly zero."""
 

@@ -15,7 +15,7 @@ from .._engine.settings import Settings
 from .._engine.tapes import Recordings
 from .._options import check_derivative, check_span, check_state, warn_unused
 from .._refinement import Refinement
-from .callers_events import Zeros, as_called
+from .callers_events import Zeros, as_called, is_in_solve_ivp
 
 # What `OdeSolver.__init__` sets, which takes longer than the steps of a short call. Its functions
 # are left out, as they refer to the solver: that cycle would keep the tape, which may take
@@ -108,6 +108,9 @@ class SeriesSolver(OdeSolver):
                 self._problem, self.t, self.y, self.t_bound, settings, self._one_root
             )
             self._is_started = True
+            if self._engine.arrays is not None:
+                is_driven = not self._one_root or is_in_solve_ivp(type(self))
+                self._engine.arrays.is_changeable |= not (is_driven and steps_by_engine(type(self)))
             if mass is not None:
                 self.y = self._engine.state()
                 if self._zeros is not None:

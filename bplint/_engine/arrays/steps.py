@@ -14,7 +14,7 @@ from ..._tracing.arrays.record import record_arrays
 from ..problem import Problem
 from ..settings import Settings
 from .clock import Clock
-from .routines import compiled
+from .routines import HIGHEST_ORDER, compiled
 
 LONG_STATE = 400  # real numbers, from which the array tape is tried before the scalar one
 FREE_RECORDINGS, STEPS_A_RECORDING = 12, 4  # with more branches, the scalar tape is better
@@ -33,7 +33,7 @@ class ArraySteps:
     rates: TapeRates | None = None
     clock: Clock
     is_over = False
-    checks_each_step = True  # as long as the user's code may run between two steps
+    is_changeable = False  # whether the user's code may change `fun` between any two steps
 
     def __init__(
         self,
@@ -45,7 +45,6 @@ class ArraySteps:
         self.stepper, self.problem, self.settings = stepper, problem, settings
         self.on_flat = on_flat
         self.recordings = self.recorded_at = self.next_check = 0
-        self.is_changeable = False
 
     def load(self, t: float, y: NDArray[Any]) -> bool:
         """Record the tape, and say whether the stepper now has it."""
@@ -54,11 +53,12 @@ class ArraySteps:
         self.recordings += 1
         if self.is_over or self.recordings > FREE_RECORDINGS + steps // STEPS_A_RECORDING:
             return self.give_up()
-        order = self.settings.summation.order
+        summation = self.settings.summation
+        depth = max(summation.order, HIGHEST_ORDER)
         try:
-            recording = record_arrays(problem.recordings.fun, t, y, max(order, 16), problem.args)
-            self.clock = Clock(recording.clock, order)
-            self.rates = compiled(recording, self.clock.program, self.settings)
+            recording = record_arrays(problem.recordings.fun, t, y, depth, problem.args)
+            self.clock = Clock(recording.clock, depth)
+            self.rates, order = compiled(recording, self.clock.program, self.settings)
         except (NeedsScalars, MemoryError):
             return self.give_up()
         for forcing in recording.forcings:
@@ -66,9 +66,13 @@ class ArraySteps:
         self.is_changeable |= recording.stores
         self.recorded_at = self.next_check = steps
         stepper.use_arrays(self.rates)
+        stepper.set_order(order, summation.degree)
         return True
 
     def give_up(self) -> bool:
+        summation = self.settings.summation
+        self.stepper.use(None)
+        self.stepper.set_order(summation.order, summation.degree)
         self.rates, self.is_over = None, True
         return False
 
@@ -105,7 +109,7 @@ class ArraySteps:
                 t = self.clock.inside(0.5)
         age = steps - self.recorded_at
         gap = min(max((CHECK_GROWTH - 1) * age, 1), LONGEST_UNCHECKED)
-        self.next_check = steps + (1 if self.checks_each_step or self.is_changeable else gap)
+        self.next_check = steps + (1 if self.is_changeable else gap)
         real = stepper.function.first_call(t, y)
         with np.errstate(all="ignore"):
             difference = abs(rates.at(t, y.view(float)).view(y.dtype) - real)

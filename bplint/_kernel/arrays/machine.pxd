@@ -20,6 +20,7 @@ cpdef enum Code:
     LESS        # 1 if a < b, else 0
     LESS_EQUAL
     SELECT      # a if c else b
+    EMIT        # a, to the runs of the output
 
 
 cdef enum:
@@ -41,6 +42,16 @@ cdef struct Instruction:
     double* result           # of the present block
 
 
+cdef struct Pass:
+    # Where one run reads and writes.
+    int k
+    double* row           # row k of the table
+    const double* state   # stands for its first `n_states` slots
+    Py_ssize_t n_states
+    double* output
+    double factor         # on the output
+
+
 cdef struct Stage:
     # A loop over `length` elements, or if it has no instructions, a call of a library.
     int first
@@ -54,15 +65,14 @@ cdef class Machine:
     cdef cnp.ndarray scratch
     cdef double* rows
     cdef double* registers
-    cdef readonly Py_ssize_t stride, size
+    cdef readonly Py_ssize_t stride, n_states, n_outputs
+    cdef bint copies_state  # whether a library or a PICK reads it from the table
     cdef readonly int depth
     cdef Instruction* instructions
     cdef Stage* stages
-    cdef Instruction output
     cdef int n_instructions, n_stages, n_registers
     cdef Py_ssize_t instruction_room, stage_room
     cdef list calls, kept
 
-    cdef int run(self, int k) except -1 nogil
-    cdef void emit(self, int k, double* target, double factor) noexcept nogil
+    cdef int run(self, int k, const double* state, double* output, double factor) except -1 nogil
     cdef int read_runs(self, Instruction* instruction, runs, Py_ssize_t length) except -1

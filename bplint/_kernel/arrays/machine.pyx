@@ -22,17 +22,19 @@ cdef enum:
 
 @cython.final
 cdef class Machine:
-    """For `size` outputs up to coefficient `depth`. A row has `n_slots` numbers, the state first.
+    """For coefficients up to `depth`. A row has `n_slots` numbers, of which the state is first.
 
-    It is given its stages in order by `add_loop` and `add_call`, and last `set_output`.
+    It is given its stages in order, by `add_loop` and `add_call`.
     """
 
-    def __cinit__(self, Py_ssize_t size, Py_ssize_t n_slots, int depth, int n_registers):
-        if not (size > 0 and n_slots > 0 and depth >= 0 and n_registers >= 0):
-            raise ValueError(f"A machine cannot have {n_slots} slots and {size} outputs.")
+    def __cinit__(self, Py_ssize_t n_states, Py_ssize_t n_outputs, Py_ssize_t n_slots, int depth,
+                  int n_registers):
+        if not (0 < n_states <= n_slots and n_outputs > 0 and depth >= 0 and n_registers >= 0):
+            raise ValueError(f"A machine cannot have {n_slots} slots for a state of {n_states}.")
         # An odd number of cache lines a row keeps the rows from evicting each other.
         self.stride = ((n_slots + LANES - 1) // LANES | 1) * LANES
-        self.size, self.depth, self.n_registers = size, depth, n_registers
+        self.n_states, self.n_outputs = n_states, n_outputs
+        self.depth, self.n_registers, self.copies_state = depth, n_registers, depth > 0
         self.table = aligned((depth + 1) * self.stride).reshape(depth + 1, self.stride)
         self.scratch = aligned(n_registers * BLOCK)
         self.rows, self.registers = doubles(self.table), doubles(self.scratch)
@@ -52,14 +54,14 @@ cdef class Machine:
             new = <Instruction*>memset(self.instructions + i, 0, sizeof(Instruction))
             new.code, new.register, new.slot, new.derivative = code, register, slot, derivative
             new.alpha, new.beta, new.gamma = weights
-            if not (LOAD <= new.code <= SELECT and all([0 <= x < i - first for x in operands])
+            if not (LOAD <= new.code <= EMIT and all([0 <= x < i - first for x in operands])
                     and (len(operands) > 0) == (new.code > PICK)
                     and (slot >= 0 or 0 <= register < self.n_registers and new.code != PAIR)
                     and max(slot + length * (new.code == PAIR), derivative) + length <= self.stride):
                 raise ValueError(f"Line {i - first} does not fit its loop or the table.")
             if operands:
                 new.a, new.b, new.c = [first + x for x in (operands * 3)[:3]]
-            else:
+            if not operands or new.code == EMIT:
                 self.read_runs(new, payload, length)
             if new.code == FUNCTION:
                 ufunc, kind = payload, payload.types.index("d" * len(operands) + "->d")
@@ -71,28 +73,30 @@ cdef class Machine:
         self.n_instructions, self.n_stages = i, self.n_stages + 1
         self.calls.append(None)
 
-    def add_call(self, call):
+    def add_call(self, call, bint reads_state):
         """`call(k)` fills its part of row k."""
+        self.copies_state |= reads_state
         self.add_loop(0, ())
         self.calls[self.n_stages - 1] = call
-
-    def set_output(self, int code, runs):
-        self.output.code = code
-        self.read_runs(&self.output, runs, self.size)
 
     cdef int read_runs(self, Instruction* instruction, runs, Py_ssize_t length) except -1:
         cdef cnp.ndarray array = as_array(runs, cnp.NPY_INT64)
         cdef const int64_t* x = <int64_t*>cnp.PyArray_DATA(array)
         cdef Py_ssize_t count = cnp.PyArray_SIZE(array), total = 0, i
+        cdef Py_ssize_t end
         cdef bint fits = True
         if instruction.code == PICK:
             for i in range(count):
                 fits &= 0 <= x[i] < self.stride
+                self.copies_state |= x[i] < self.n_states
             total = count
         else:
             for i in range(0, count - 2, 3):
-                fits &= x[i] > 0 and 0 <= x[i + 1] < self.stride and (
-                    0 <= x[i + 1] + (x[i] - 1) * x[i + 2] < self.stride)
+                end = self.n_states if x[i + 1] < self.n_states else self.stride
+                if instruction.code == EMIT:
+                    end = self.n_outputs * (x[i + 2] == 1)
+                fits &= x[i] > 0 and 0 <= x[i + 1] < end and (
+                    0 <= x[i + 1] + (x[i] - 1) * x[i + 2] < end)
                 total += x[i]
         if not fits or total != length:
             raise ValueError(f"These runs do not name {length} slots of the table.")
@@ -100,23 +104,23 @@ cdef class Machine:
         self.kept.append(array)
         return 0
 
-    cdef int run(self, int k) except -1 nogil:
-        """Row k must have the state and the inputs, and the rows before it all else."""
+    cdef int run(self, int k, const double* state, double* output, double factor) except -1 nogil:
+        """From coefficient k of the state to that of the outputs, times a factor.
+
+        Row k must have the inputs, and the rows before it all else.
+        """
+        cdef Pass here = Pass(k, self.rows + k * self.stride, state, self.n_states, output, factor)
         cdef int i
+        if self.copies_state and state != here.row:
+            here.state = <double*>memcpy(here.row, state, self.n_states * sizeof(double))
         for i in range(self.n_stages):
             if self.stages[i].length:
-                run_loop(self.instructions, self.stages[i], self.rows, self.stride, self.registers,
-                         k)
+                run_loop(self.instructions, self.stages[i], here, self.stride, self.registers)
             else:
                 with gil:
                     if self.calls[i] is not None:
                         self.calls[i](k)
         return 0
-
-    cdef void emit(self, int k, double* target, double factor) noexcept nogil:
-        """Coefficient k of the rates, times a factor."""
-        if self.output.runs != NULL:
-            write_out(&self.output, self.rows + k * self.stride, target, self.size, factor)
 
 
 cdef cnp.ndarray aligned(Py_ssize_t count):
@@ -125,50 +129,61 @@ cdef cnp.ndarray aligned(Py_ssize_t count):
     return block[-(<size_t>doubles(block) // sizeof(double)) % LANES:][:count]
 
 
-cdef wide write_out(Instruction* output, double* row, double* target, Py_ssize_t size,
-                    double factor) noexcept nogil:
-    cdef Py_ssize_t first = 0, width, i
-    cdef const double* x
-    while first < size:
-        width = min(4 * BLOCK, size - first)
-        x = fetch(output, row, first, width, target + first)
-        for i in range(width):
-            target[first + i] = factor * x[i]
-        first += width
-    return 0
-
-
-cdef wide run_loop(Instruction* instructions, Stage stage, double* rows, Py_ssize_t stride,
-                   double* registers, int k) noexcept nogil:
-    cdef double* row = rows + k * stride
+cdef wide run_loop(Instruction* instructions, Stage stage, Pass here, Py_ssize_t stride,
+                   double* registers) noexcept nogil:
     cdef Py_ssize_t first = 0, width
     cdef Instruction* line
     cdef double* target
-    cdef int i
+    cdef int i, k = here.k
     while first < stage.length:
         width = min(<Py_ssize_t>BLOCK, stage.length - first)
         for i in range(stage.first, stage.end):
             line = instructions + i
             target = line.result = registers + line.register * BLOCK if line.slot < 0 else (
-                row + line.slot + (2 * first if line.code == PAIR else first))
+                here.row + line.slot + (2 * first if line.code == PAIR else first))
+            if first == 0:
+                line.run, line.used = line.runs, 0
             if line.code <= PICK:
-                line.result = fetch(line, rows if line.code == FIXED else row, first, width, target)
+                line.result = fetch(line, &here, k * stride * (line.code == FIXED), first, width,
+                                    target)
                 if line.slot >= 0 and line.result != target:
                     line.result = <double*>memcpy(target, line.result, width * sizeof(double))
+            elif line.code == EMIT:
+                emit(line, instructions[line.a].result, &here, width)
             elif k and PRODUCT <= line.code <= FUNCTION:
                 recur(line, instructions[line.a].result, instructions[line.b].result,
-                      row + line.derivative + first, width, stride, k)
+                      here.row + line.derivative + first, width, stride, k)
             else:
                 compute(line, instructions, width, 0 if k else line.gamma)
         first += BLOCK
     return 0
 
 
-cdef inline double* fetch(Instruction* line, double* row, Py_ssize_t first, Py_ssize_t width,
-                          double* spare) noexcept nogil:
+cdef inline void advance(Instruction* line, Py_ssize_t count) noexcept nogil:
+    line.used += count
+    if line.used == line.run[0]:
+        line.run, line.used = line.run + 3, 0
+
+
+cdef inline void emit(Instruction* line, const double* a, const Pass* here,
+                      Py_ssize_t width) noexcept nogil:
+    cdef double factor = here.factor
+    cdef double* target
+    cdef Py_ssize_t count, i
+    while width:
+        count, target = min(line.run[0] - line.used, width), here.output + line.run[1] + line.used
+        for i in range(count):
+            target[i] = factor * a[i]
+        advance(line, count)
+        a, width = a + count, width - count
+
+
+cdef inline double* fetch(Instruction* line, const Pass* here, Py_ssize_t back, Py_ssize_t first,
+                          Py_ssize_t width, double* spare) noexcept nogil:
     """The next block of a selection: in place if it is consecutive, or else copied to `spare`."""
     cdef Py_ssize_t done = 0, count, stride, i
     cdef const int64_t* slots = line.runs + first
+    cdef double* row = here.row - back
     cdef double* source
     cdef double* target
     cdef double value
@@ -176,14 +191,11 @@ cdef inline double* fetch(Instruction* line, double* row, Py_ssize_t first, Py_s
         for i in range(width):
             spare[i] = row[slots[i]]
         return spare
-    if first == 0:
-        line.run, line.used = line.runs, 0
     while done < width:
         count, stride = min(line.run[0] - line.used, width - done), line.run[2]
-        source, target = row + line.run[1] + line.used * stride, spare + done
-        line.used += count
-        if line.used == line.run[0]:
-            line.run, line.used = line.run + 3, 0
+        source = <double*>here.state - back if line.run[1] < here.n_states else row
+        source, target = source + line.run[1] + line.used * stride, spare + done
+        advance(line, count)
         if stride == 1 and count == width:
             return source
         if count == 1:

@@ -145,6 +145,31 @@ class Nodes(list[Node]):
         """α a² + γ."""
         return self.scale(self.power(a, 2), alpha, gamma)
 
+    def emitters(self, output: int) -> list[int]:
+        """Nodes that write this one out. A part of it that is a whole node goes straight there."""
+        runs, found = self.runs(output), []
+        counts, sources, firsts, strides = runs.T
+        places, is_left = np.cumsum(counts) - counts, np.ones(len(runs), bool)
+
+        def emit(source: int, own: NDArray[np.bool]) -> None:
+            starts, ends = places[own], places[own] + counts[own]
+            gaps = starts[1:] != ends[:-1]
+            starts, ends = starts[np.append(True, gaps)], ends[np.append(gaps, True)]
+            targets = np.column_stack([ends - starts, starts, np.ones_like(starts)])
+            node = Node(Code.EMIT, self[source].length, (source,), payload=targets)
+            found.append(self.add(node, (node[:3], targets.tobytes())))
+
+        for source in np.unique(sources).tolist():
+            own = sources == source
+            reach = np.cumsum(counts[own])
+            is_in_order = (firsts[own] == reach - counts[own]).all() and (strides[own] == 1).all()
+            if is_in_order and reach[-1] == self[source].length:
+                emit(source, own)
+                is_left &= ~own
+        if is_left.any():
+            emit(self.view(runs[is_left]), is_left)
+        return found
+
     def needed_by(self, outputs: list[int]) -> list[int]:
         found, waiting = set(outputs), list(outputs)
         while waiting:

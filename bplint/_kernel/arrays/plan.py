@@ -32,15 +32,16 @@ class Line(NamedTuple):
 
 
 class Plan:
-    """For the coefficients of node `output` up to `depth`, which is 0 for its values alone."""
+    """For the values of node `output`, or for its `series`."""
 
-    def __init__(self, nodes: Nodes, output: int, depth: int) -> None:
-        self.nodes, self.output, self.depth = nodes, output, depth
+    def __init__(self, nodes: Nodes, output: int, series: bool = False) -> None:
+        self.nodes, self.n_outputs, self.series = nodes, nodes[output].length, series
+        roots = [STATE, *nodes.emitters(output)]
         self.derivatives: dict[int, int] = {}
-        self.needed = nodes.needed_by([STATE, output])
-        while depth and (new := [i for i in self.needed if self._lacks_derivative(i)]):
+        self.needed = nodes.needed_by(roots)
+        while series and (new := [i for i in self.needed if self._lacks_derivative(i)]):
             self.derivatives.update({i: nodes.derivative(i) for i in new})
-            self.needed = nodes.needed_by([STATE, output, *self.derivatives.values()])
+            self.needed = nodes.needed_by([*roots, *self.derivatives.values()])
         self.kept = {i for i in self._read_from_table() if not self._is_in_place(i)}
         self.stage_of: dict[int, int] = {}
         self.stages: list[list[int]] = []
@@ -62,17 +63,15 @@ class Plan:
     def _read_from_table(self) -> set[int]:
         """All but those that another loop reads, which is known only once there are loops."""
         found = {*self.derivatives.values()}
-        if self.nodes[self.output].code not in _VIEWS:
-            found.add(self.output)
         for i in self.needed:
             node = self.nodes[i]
             if node.code < 0 or node.code == Code.PAIR:
                 found.add(i)
             if node.code in _VIEWS or node.code == Kind.CALL:
                 found.update(node.sources)
-            elif self.depth and node.code == Code.QUOTIENT:
+            elif self.series and node.code == Code.QUOTIENT:
                 found.update((i, node.operands[1]))
-            elif self.depth and node.code in (Code.PRODUCT, Code.FUNCTION):
+            elif self.series and node.code in (Code.PRODUCT, Code.FUNCTION):
                 found.update(node.operands[: 1 + (node.code == Code.PRODUCT)])
         return found
 
@@ -110,11 +109,10 @@ class Plan:
         is_whole = out_of_order or self.nodes[i].code in (Kind.CALL, Code.PAIR)
         return self.stage_of[i] + (is_whole and not is_loose_view)
 
-    @property
-    def table_bytes(self) -> int:
-        return 8 * self.n_slots * (self.depth + 1)
+    def table_bytes(self, order: int = 0) -> int:
+        return 8 * self.n_slots * (order + 1)
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
         """Whether the rates are linear in the state, though their factors may vary in time."""
         nodes, on_state = self.nodes, {STATE}
@@ -132,26 +130,31 @@ class Plan:
     def inputs(self) -> list[int]:
         return [i for i in self.needed if self.nodes[i].code == Kind.INPUT]
 
+    def cost(self, order: int = 1) -> float:
+        """Of the values, or of a series of this order, in nanoseconds."""
+        once, convolved = self._costs
+        return once * order + convolved * order * (order + 1) / 2
+
     @cached_property
-    def cost(self) -> float:
-        """Of the values, or of a whole series, in nanoseconds."""
-        once, convolved = 2 * _STORE * self.nodes[STATE].length, 0.0
+    def _costs(self) -> tuple[float, float]:
+        """For each coefficient, and for each pair of them."""
+        once, convolved = _STORE * (self.nodes[STATE].length + self.n_outputs), 0.0
         for i in self.needed:
             node = self.nodes[i]
             if node.code == Kind.CALL:
                 once += _CALL
-                if self.depth and len(node.operands) == 2:
+                if self.series and len(node.operands) == 2:
                     convolved += node.payload.cost + _CALL
                 else:
                     once += node.payload.cost
             elif node.code >= 0:
                 code = Code.PICK if node.code in _VIEWS and _is_ragged(node.payload) else node.code
-                if self.depth and Code.PRODUCT <= code <= Code.FUNCTION:
+                if self.series and Code.PRODUCT <= code <= Code.FUNCTION:
                     convolved += _CONVOLUTION * node.length
                     code = Code.SCALE if code == Code.FUNCTION else code
-                each = _COSTS.get(code, _SIMPLE) + _STORE * (i in self.kept) * (1 + bool(self.depth))
+                each = _COSTS.get(code, _SIMPLE) + _STORE * (i in self.kept) * (1 + self.series)
                 once += _LINE + each * node.length
-        return once * max(self.depth, 1) + convolved * self.depth * (self.depth + 1) / 2
+        return once, convolved
 
     def slot(self, i: int) -> int:
         if i in self.slots:
@@ -159,10 +162,11 @@ class Plan:
         _, node, first, _ = self.nodes[i].payload[0].tolist()
         return int(self.slots[node] + first)
 
-    def machine(self) -> Machine:
+    def machine(self, order: int = 0) -> Machine:
         loops = [self._lines(stage) if self._loop_length(stage[0]) else [] for stage in self.stages]
         registers = max([line.register + 1 for lines in loops for line in lines], default=0)
-        machine = Machine(self.nodes[self.output].length, self.n_slots, self.depth, registers)
+        n_states = self.nodes[STATE].length
+        machine = Machine(n_states, self.n_outputs, self.n_slots, order, registers)
         for i in self.needed:
             if self.nodes[i].code == Kind.CONSTANT:
                 self._columns(machine.table, i)[0] = self.nodes[i].payload
@@ -172,8 +176,8 @@ class Plan:
             else:
                 node = self.nodes[stage[0]]
                 columns = [self._columns(machine.table, i) for i in (*node.operands, stage[0])]
-                machine.add_call(_by_coefficient(node.payload, *columns))
-        machine.set_output(*self._reading(self.output))
+                reads_state = min(map(self.slot, node.operands)) < n_states
+                machine.add_call(_by_coefficient(node.payload, *columns), reads_state)
         return machine
 
     def _columns(self, table: NDArray[np.float64], i: int) -> NDArray[np.float64]:

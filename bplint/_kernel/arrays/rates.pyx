@@ -3,7 +3,6 @@
 cimport cython
 cimport numpy as cnp
 from libc.math cimport fabs
-from libc.string cimport memcpy
 
 from ..memory cimport as_array, as_sized, doubles, new_vector
 from ..series.program cimport Program
@@ -21,21 +20,19 @@ cdef double DIP = 0.25    # of that argument at both ends: a step must end near 
 
 @cython.final
 cdef class Routine:
-    """A machine for a state of `size` numbers, with the slots where it takes the clock's events."""
+    """A machine, with the slots where it takes the clock's events."""
 
     cdef readonly Machine machine
-    cdef Py_ssize_t size
     cdef cnp.ndarray inputs  # rows of (slot, event)
 
-    def __cinit__(self, Machine machine not None, Py_ssize_t size, inputs):
-        self.machine, self.size = machine, size
+    def __cinit__(self, Machine machine not None, inputs):
+        self.machine = machine
         self.inputs = as_array(np.reshape(inputs, (-1, 2)), cnp.NPY_INTP)
-        if not 0 < size <= machine.stride or (self.inputs < 0).any() or (
-                self.inputs[:, 0] >= machine.stride).any():
-            raise ValueError("The state or an input lies outside the table.")
+        if (self.inputs < 0).any() or (self.inputs[:, 0] >= machine.stride).any():
+            raise ValueError("An input lies outside the table.")
 
-    cdef int run(self, Program clock, int k) except -1 nogil:
-        """Row k must have the state, and the clock its values or, for k > 0, its series."""
+    cdef void read_clock(self, Program clock, int k) noexcept nogil:
+        """It must have its values or, for k > 0, its series."""
         cdef const cnp.npy_intp* inputs = <cnp.npy_intp*>cnp.PyArray_DATA(self.inputs)
         cdef double* row = self.machine.rows + k * self.machine.stride
         cdef Py_ssize_t i, event
@@ -46,17 +43,13 @@ cdef class Routine:
             else:
                 row[inputs[2 * i]] = clock.table.rows[k * clock.table.stride + (
                     clock.plan.indicators[clock.plan.n_switches + event].slot)]
-        return self.machine.run(k)
 
     cdef int evaluate(self, Program clock, double t, const double* y, double* f) except -1 nogil:
         cdef double zero = 0, rate
         if cnp.PyArray_DIM(self.inputs, 0):
             clock.evaluate(t, &zero, &rate, True)
-        if y != self.machine.rows:
-            memcpy(self.machine.rows, y, self.size * sizeof(double))
-        self.run(clock, 0)
-        self.machine.emit(0, f, 1)
-        return 0
+            self.read_clock(clock, 0)
+        return self.machine.run(0, y, f, 1)
 
 
 @cython.final
@@ -73,15 +66,16 @@ cdef class TapeRates(ArrayRates):
 
     def __cinit__(self, Program clock not None, Routine values not None, Routine watch,
                   double cost):
-        self.size, self.clock, self.cost = values.size, clock, cost
+        self.size, self.clock, self.cost = values.machine.n_states, clock, cost
         self.values, self.watch = self.checked(values, True), watch and self.checked(watch, False)
         if watch is not None:
-            self.samples = new_vector(3 * watch.machine.size, cnp.NPY_DOUBLE)
+            self.samples = new_vector(3 * watch.machine.n_outputs, cnp.NPY_DOUBLE)
         self.order = 5
 
     cdef Routine checked(self, Routine routine, bint gives_rates):
-        if routine.size != self.size or gives_rates and routine.machine.size != self.size or (
-                self.clock.size != 1 or (routine.inputs[:, 1] >= self.clock.graph.n_events).any()):
+        if (routine.machine.n_states != self.size or self.clock.size != 1
+                or gives_rates and routine.machine.n_outputs != self.size
+                or (routine.inputs[:, 1] >= self.clock.graph.n_events).any()):
             raise ValueError("The routine is of another state or clock.")
         return routine
 
@@ -119,10 +113,10 @@ cdef class TapeRates(ArrayRates):
             self.clock.evaluate(start.t, &zero, &rate, True)
             self.clock.keep_values()
             self.clock.expand(h)
-        memcpy(rows, start.y, self.size * sizeof(double))
         for k in range(order):
-            self.series.run(self.clock, k)
-            self.series.machine.emit(k, rows + (k + 1) * stride, h / (k + 1))
+            self.series.read_clock(self.clock, k)
+            self.series.machine.run(k, rows + k * stride if k else start.y, rows + (k + 1) * stride,
+                                    h / (k + 1))
         series.u, series.stride, series.order = rows, stride, order
         return 0
 
@@ -133,7 +127,7 @@ cdef class TapeRates(ArrayRates):
         """
         if self.watch is None:
             return True
-        cdef Py_ssize_t count = self.watch.machine.size, i
+        cdef Py_ssize_t count = self.watch.machine.n_outputs, i
         cdef double* first = <double*>cnp.PyArray_DATA(self.samples)
         cdef double* middle = first + count
         cdef double* last = middle + count

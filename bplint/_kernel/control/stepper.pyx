@@ -18,7 +18,7 @@ from ..singular.removable cimport SettlingExpansion
 from ..step.confirmation cimport Confirmation
 from ..step.step cimport EVERY_SWITCH, TIME_SWITCHES, ArrayRates, Point, Step
 from ..summation.dense cimport Header, record_size, write_record
-from ..summation.laplace cimport WIDTH, GaussLaguerre
+from ..summation.laplace cimport MAX_ORDER, WIDTH, GaussLaguerre
 from .loop cimport MISMATCH, STEPPED, outcome_of
 from .selector cimport MAX_METHODS, Selector
 from .stall cimport StallDetector
@@ -115,6 +115,12 @@ cdef class Stepper(StepLoop):
         if self.step.traced and not self.series.separate and 2 <= order < self.series.order:
             self.series.set_order(order, min(self.series.degree, order // 2))
             self.complete = False
+
+    def set_order(self, int order, int degree):
+        """For an array tape, whose series has an order of its own, or for none."""
+        if self.step.traced or self.series.separate or not 0 <= degree < order <= MAX_ORDER:
+            raise ValueError(f"The series cannot take order {order} and degree {degree} now.")
+        self.series.set_order(order, degree)
 
     def rewind(self):
         """Go back to the point last reported."""

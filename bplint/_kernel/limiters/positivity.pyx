@@ -7,16 +7,21 @@ its sign if it has never been negative, and its rate at zero would not take it a
 from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs
 
+from ..step.long_vectors cimport LONG, long_signs
 from ..step.step cimport Point
 
 cdef double AN_ERROR = 10       # tolerances; a component that is further across has truly crossed
 cdef double NEGLIGIBLE = 1e-7   # of the tolerance
+cdef int NEIGHBOURS = 128       # consecutive components, which are taken for one field
 cdef int GROUPS = 7             # a prime, so that neighbours on a grid fall into different ones
 
 
 cdef void note_signs(Step step) noexcept nogil:
     """Take note of the start of a step."""
     cdef Py_ssize_t i
+    if step.base >= LONG:
+        step.peak = max(step.peak, long_signs(step.start.y, step.was_negative, step.base))
+        return
     for i in range(step.base):
         step.was_negative[i] |= step.start.y[i] < 0
         step.peak = max(step.peak, fabs(step.start.y[i]))
@@ -30,10 +35,12 @@ cdef inline bint is_suspect(Step step, Py_ssize_t i) noexcept nogil:
 cdef bint has_suspect(Step step) noexcept nogil:
     cdef bint any_suspect = False
     cdef Py_ssize_t i
-    for i in range(step.base):
-        any_suspect |= is_suspect(step, i)
+    for i in range(0 if step.paired else step.base):
+        if is_suspect(step, i):
+            any_suspect = True
+            break
     return any_suspect and not (
-        step.paired or step.end.switched or step.tolerances.residual_tol or step.function.noisy)
+        step.end.switched or step.tolerances.residual_tol or step.function.noisy)
 
 
 cdef bint keeps_signs(Step step, Part owner) except -1 nogil:
@@ -48,7 +55,10 @@ cdef bint keeps_signs(Step step, Part owner) except -1 nogil:
     for i in range(step.base):
         held[i] = is_suspect(step, i)
     # Where one is driven across, it may take its neighbours along, as in a field that is cooled.
-    if release_driven(step, owner.probe(), held, 0, 1):
+    if step.arrays is not None:
+        release_driven(step, owner.probe(), held, 0, 1)
+        release_signed(step, owner.probe(), held)
+    elif release_driven(step, owner.probe(), held, 0, 1):
         for i in range(min(GROUPS, step.base)):
             release_driven(step, owner.probe(), held, i, GROUPS)
     for i in range(step.base):
@@ -62,6 +72,22 @@ cdef bint keeps_signs(Step step, Part owner) except -1 nogil:
     return True
 
 
+cdef void release_signed(Step step, const Point* probe, char* held) noexcept nogil:
+    """On an array tape: release those near a component that is, or has been, rightly negative.
+
+    They belong to a field of both signs, whose tails cross zero all the time: a wave, or the
+    ripples of a spectral method. A component whose rate vanishes with it is still held.
+    """
+    cdef Py_ssize_t first, last, i
+    cdef bint is_signed
+    for first from 0 <= first < step.base by NEIGHBOURS:
+        last, is_signed = min(first + NEIGHBOURS, step.base), False
+        for i in range(first, last):
+            is_signed |= step.was_negative[i] != 0 or step.end.y[i] < 0 and held[i] == 0
+        for i in range(first, last if is_signed else first):
+            held[i] &= probe.f[i] == 0
+
+
 cdef bint release_driven(Step step, Point* probe, char* held, Py_ssize_t first,
                          Py_ssize_t stride) except -1 nogil:
     """Put every stride-th held component at zero, and release those that would cross from there.
@@ -73,7 +99,7 @@ cdef bint release_driven(Step step, Point* probe, char* held, Py_ssize_t first,
     probe.t = step.end.t
     for i in range(step.size):
         probe.y[i] = step.end.y[i]
-        if i < step.base and held[i] and i % stride == first:
+        if i < step.base and held[i] and (stride == 1 or i % stride == first):
             probe.y[i], any_held = 0, True
     if not any_held:
         return False

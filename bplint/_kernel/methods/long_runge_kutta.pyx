@@ -28,6 +28,8 @@ cdef double MEMORY = 0.04     # the exponent of the last error, which steadies a
 cdef double TERM_COST = 0.15  # nanoseconds for each number of a stage that is combined
 cdef double STEP_COST = 4     # and for each number of the state, in the step loop
 cdef double ROUGH = 1.7       # tries of the higher pair for each step, as across kinks
+cdef double PATIENCE = 40     # steps on an array tape before a trial, which then costs little
+cdef double MANY_STEPS = 40   # that must be left for it
 cdef double CLEARLY = 0.8     # of the present work: what another pair must promise
 
 
@@ -50,6 +52,7 @@ cdef class LongRungeKutta(Method):
         self.step, self.limiter, self.order = step, limiter, order
         self.reluctance, self.last_error = 4, 1
         if step.arrays is not None:
+            self.reluctance = PATIENCE
             self.prepare()
 
     def serve_fun(self, int order):
@@ -87,17 +90,18 @@ cdef class LongRungeKutta(Method):
         if self.order_on_fun:
             return self.order < self.order_on_fun and not history.stability_limited and (
                 history.work - history.overhead > ROUGH * 12 * (CALL_COST + 10 * self.step.size))
-        return (self.step.arrays is not None and self.step.arrays.may_choose and self.order == 5
-                and self.step.arrays.order != 5 and history.length * history.radius > 0.5)
+        if self.step.arrays is None or not self.step.arrays.may_choose:
+            return False
+        return self.order == 5 != self.step.arrays.order and (
+            history.fell_short or history.steps_left > MANY_STEPS)
 
     cdef int forecast(self, const History* history, Forecast* steps) except -1 nogil:
         if self.order_on_fun:
             steps[0] = Forecast(history.work / 2, 0.7 * history.length)
             return 0
         cdef double work = (self.n_stages - 1) * self.step.arrays.cost + self.own_work()
-        cdef double ratio = self.stability_limit / history.radius
-        if history.stability_limited or history.length * history.radius < 2 * self.stability_limit:
-            steps[0] = Forecast((work + history.overhead) / CLEARLY, ratio)
+        # Nothing but a trial tells how smooth the solution is. At best, the steps stay as long.
+        steps[0] = Forecast((work + history.overhead) / CLEARLY, history.length)
         return 0
 
     cdef double own_work(self) noexcept nogil:

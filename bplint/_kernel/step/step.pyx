@@ -10,6 +10,7 @@ from ..memory cimport reserve, zeroed
 from ..summation.laplace cimport sum_at
 from .clamp cimport clamp_roots
 from .function cimport as_state
+from .long_vectors cimport LONG, long_norm, long_residual, long_weights
 from .switching cimport crossed_switch, touches_switch
 from .tolerances cimport tolerance_between
 
@@ -172,6 +173,11 @@ cdef class Step:
         """The length of the step times |y' - f|, over the tolerance. y' is in self.slope."""
         cdef double worst = 0, poison = 0, error
         cdef Py_ssize_t i
+        if self.size >= LONG and not self.tolerances.residual_tol:
+            error = long_residual(self.tolerances, self.slope, self.h, point.f, point.y,
+                                  self.start.y, end.y)
+            self.left_domain |= error != error
+            return error * end.s if error == error else INFINITY
         for i in range(self.size):
             self.slope[i] -= self.h * point.f[i]
             poison += 0 * self.slope[i] + 0 * point.y[i]
@@ -193,6 +199,9 @@ cdef class Step:
     cdef void set_weights(self) noexcept nogil:
         cdef double tolerance = self.tolerances.residual_tol
         cdef Py_ssize_t i
+        if self.size >= LONG and not tolerance:
+            long_weights(self.tolerances, self.start.y, self.weights)
+            return
         if tolerance:
             tolerance *= euclidean_norm(self.start.y, self.size)
         for i in range(self.size):
@@ -204,6 +213,8 @@ cdef class Step:
         """The largest component in units of the tolerance, or NaN if one is not finite."""
         cdef double worst = 0, poison = 0
         cdef Py_ssize_t i
+        if self.size >= LONG:
+            return long_norm(v, self.weights, self.size)
         for i in range(self.size):
             worst = max(worst, fabs(v[i]) * self.weights[i])
             poison += 0 * v[i]
