@@ -26,6 +26,7 @@ class TableReading:
     """`plain` serves any function. One that is upset by traced indices has `declined` those."""
 
     plain, recordings, declined, start = NEARBY, 0, False, math.nan
+    thins = True  # as in Reading
     is_long = False  # whether a table is known to need traced indices
 
     def __init__(self, limits: Limits | None) -> None:

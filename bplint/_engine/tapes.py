@@ -100,6 +100,10 @@ class Tapes:
                 self.set_aside, self.fresh = tape, True
                 raise Bulky
             self.tape, program = tape, Program(tape.graph, self.order)
+            if tape.reading.whole and tape.reading.thins and not program.fits(t, y.view(float)):
+                # Thinning changes the rounding, and a test for equality can hang on that.
+                self.tables.thins = False
+                return self.at(t, y)
         except Untraceable as reason:
             if self.reports_bulk and reason.operation.startswith("its size"):
                 raise Bulky from reason
@@ -173,7 +177,7 @@ class Tapes:
         shared = self.recordings
         tape = record(
             shared.fun, t, y, self.order, approach, shared.events, self.args, shared.varying,
-            self.outlook, reading,
+            self.outlook, reading if self.tables.thins else reading._replace(thins=False),
         )  # fmt: skip
         self.stores |= bool(tape.memory and tape.memory.stores)
         return tape

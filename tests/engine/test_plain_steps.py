@@ -56,3 +56,27 @@ def test_a_stall_names_the_component():
     result = bplint.solve(fun, (0, 1), [1, 0, 0], atol=1e-7)
     assert not result.success
     assert "stalled" in result.message and "y[2]" in result.message
+
+
+def test_a_table_at_rest_in_a_loop_that_runs_until_equal_stays_traced():
+    times = np.linspace(0, 10, 100)
+    values = np.sin(times)
+
+    def fun(t, y):
+        k = np.clip(np.searchsorted(times, t), 1, 99)
+        share = (t - times[k - 1]) / (times[k] - times[k - 1])
+        given = values[k - 1] + share * (values[k] - values[k - 1])
+        return [settled(lambda signals: [given, signals[0] - y[0]])]
+
+    result = bplint.solve(fun, (0, 10), [0])
+    assert result.y[0, -1] == pytest.approx((np.sin(10) - np.cos(10)) / 2, abs=1e-3)
+
+
+def test_a_power_of_an_absent_species_does_not_hide_stiffness():
+    def fun(t, y):
+        hill = y[0] * max(y[2], 0) ** 2.7
+        return [-3e4 * y[0] - hill, hill + 67 * y[2] - 2400 * y[1], -67 * y[2], 3e4 * y[0]]
+
+    result = bplint.solve(fun, (0, 900), [1, 0, 0, 0], rtol=1e-6, atol=1e-9, max_steps=500)
+    assert result.success
+    assert_allclose(result.y[:, -1], [0, 0, 0, 1], atol=1e-8)

@@ -228,8 +228,7 @@ cdef inline void advance(const Stage* stage, double* rows, Py_ssize_t stride, in
                 1 / (order * at(a, zero)))
         for i in range(count):
             if w[i] == 0 and (a[i] == 0 or fabs(a[i]) == INFINITY):
-                # A power of a base that is zero has a series only while the base stays zero.
-                w[now + i] = w[now + i - stride] if a[now + i] == 0 or a[i] != 0 else NAN
+                w[now + i] = 0 if a[i] != 0 else power_of_zero(a + i, stride, k, b[i])
     elif stage.recurrence == SCALE:
         w_k[0] = a_k * at(b, zero)
     elif stage.recurrence == RATIO:
@@ -237,6 +236,16 @@ cdef inline void advance(const Stage* stage, double* rows, Py_ssize_t stride, in
     elif stage.recurrence == CHOICE:
         for i in range(count):
             w[now + i] = a[now + i] if rows[stage.c + i] != 0 else b[now + i]
+
+
+cdef inline double power_of_zero(const double* a, Py_ssize_t stride, int k,
+                                 double p) noexcept nogil:
+    """Coefficient k of a^p, which vanishes below p times the order of a, and has none beyond."""
+    cdef int j
+    for j in range(1, k + 1):
+        if a[j * stride] != 0:
+            return 0 if k < p * j else NAN
+    return 0
 
 
 cdef int advance_block(const Block* block, const Stage* stage, Table table, int k) except -1 nogil:

@@ -57,6 +57,7 @@ class Reading(NamedTuple):
     ripple: float  # the share of a table's variation up to which its kinks are no switches
     unrounded: bool = False  # whether rounding to many decimals is taken to change nothing
     ahead: float = math.nan  # the time still to be solved, if a LongTable may end the recording
+    thins: bool = True  # whether the knots that do not matter may be dropped from a whole table
 
 
 NEARBY = Reading(False, False, 0.0)

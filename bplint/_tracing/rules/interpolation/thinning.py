@@ -31,7 +31,7 @@ MAX_PER_BUCKET = 4  # knots; with more, they are too uneven to be found without 
 
 def thinned(tape: Tape, outputs: NDArray[np.float64]) -> NDArray[np.float64]:
     """Rewrite the unfinished graph, and return the new nodes of its outputs."""
-    switches = table_switches(tape.graph)
+    switches = table_switches(tape.graph) if tape.reading.thins else []
     for switch in reversed(switches if len(switches) <= MOST_TABLES else []):
         pieces, size = Pieces(tape.graph, switch, outputs), tape.graph.size
         if pieces.longest >= FEWEST_KNOTS and (replacements := _replacements(tape, pieces)):
