@@ -157,6 +157,10 @@ cdef class Selector:
         count_step(&self.meter, length)
         count_step(&self.kinks, length)
         count_step(&self.stairs, length)
+        # On long arrays, rejected explicit steps cost more than the test for stiffness that they
+        # suggest, so the first review does not wait.
+        if self.step.arrays is not None and result.rejections > 1 and not self.history.length:
+            self.window = self.meter.steps
         if self.meter.steps >= self.window:
             for i in range(self.step.base):
                 weight = self.step.weights[i]
@@ -173,6 +177,7 @@ cdef class Selector:
         if self.meter.steps < self.window or self.step.function.noisy:
             return 1
         self.measure()
+        self.window = max(self.window, FIRST_WINDOW)
         if self.insisted != NONE:
             self.needs_tape = self.history.stability_limited and (
                 self.history.steps_left > WORTH_A_TAPE)
@@ -282,6 +287,9 @@ cdef class Selector:
         if self.on_trial == NONE and (not (history.stability_limited or history.fell_short)
                                       or richest > SETTLED * history.work):
             self.window = min(self.window + self.window // 2, LONGEST_WINDOW)
+        elif is_rivalled and (<Method>self.rows[self.on_trial]).starts_slowly and (
+                self.accounts[self.on_trial].reviews > PROBATION):
+            self.window = min(2 * self.window, LONGEST_WINDOW // 2)
         return 1
 
     cdef void begin_trial(self, int row) noexcept nogil:

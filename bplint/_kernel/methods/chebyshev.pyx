@@ -24,8 +24,10 @@ from .multistep cimport Errors
 cdef int HIGHEST = 5
 cdef double STRICTNESS = 4      # on the local error, as those of many steps add up
 cdef double RESERVE = 0.7       # of the damping at which the formula would be only just stable
-cdef double LEAST_MARGIN = 1.15  # on the spectral radius, which a power iteration underrates
-cdef double FADING = 0.995      # of a larger margin, with each step
+cdef double MARGIN = 1.1        # on the spectral radius, which a power iteration underrates,
+cdef double FIRST_MARGIN = 1.5  # above all in its first rounds
+cdef double FADING = 0.99       # of a larger radius that has been found, with each step
+cdef double RECOVERY = 1.2      # of a length at which the iteration has failed, with each step
 cdef double MOST_STIFFNESS = 1e5  # h ρ: some 600 evaluations, so that an interrupt is soon seen
 cdef double ON_THE_AXIS = 0.5   # the least damping of the fastest mode, as the cosine of its angle
 cdef double NEGLIGIBLE = 0.01   # of the tolerance: such a residual may be rounding
@@ -49,8 +51,8 @@ cdef int sweeps_for(int order, double stiffness) noexcept nogil:
 cdef class Chebyshev(Multistep):
     def __cinit__(self, Step step not None, Limiter limiter not None):
         self.step, self.limiter, self.name = step, limiter, "Chebyshev"
-        self.implicit, self.starts_slowly, self.reluctance = True, True, 1
-        self.highest, self.dead_zone, self.margin = HIGHEST, 1, LEAST_MARGIN
+        self.implicit, self.starts_slowly, self.reluctance = True, True, 0.5
+        self.highest, self.dead_zone, self.recovery = HIGHEST, 1, RECOVERY
 
     def __dealloc__(self):
         free(self.u)
@@ -68,11 +70,18 @@ cdef class Chebyshev(Multistep):
         return 0
 
     cdef double longest(self, const History* history) noexcept nogil:
-        return MOST_STIFFNESS / (self.margin * history.radius)
+        return MOST_STIFFNESS / self.bound(history)
+
+    cdef double bound(self, const History* history) noexcept nogil:
+        return max(MARGIN * history.radius, self.found)
+
+    cdef void begin(self, const History* history) noexcept nogil:
+        self.forget()
+        self.found = FIRST_MARGIN * history.radius
 
     cdef double step_cost(self, int order, double length, const History* history) noexcept nogil:
         """By a smooth form of `sweeps_for`, with g = h / (1 + 1/2 + ... + 1/order)."""
-        cdef double stiffness = self.margin * history.radius * length / sqrt(order)
+        cdef double stiffness = self.bound(history) * length / sqrt(order)
         cdef double sweeps = 0.5 * acosh(1 / damping_for(order)) * sqrt(stiffness) + 2.5
         return history.overhead + STEP_COST * self.step.size + sweeps * (
             self.call_cost + SWEEP_COST * self.step.size)
@@ -94,13 +103,13 @@ cdef class Chebyshev(Multistep):
 
     cdef void remember(self) noexcept nogil:
         self.past.add(self.step.start.t, self.step.start.y, self.order + 2)
-        self.margin = max(FADING * self.margin, LEAST_MARGIN)
+        self.found *= FADING
 
     cdef int try_step(self, const History* history, Errors* errors) except -1 nogil:
         """The polynomial through the new point and the last k has the slope f at the new one."""
         cdef Point* end = &self.step.end
         cdef double[MAX_POINTS] weights, slopes
-        cdef double radius = self.margin * history.radius, before, after, left
+        cdef double radius = self.bound(history), before, after, left
         cdef Py_ssize_t size = self.step.size
         cdef int j, p, order = self.order
         for j in range(HIGHEST + 1):
@@ -129,9 +138,9 @@ cdef class Chebyshev(Multistep):
             errors.by_order[j] *= STRICTNESS / (order + j)
         if after == INFINITY:
             errors.by_order[1] = INFINITY
-            self.margin *= 1.5 if before < INFINITY else 1
+            self.found = radius * (FIRST_MARGIN if before < INFINITY else 1)
         elif left > 4 * damping_for(order):
-            self.check_radius(history.radius)
+            self.check_radius(radius)
         self.step.use_polynomial(self.u, order)
         if self.step.arrays is not None:
             self.step.unfinished = <void*>self
@@ -183,14 +192,14 @@ cdef class Chebyshev(Multistep):
         cdef double length = euclidean_norm(self.step.slope, size)
         cdef double scale = 1e-3 / largest_of(self.step.slope, self.step.weights, size)
         for i in range(size):
-            probe.y[i] = self.step.start.y[i] + scale * self.step.slope[i]
-        probe.t = self.step.start.t
+            probe.y[i] = self.step.end.y[i] + scale * self.step.slope[i]
+        probe.t = self.step.end.t
         self.step.rates(probe)
         for i in range(size):
-            probe.f[i] -= self.step.start.f[i]
-        cdef double found = 1.1 * euclidean_norm(probe.f, size) / (scale * length * radius)
-        if found > self.margin:
-            self.margin = min(found, 4 * self.margin)
+            probe.f[i] -= self.step.end.f[i]
+        cdef double found = MARGIN * euclidean_norm(probe.f, size) / (scale * length)
+        if found > radius:
+            self.found = min(found, 4 * radius)
         return self.step.rates(&self.step.end)
 
 

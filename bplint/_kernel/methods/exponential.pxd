@@ -9,7 +9,8 @@ from .multistep cimport Multistep
 cdef class Exponential(Multistep):
     cdef Diagonal diagonal
     cdef bint is_found
-    cdef int forecasts           # so far, as a search that has failed is repeated ever more rarely
+    cdef int forecasts, next_search  # a search that has failed is repeated ever more rarely
+    cdef int age                 # steps since the start of the trial
     cdef double* u               # the polynomial of the step, as a series
     # For each mode:
     cdef double complex* psi     # k! φ_k(h L), for k = 0 .. MOST_POINTS + 1

@@ -28,6 +28,10 @@ cdef enum:
 cdef double RESOLVED = 5       # the |z| up to which that degree follows e^(z s) to some 1e-5
 cdef double STRICTNESS = 0.5   # on the error of the prediction, of which the correction leaves less
 cdef double DEAD_ZONE = 1.2    # as another length needs other φ functions
+cdef double RECOVERY = 1.03    # of a length that the dense output has refused, with each step
+cdef double NOISE = 10         # tolerances: what explicit steps at their limit leave in fast modes
+cdef double NEUTRAL = 1e-3     # the real part of z, beyond which a mode grows and is never noise
+cdef int YOUNG = 12            # steps, after which a wave of that size is no such noise
 cdef double DAMPED = 10        # h times the radius of N, which L damps in the fast modes
 cdef double MODE_COST = 120, TABLE_COST = 80  # nanoseconds for each mode
 
@@ -38,8 +42,8 @@ cdef class Exponential(Multistep):
 
     def __cinit__(self, Step step not None, Limiter limiter not None):
         self.step, self.limiter, self.name = step, limiter, "exponential"
-        self.implicit, self.starts_slowly, self.reluctance = True, True, 1
-        self.highest, self.dead_zone = MOST_POINTS, DEAD_ZONE
+        self.implicit, self.starts_slowly, self.reluctance = True, True, 0.5
+        self.highest, self.dead_zone, self.recovery = MOST_POINTS, DEAD_ZONE, RECOVERY
 
     def __dealloc__(self):
         free(self.u)
@@ -50,17 +54,22 @@ cdef class Exponential(Multistep):
 
     cdef int forecast(self, const History* history, Forecast* steps) except -1 nogil:
         self.forecasts += 1
-        if not self.is_found and not self.forecasts & self.forecasts - 1:
+        if not self.is_found and self.forecasts >= self.next_search:
+            self.next_search = 8 * self.forecasts
             if self.diagonal is None:
                 with gil:
                     self.diagonal = Diagonal(self.step)
                 self.price_rates()
-            self.is_found = self.diagonal.find(history.radius)
+            self.is_found = self.diagonal.find(history.radius, history.dense)
         if self.is_found:
             steps.length = min(0.5 * implicit_length(self.step, history, 8),
                                DAMPED / self.diagonal.remainder)
             steps.work = self.step_cost(1, steps.length, history)
         return 0
+
+    cdef void begin(self, const History* history) noexcept nogil:
+        self.forget()
+        self.age = 0
 
     cdef double step_cost(self, int order, double length, const History* history) noexcept nogil:
         return history.overhead + 2 * self.call_cost + MODE_COST * self.diagonal.count
@@ -90,6 +99,7 @@ cdef class Exponential(Multistep):
         return 0
 
     cdef void remember(self) noexcept nogil:
+        self.age += 1
         self.take_rest(&self.step.start)
         self.past.add(self.step.start.t, <double*>self.values, self.order + 1)
 
@@ -166,6 +176,7 @@ cdef class Exponential(Multistep):
 
         For a slow mode the terms follow from u_0 upwards. A fast one is slaved to N, and they
         follow from the highest downwards. Its distance from u_0 is then a free transient or wave.
+        One within the tolerance is left out of the end, as an implicit step would damp it.
         """
         cdef double complex[DEGREE + 1] terms
         cdef double complex[TABLE] forcing
@@ -173,7 +184,8 @@ cdef class Exponential(Multistep):
         cdef double[TABLE] newest
         cdef const double complex* defect = <double complex*>self.past.defect
         cdef double complex z, start, total, term
-        cdef double h = self.step.h, worst = 0, error, square
+        cdef double h = self.step.h, worst = 0, error, square, weight
+        cdef double negligible = NOISE if self.age < YOUNG else 1
         cdef Py_ssize_t m, place, count = self.diagonal.count
         cdef int p, last, points = self.order
         for p in range(DEGREE + 1):
@@ -187,16 +199,22 @@ cdef class Exponential(Multistep):
             z = times(h, self.diagonal.linear[m])
             square = z.real * z.real + z.imag * z.imag
             start = mode_of(self.diagonal, self.step.start.y, m)
+            place = self.diagonal.places[m]
+            weight = min(self.step.weights[place], self.step.weights[place + self.diagonal.gap])
             if square <= RESOLVED * RESOLVED:
                 term, last, error = start, DEGREE, 0
                 for p in range(DEGREE):
                     term = z * term + forcing[p] if p <= points else z * term
                     term = terms[p + 1] = times(inverses[p], term)
             else:
-                term, last, z = 0, points, times(1 / square, z.conjugate())
+                term, total, last, z = 0, 0, points, times(1 / square, z.conjugate())
                 for p in range(points, -1, -1):
                     term = terms[p] = z * (times(p + 1, term) - forcing[p])
+                    total += term
                 error = extent(start - term)
+                if error * weight < negligible and z.real * square < NEUTRAL:
+                    set_mode(self.diagonal, self.step.end.y, m, total)
+                    error, terms[1] = 0, terms[1] + term - start
             total = mode_of(self.diagonal, self.step.end.y, m) - start
             for p in range(2, DEGREE + 1):
                 term = terms[p] if p <= last else 0
@@ -205,9 +223,7 @@ cdef class Exponential(Multistep):
             # The linear term makes both ends exact.
             set_mode(self.diagonal, self.u, m, start)
             set_mode(self.diagonal, self.u + self.step.size, m, total)
-            place = self.diagonal.places[m]
-            error = max(error, extent(total - terms[1])) * min(
-                self.step.weights[place], self.step.weights[place + self.diagonal.gap])
+            error = max(error, extent(total - terms[1])) * weight
             worst = max(worst, error if error >= 0 else INFINITY)
         return worst
 

@@ -14,6 +14,7 @@ cdef class Multistep(Method):
     cdef int settled        # steps since the order was chosen
     cdef double reached     # the end of the last step, if the next may continue from it
     cdef double ceiling     # on the length, after a step that was unresolved
+    cdef double recovery    # the growth of that ceiling with each step
     cdef double dead_zone   # a smaller gain in length is not worth a change
     cdef double call_cost   # of the rates, in nanoseconds
 

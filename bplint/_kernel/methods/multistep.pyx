@@ -12,7 +12,6 @@ cdef double SLIVER = 1e-4      # of a step: a shorter part would only add roundi
 cdef double STRETCH = 1.05     # of a step, to spare a sliver before the end
 cdef double NEARLY_ALL = 0.95  # of a step: the error at its end speaks for such a part too
 cdef double LEAST_FACTOR = 0.1
-cdef double RECOVERY = 1.03    # of a length that was unresolved, with each step
 cdef double RELUCTANCE = 1.05  # the gain that a change of order must promise
 cdef double[4] GROWTH = [10, 4, 2, 1.6]  # by order. Faster growth makes the formulas unstable.
 
@@ -105,7 +104,7 @@ cdef class Multistep(Method):
                 best, factor, self.order = merit, min(gain, GROWTH[min(order, 4) - 1]), order
         if self.order != present:
             self.settled = 0
-        self.ceiling *= RECOVERY
+        self.ceiling *= self.recovery
         if errors.unresolved > 0.5:
             self.ceiling = fabs(self.step.h) * (1 if accepted else 0.7)
         factor = min(factor, self.ceiling / fabs(self.step.h))

@@ -19,7 +19,7 @@ cdef class Diagonal(Part):
     cdef double complex* linear  # L, for each mode
     cdef double remainder        # the spectral radius of the rest of the Jacobian
 
-    cdef bint find(self, double radius) except -1 nogil
+    cdef bint find(self, double radius, bint is_dense) except -1 nogil
     cdef void arrange(self, Layout layout) noexcept nogil
     cdef double measure(self) except -1 nogil
     cdef double remaining_radius(self, double limit) except -1 nogil

@@ -5,7 +5,7 @@ a good one if the Jacobian of N has a far smaller spectral radius than that of f
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
@@ -29,15 +29,17 @@ cdef class Diagonal(Part):
         free(self.places)
         free(self.linear)
 
-    cdef bint find(self, double radius) except -1 nogil:
+    cdef bint find(self, double radius, bint is_dense) except -1 nogil:
         """Whether there is one at step.start, where the Jacobian has this spectral radius.
 
         Products of states vanish at zero, and leave L exactly. But f need not exist there.
+        Unless the Jacobian `is_dense`, as an FFT makes it, there is little hope and only one try.
         """
         cdef int trial
         cdef int layout
         self.remainder = INFINITY
-        for trial in range(6):
+        cdef int first = 0 if is_dense else 3 + self.step.paired
+        for trial in range(first, 6 if is_dense else first + 1):
             layout, self.at_zero = trial % 3, trial < 3
             if self.step.paired and layout != INTERLEAVED or self.step.base % 2 and layout != REAL:
                 continue
@@ -97,7 +99,7 @@ cdef class Diagonal(Part):
         for i in range(n):
             direction[i] = sign_of(3 * i + 1) * (1 + i % 7)
         for _ in range(ROUNDS):
-            scale = length / euclidean_norm(direction, n)
+            scale = 1 / radius if radius else length / (4 * sqrt(n))
             for i in range(n):
                 direction[i] *= scale
                 probe.y[i] = start.y[i] + direction[i]
@@ -106,12 +108,18 @@ cdef class Diagonal(Part):
                 set_mode(self, direction, i,
                          mode_of(self, probe.f, i) - mode_of(self, start.f, i)
                          - self.linear[i] * mode_of(self, direction, i))
-            if not isfinite(direction[0] + euclidean_norm(direction, n)):
-                return INFINITY
-            radius = euclidean_norm(direction, n) / length
+            radius = euclidean_norm(direction, n) / length if all_finite(direction, n) else INFINITY
             if not 0 < radius < limit:
                 break
         return radius
+
+
+cdef bint all_finite(const double* v, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        if not isfinite(v[i]):
+            return False
+    return True
 
 
 cdef inline double sign_of(Py_ssize_t m) noexcept nogil:
