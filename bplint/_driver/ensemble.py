@@ -2,7 +2,7 @@
 
 import copy
 import math
-import os
+import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import closing
@@ -25,10 +25,12 @@ from .job import Job, Result, check_args
 from .loop import MESSAGES
 from .members import Solved, solve_chunk
 from .progress import reporting
+from .resources import has_room, processors
 from .sensitivities.ensemble import Table
 from .sensitivities.loop import loop_for
 
 MAX_WORKERS = 1024
+SMALL_RESULT = 10**7  # bytes, for which the memory is not looked at
 CHUNKS_PER_WORKER = 16  # enough to even out slow members, and few enough to share tapes
 SMALL_CHUNK = 2 * WIDTH  # members; fewer would leave lanes empty
 
@@ -70,9 +72,10 @@ def solve_ensemble(
     t_eval : array_like, optional
         The times at which to store the solutions. By default only the end state is stored.
     workers : int, optional
-        The number of threads, up to 1024, or -1 for one on each processor. The default is 1. They
-        call `fun` at the same time, so it must not keep scratch values between them. With
-        `executor`, this is the number of its workers, and only sets the size of the chunks.
+        The number of threads, up to 1024, or -1 for one on each processor that this process may
+        use. The default is 1. They call `fun` at the same time, so it must not keep scratch values
+        between them. With `executor`, this is the number of its workers, and only sets the size of
+        the chunks.
     executor : concurrent.futures.Executor, optional
         Runs the members in chunks, for example a process pool or Dask's
         ``client.get_executor()``. It must be able to send `fun` and `args` to its workers.
@@ -126,13 +129,14 @@ def solve_ensemble(
     workers = _check_workers(workers, executor)
     _check_options(job, states.shape[1], states.dtype)
     table = job.sensitivity and Table(job.sensitivity, states, given, len(job.t_eval))
+    _check_room(states, len(job.t_eval), table.columns if table else 0)
 
     count = len(states)
     least = min(SMALL_CHUNK, math.ceil(count / (2 * workers)))
     size = max(math.ceil(count / (CHUNKS_PER_WORKER * workers)), least, 1)
     size += -size % WIDTH if size > SMALL_CHUNK else 0
     by_member = states, given, group_members(given)
-    common: tuple[Any, ...] = {}, np.geterr()
+    common: tuple[Any, ...] = {}, _error_state(executor)
     chunks = {
         start: (job, *(each[start : start + size] for each in by_member), *common)
         for start in range(0, count, size)
@@ -189,8 +193,29 @@ def _check_workers(workers: Any, executor: Any) -> int:
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise ValueError(f"`executor` must be a concurrent.futures.Executor, not {executor!r}.")
     if workers == -1 or (workers is None and executor is not None):
-        return os.cpu_count() or 1
+        return processors()
     return 1 if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+
+
+def _check_room(states: NDArray[Any], times: int, derivatives: int) -> None:
+    """The chunks and the result that is gathered from them are held at the same time."""
+    size = 2 * states.nbytes * times * (1 + derivatives)
+    if size > SMALL_RESULT and not has_room(size):
+        raise MemoryError(
+            f"{len(states)} members at {times} times need {size / 1e9:.3g} GB, which is more than "
+            "there is. Pass fewer times in `t_eval`, or solve the members in batches."
+        )
+
+
+def _error_state(executor: Executor | None) -> dict[str, Any]:
+    """The caller's `np.errstate`, with its callback if that can reach the workers."""
+    state: dict[str, Any] = {**np.geterr(), "call": np.geterrcall()}
+    if not (executor is None or isinstance(executor, ThreadPoolExecutor)):
+        try:
+            pickle.dumps(state["call"])
+        except Exception:
+            del state["call"]
+    return state
 
 
 def _check_options(job: Job, n: int, dtype: np.dtype[Any]) -> None:

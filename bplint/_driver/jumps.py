@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._kernel.arguments import is_finite
 from .aliases import AliasAnalysis
+from .resources import finite_list
 
 
 class Jumps:
@@ -21,7 +22,7 @@ class Jumps:
         self.conditions: dict[int, Callable[..., Any]] = {}
         self.timetable: dict[float, list[int]] = {}
         sign = 1 if t_bound >= t0 else -1
-        for entry, pair in enumerate(jumps):
+        for entry, pair in enumerate(finite_list(jumps, "`jumps`")):
             when, action = _check_pair(entry, pair)
             self.actions.append(action)
             if callable(when):
@@ -107,8 +108,9 @@ def _check_pair(entry: int, pair: Any) -> tuple[Any, Callable[..., Any]]:
 
 
 def _check_times(entry: int, when: Any) -> NDArray[np.float64]:
+    given = finite_list(when, f"The schedule of `jumps[{entry}]`") if np.iterable(when) else [when]
     try:
-        times = np.array(list(when) if np.iterable(when) else [when])
+        times = np.array(given)
         if times.ndim != 1 or times.dtype.kind not in "iufO" or when is None:
             raise ValueError
         times = times.astype(float)

@@ -23,7 +23,7 @@ from .rules.interpolation.thinning import thinned
 from .values.array import nodes_of, wrap
 from .values.places import definition, place_of
 from .values.tape import NEARBY, Reading, Remembers, Tape, Untraceable
-from .values.traced import parts, shown
+from .values.traced import as_python, parts, shown
 
 Varying = Sequence[int | Path]  # positions in `args`, or paths to values within them
 
@@ -186,9 +186,9 @@ def _with_parameters(
         nodes = nodes.view(complex) if np.iscomplexobj(value) else nodes
         inputs[i], first = wrap(tape, nodes.reshape(np.shape(value))), first + count
         if isinstance(value, list | tuple):
-            # Whole numbers may be counts, indices or flags.
-            pairs = zip(value, inputs[i].tolist(), strict=True)
-            inputs[i] = type(value)([x if isinstance(x, int) else new for x, new in pairs])
+            inputs[i] = type(value)(list(map(_standing_for, value, inputs[i])))
+        elif type(value) in (float, complex):
+            inputs[i] = as_python(inputs[i])
         if adapter and isinstance(value, list | np.ndarray) and np.ndim(value):
             adapter.stores.append(Argument(value, inputs[i]))
     if inner := {path: x for path, x in inputs.items() if isinstance(path, tuple)}:
@@ -198,6 +198,12 @@ def _with_parameters(
     return tuple(
         inputs[i] if i in inputs else adapter.adapt(x) if adapter else x for i, x in enumerate(args)
     )
+
+
+def _standing_for(item: Any, parameter: Any) -> Any:
+    if isinstance(item, int):
+        return item  # whole numbers may be counts, indices or flags
+    return parameter if isinstance(item, np.generic) else parameter.tolist()
 
 
 def _call(

@@ -1,8 +1,11 @@
 """Inputs that are refused before the work, and the interpreter's state around a solve."""
 
 import ctypes
+import itertools
+import os
 import pickle
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -43,3 +46,39 @@ def test_a_compiled_trace_function_stays_in_place():
         sys.settrace(None)
     assert sol.y[0, -1] == pytest.approx(np.exp(-1))
     assert events
+
+
+@pytest.mark.parametrize("times", [itertools.count(0, 12), range(10**12), range(10**30)])
+def test_an_endless_schedule_is_refused(times):
+    with pytest.raises(ValueError, match=r"jumps\[0\].*endless"):
+        bplint.solve(lambda t, y: [0], (0, 48), [0], jumps=[(times, lambda t, y: y + 1)])
+
+
+def test_an_ensemble_too_large_to_store_is_refused_before_the_work():
+    def fun(t, y):
+        raise AssertionError
+
+    with pytest.raises(MemoryError, match="batches"):
+        bplint.solve_ensemble(fun, (0, 1), np.ones((10**4, 500)), t_eval=np.linspace(0, 1, 10**6))
+
+
+def test_threads_get_numpys_error_callback():
+    errors = []
+    with np.errstate(over="call", call=lambda kind, flag: errors.append(kind)):
+        sol = bplint.solve_ensemble(
+            lambda t, y, k: -y / (1 + np.exp(k)), (0, 1), [1], [(1e3,), (0.0,)], workers=2
+        )
+    np.testing.assert_allclose(sol.y.ravel(), [1, np.exp(-0.5)], rtol=1e-3)
+    assert "overflow" in errors
+
+
+def test_all_workers_are_those_that_the_affinity_allows(monkeypatch):
+    threads = set()
+
+    def fun(t, y, k):
+        threads.add(threading.get_ident())
+        return -k * y
+
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0}, raising=False)
+    bplint.solve_ensemble(fun, (0, 1), [1], [(1.0,), (2.0,)], workers=-1, method="RK45")
+    assert threads == {threading.get_ident()}

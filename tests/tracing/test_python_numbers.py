@@ -53,3 +53,13 @@ def test_a_hypergeometric_series_that_ends():
     """2F1(-1, 2; -2; t) is 1 + t, though the functions of higher parameters are infinite."""
     sol = bplint.solve(lambda t, y: [special.hyp2f1(-1, 2, -2, y[0])], (0, 0.5), [0], rtol=1e-9)
     assert sol.y[0, -1] == pytest.approx(np.expm1(0.5))
+
+
+@pytest.mark.parametrize(("kind", "count"), [(float, 2), (np.float64, 1)])
+def test_parameters_keep_their_kind(kind, count):
+    def fun(t, y, a, pair):
+        return [a * ((a > 1) + (pair[0] > 1))]
+
+    args = [(kind(a), [kind(a), kind(1)]) for a in (2, 3)]
+    sol = bplint.solve_ensemble(fun, (0, 1), [0], args)
+    np.testing.assert_allclose(sol.y.ravel(), [2 * count, 3 * count])

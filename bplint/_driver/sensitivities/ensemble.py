@@ -18,6 +18,7 @@ class Table:
         self.request, (m, n) = request, states.shape
         counts = [request.parameters(member, n, m * times).count for member in args]
         self.count = counts[0] if counts else 0
+        self.columns = self.count + n * request.by_y0
         for i, count in enumerate(counts):
             if count != self.count:
                 raise ValueError(
@@ -27,7 +28,7 @@ class Table:
 
     def fields(self, y: NDArray[Any], slopes: Sequence[NDArray[Any] | None]) -> dict[str, Any]:
         """`slopes` are the members' own, at the times they reached and then where they ended."""
-        table = np.full((*y.shape, self.count + y.shape[1] * self.request.by_y0), np.nan, y.dtype)
+        table = np.full((*y.shape, self.columns), np.nan, y.dtype)
         for row, states, found in zip(table, y, slopes, strict=True):
             if found is not None:
                 reached = np.count_nonzero(~np.isnan(states).all(axis=0))

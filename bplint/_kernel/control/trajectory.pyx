@@ -2,6 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
+from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free
@@ -56,18 +57,34 @@ cdef struct Entry:
     double kind         # 1 for an explicit step, 2 for an implicit one
 
 
-cdef double* extend(Buffer* buffer, Py_ssize_t count) except NULL nogil:
+cdef int make_room(Buffer* buffer, Py_ssize_t count) except -1 nogil:
     if buffer.size + count > buffer.room:
         with gil:
             reserve(&buffer.data, &buffer.room, buffer.size + count, sizeof(double))
+    return 0
+
+
+cdef double* extend(Buffer* buffer, Py_ssize_t count) except NULL nogil:
+    make_room(buffer, count)
     buffer.size += count
     return buffer.data + buffer.size - count
 
 
-cdef cnp.ndarray contents(const Buffer* buffer, Py_ssize_t rows, int dtype):
-    """A matrix of this many rows."""
-    cdef Py_ssize_t columns = buffer.size // rows // (2 if dtype == cnp.NPY_CDOUBLE else 1)
-    cdef cnp.ndarray array = new_matrix(rows, columns, dtype)
+cdef void free_block(object capsule) noexcept:
+    free(PyCapsule_GetPointer(capsule, NULL))
+
+
+cdef cnp.ndarray contents(Buffer* buffer, Py_ssize_t rows, int dtype):
+    """A matrix of this many rows. If there is no room for a copy, it takes the buffer's memory."""
+    cdef cnp.npy_intp[2] shape = [
+        rows, buffer.size // max(rows, 1) // (2 if dtype == cnp.NPY_CDOUBLE else 1)]
+    cdef cnp.ndarray array
+    try:
+        array = new_matrix(shape[0], shape[1], dtype)
+    except MemoryError:
+        array = cnp.PyArray_SimpleNewFromData(2, shape, dtype, buffer.data)
+        cnp.set_array_base(array, PyCapsule_New(buffer.data, NULL, free_block))
+        buffer[0] = Buffer(NULL, 0, 0)
     if buffer.size:
         memcpy(doubles(array), buffer.data, buffer.size * sizeof(double))
     return array
@@ -176,7 +193,11 @@ cdef class Trajectory:
     def keep(self):
         """Record the step that the stepper has just taken by itself."""
         self.check_step()
-        self.keep_step()
+        try:
+            self.keep_step()
+        except MemoryError:
+            self.stepper.restart(self.stepper.t_old, self.stepper.y_old)
+            raise
 
     def at(self, double t):
         """The state at a time of the last step."""
@@ -371,7 +392,12 @@ cdef class Trajectory:
     cdef int keep_step(self) except -1 nogil:
         cdef double t, h = self.stepper.step.h
         cdef Py_ssize_t served = self.times.size
+        # A step is kept whole, or if memory runs out, not at all.
+        if not self.sampled:
+            make_room(&self.times, 1)
+            make_room(&self.states, self.stepper.step.size)
         if self.dense:
+            make_room(&self.offsets, 1)
             self.stepper.step.finish_curve()
             self.stepper.write_sum(extend(&self.records, record_size(&self.stepper.step.series)))
             extend(&self.offsets, 1)[0] = self.records.size
