@@ -1,6 +1,10 @@
 """The engine's part in a solve with algebraic equations: consistent values, and failures."""
 
+import math
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._kernel.control.loop import Outcome
 from ..._kernel.implicit.constraints import Constraints
@@ -13,12 +17,15 @@ from .form import Form
 from .structure import Unsolvable
 
 _STUCK = (Outcome.TOO_SMALL, Outcome.STALLED)
+LEAP = 32  # spacings of time: more than the shortest step, which has met the jump
+MAX_LEAPS = 4  # in a row, beyond which the obstacle is no jump
 
 
 class Algebraic:
     """Only Radau's steps serve, as the tape gives M y' and not y'."""
 
     search: Search | None = None
+    leap = (math.inf, 0)  # the time of the last, and how many came close together
 
     def __init__(self, source: Source, form: Form, limits: Limits) -> None:
         self.source, self.form, self.limits, self.stepper = source, form, limits, source.stepper
@@ -57,7 +64,39 @@ class Algebraic:
         if outcome == Outcome.STEPPED:
             return None
         failure = self.diagnosis() if outcome in _STUCK else None
+        if failure is None and outcome == Outcome.TOO_SMALL and self.leaps():
+            return None
         return failure or explain(outcome, self.source, self.limits, problem)
+
+    def leaps(self) -> bool:
+        """Step over an instant at which a sampled `fun` may jump, and the algebraic part with it."""
+        stepper = self.stepper
+        t, y, before = stepper.t, stepper.current(), self.leap
+        gap = math.copysign(LEAP * math.ulp(t), stepper.t_bound - t)
+        if self.source.program is not None or self.constraints.highest > 1 or not t:
+            return False
+        count = before[1] + 1 if abs(t - before[0]) < MAX_LEAPS * LEAP * abs(gap) else 1
+        if count > MAX_LEAPS:
+            return False
+        end = t + gap if abs(gap) < abs(stepper.t_bound - t) else stepper.t_bound
+        slope = self.slope(t, y)
+        if slope is None:
+            return False
+        stepper.rewind()
+        stepper.step_to(end, y + (end - t) * slope, Outcome.STEPPED)
+        self.leap, self.constraints.is_settled = (t, count), False
+        return True
+
+    def slope(self, t: float, y: NDArray[Any]) -> NDArray[Any] | None:
+        """y' with the switches as last decided, or None. Any sensitivities get zeros."""
+        self.search = self.search or Search(self.stepper, self.constraints, self.form)
+        with np.errstate(all="ignore"):
+            try:
+                return self.search.slope(t, y.view(float), self.source.program is not None).view(
+                    y.dtype
+                )
+            except Unsolvable:
+                return None
 
     def check_source(self) -> None:
         if self.source.noisy:

@@ -188,8 +188,9 @@ class Search:
             return
         block = int((excess.max(axis=1) > 1).argmax())
         place = excess[block].argmax()
-        residuals = self.residuals(stage, y)[block] * structure.is_algebraic
-        equation = rows[abs(residuals[rows]).argmax()]
+        system = structure.system(structure.reduced(self.jacobian(self.t, y[0].ravel())))
+        effects = abs(system[rows][:, columns] @ moved[block])
+        equation = rows[(effects * structure.is_algebraic[rows]).argmax()]
         which = ("", "the derivative of ")[min(structure.orders[equation] + stage, 1)]
         broken = f"{which}equation {equation // self.parts}"
         if block:

@@ -21,6 +21,7 @@ cdef class Constraints(Part):
     cdef int* index              # of each variable
     cdef readonly int highest
     cdef double longest          # of the steps so far
+    cdef int rejections          # of the present one
     cdef double* rtol            # the user's tolerances, during a step
     cdef double* atol
     cdef double* spans           # for each equation: tolerances of y_i over the change that they

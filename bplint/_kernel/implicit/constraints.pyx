@@ -29,7 +29,9 @@ cdef double LEAST_DAMPING = 1e-12
 cdef double CONVERGED = 1e-3    # of the tolerance
 # Tolerances: the error of a step that is cut at a switch. Mending it might undo the crossing.
 cdef double CUT_ERROR = 4
-cdef double TIME_SCALE = 10     # longest steps: the time in which the solution changes wholly
+cdef double TIME_SCALE = 20     # longest steps: the time in which the solution changes wholly
+# On that, for a second try: the first may have failed by an error that the last step has left.
+cdef double INHERITED = 4
 cdef double NOISE_MARGIN = 300  # so that Newton's iteration can get well within the tolerance
 cdef double DERIVATIVE = 8      # how much more than the real shift a polynomial's slope magnifies
 
@@ -241,7 +243,8 @@ cdef class Constraints(Part):
         cdef const int* starts = system.pattern.starts
         cdef Py_ssize_t base = self.step.base, block, i, row, entry
         cdef double length = fabs(self.step.h), turn = 0, terms, factor, noise
-        cdef double ratio = TIME_SCALE * max(self.longest / length, 1)
+        cdef double ratio = TIME_SCALE * max(self.longest / length, 1) * (
+            INHERITED if self.rejections else 1)
         for block in range(self.step.size // base):
             for row in range(base):
                 i, terms = block * base + row, 0

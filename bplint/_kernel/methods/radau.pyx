@@ -41,6 +41,9 @@ cdef double LAST_TIME = 1e305   # on an endless span, the next steps would overf
 # Above index 1, a very short step turns rounding into large errors. So these are the least shares
 cdef double FIRST_SHARE = 1e-2  # of the span for the first try,
 cdef double LAST_SHARE = 1e-4   # and of the longest step allowed for one that is cut at the end.
+# A high gain magnifies the error of an algebraic variable in the operand of a switch. This share
+cdef double LOCATED = 1e-2      # of its range is asked for, in so many tries:
+cdef int LOCATING_TRIES = 4     # beyond them, the error is not the step's own.
 
 
 @cython.final
@@ -155,6 +158,7 @@ cdef class Radau(Method):
             self.constraints.orient(self.system, 1e-6 * fabs(self.step.h), 0)
             self.has_jacobian = False
         self.system.factors.orientation = self.constraints.orientation
+        self.constraints.rejections = result.rejections
         self.constraints.keep_tolerances()
         try:
             return self.try_step(is_shortest, result)
@@ -290,6 +294,8 @@ cdef class Radau(Method):
             else:
                 residual = max(residual, fabs(x[OCTET * i]) * self.step.weights[i])
         error = self.filtered_size()
+        if self.constraints is not None and self.constraints.rejections < LOCATING_TRIES:
+            residual = max(residual, 1 / LOCATED)
         return max(error, location_error(self.step, self, residual, x)) if error <= 1 else error
 
     cdef void set_residual(self, const double* f) noexcept nogil:
