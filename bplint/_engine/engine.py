@@ -16,6 +16,9 @@ from . import by_hand
 from .arrays.steps import LONG_STATE, ArraySteps
 from .failures import explain
 from .laplace_sum import LaplaceSum
+from .mass.algebraic import Algebraic
+from .mass.form import Form
+from .mass.sources import ConstrainedSource, ConstrainedVariationalSource
 from .problem import Problem
 from .settings import MAX_SIZE, Settings, default_order
 from .singular.local_time import LocalTime
@@ -44,6 +47,8 @@ class Engine:
     local_time: LocalTime | None = None  # likewise
     arrays: ArraySteps | None = None  # while an array tape stands in for those of `source`
 
+    algebraic: Algebraic | None = None
+
     def __init__(
         self,
         problem: Problem,
@@ -53,6 +58,9 @@ class Engine:
         settings: Settings,
         one_root: bool = False,
     ) -> None:
+        form = None if settings.mass_matrix is None else Form(problem, settings, t, y)
+        problem = problem if form is None else form.applied(problem)
+        is_singular = form is not None and form.is_singular
         self.problem, self.settings, self.origin = problem, settings, t
         summation, limits, recurrence = settings.summation, settings.limits, settings.recurrence
         order, degree, n_nodes, separate, automatic, name = summation
@@ -71,7 +79,7 @@ class Engine:
         step.one_root = one_root
         if problem.variation is None:
             tapes = None if recurrence else Tapes(problem.recordings, order, problem.args, limits)
-            self.source = Source(stepper, tapes, problem.warn)
+            self.source = (ConstrainedSource if is_singular else Source)(stepper, tapes, problem.warn)
             recordings = problem.recordings
             # Events and parameters are nodes of the scalar tape.
             is_plain = not (residual_tol or separate) and settings.mass_matrix is None
@@ -79,11 +87,16 @@ class Engine:
                 tapes.reports_bulk = True
         else:
             way = t_bound - t
-            self.source = VariationalSource(stepper, problem, problem.variation, limits, way)
+            kind = ConstrainedVariationalSource if is_singular else VariationalSource
+            self.source = kind(stepper, problem, problem.variation, limits, way)
             tapes = self.source.tapes
         self.stiffness = Stiffness(self.source, settings, y.dtype)
+        if form is not None:
+            stepper.selector.hints = form.hints()
         if t == t_bound:
             return
+        if form is not None and is_singular:
+            self.algebraic = Algebraic(self.source, form, limits)
 
         # The first call is a plain one, so that the user's own errors come with plain numbers.
         f = function.first_call(t, y)
@@ -120,6 +133,8 @@ class Engine:
         self.arrays, self.source.tapes.reports_bulk = None, False
         self.stepper.rewind()
         self.source.load(t, y)
+        if self.algebraic is not None and (failure := self.algebraic.settle()) is not None:
+            raise ValueError(failure)
 
     def advance(self) -> str | None:
         """Take one step, or say why there is none."""
@@ -139,6 +154,8 @@ class Engine:
 
     def recover(self, outcome: int) -> str | None:
         """Take the step that the kernel could not take by itself, or say why there is none."""
+        if self.algebraic is not None:
+            return self.algebraic.recover(outcome, self.problem)
         if self.source.noisy:
             self.source.leave_runge_kutta()
             return self.advance()

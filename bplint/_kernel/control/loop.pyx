@@ -45,6 +45,8 @@ cdef class StepLoop:
         self.switches.reset()
         self.stall.reset()
         self.selector.forget()
+        if self.constraints is not None:
+            self.constraints.is_settled = False
 
     cdef int advance(self) except -1 nogil:
         """Find the end of the next step. Crossing a switch at its very start is part of it."""
@@ -76,7 +78,8 @@ cdef class StepLoop:
         cdef int outcome = self.begin(), row = NONE
         if outcome != STEPPED:
             return outcome
-        if self.step.traced and self.non_lipschitz.needs_regularising():
+        if self.step.traced and self.constraints is None and (
+                self.non_lipschitz.needs_regularising()):
             return NON_LIPSCHITZ
         room = min(fabs(self.step.t_bound - self.step.start.t), room)
         if self.step.is_too_short(room):
@@ -141,6 +144,8 @@ cdef class StepLoop:
         self.has_rates = self.pending
         if self.pending:
             self.step.start, self.step.end, self.pending = self.step.end, spare, False
+            if self.constraints is not None and (self.step.start.switched or self.step.start.s < 1):
+                self.constraints.is_settled = False
         if self.step.start.t == self.t:
             self.step.event_near = False
         self.halted &= self.step.traced
@@ -160,6 +165,11 @@ cdef class StepLoop:
         """The rates and the switches at the start, and the choices that rest on them."""
         cdef Point* start = &self.step.start
         cdef Controller* controller = &self.controller
+        cdef int outcome
+        if self.constraints is not None and not self.constraints.is_settled:
+            self.has_rates, outcome = False, outcome_of(self.selector.radau.make_consistent())
+            if outcome != STEPPED:
+                return outcome
         if self.step.traced:
             self.step.program.evaluate(start.t, start.y, start.f, False)
             if not self.step.program.on_branch():
@@ -173,7 +183,8 @@ cdef class StepLoop:
             self.halted = True
             return CROSSED
         note_signs(self.step)
-        controller.planned *= self.selector.review(min(controller.planned, self.max_step))
+        if self.constraints is None:
+            controller.planned *= self.selector.review(min(controller.planned, self.max_step))
         cdef bint in_run = self.switches.just_switched and self.switches.was_short
         cdef bint at_kink = self.switches.crossed_close_kink(controller.planned)
         self.selector.choose_location(at_kink and not self.halts_at_switches, in_run)
@@ -190,6 +201,8 @@ cdef class StepLoop:
     cdef bint settles_on_zero(self, int outcome) except -1 nogil:
         """Whether the steps have come to nothing short of a zero, and the start is now on it."""
         cdef double length = fabs(self.step.end.t - self.step.start.t)
+        if self.constraints is not None:
+            return False
         if outcome == TOO_SMALL or outcome == NOT_FINITE:
             return self.non_lipschitz.settle_on_zero(0)
         if outcome != STEPPED or not self.step.traced or self.switches.jumps:
