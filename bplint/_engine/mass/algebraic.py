@@ -1,6 +1,7 @@
 """The engine's part in a solve with algebraic equations: consistent values, and failures."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,6 @@ MAX_LEAPS = 4  # in a row, beyond which the obstacle is no jump
 class Algebraic:
     """Only Radau's steps serve, as the tape gives M y' and not y'."""
 
-    search: Search | None = None
     leap = (math.inf, 0)  # the time of the last, and how many came close together
 
     def __init__(self, source: Source, form: Form, limits: Limits) -> None:
@@ -33,6 +33,10 @@ class Algebraic:
         self.stepper.constrain(self.constraints)
         if source.tapes is not None:
             source.tapes.may_decline = False
+
+    @cached_property
+    def search(self) -> Search:
+        return Search(self.source, self.constraints, self.form)
 
     def settle(self) -> str | None:
         """Make the state last reported consistent, as at the start and after a jump."""
@@ -79,7 +83,7 @@ class Algebraic:
         if count > MAX_LEAPS:
             return False
         end = t + gap if abs(gap) < abs(stepper.t_bound - t) else stepper.t_bound
-        slope = self.slope(t, y)
+        slope = self.slope(y)
         if slope is None:
             return False
         stepper.rewind()
@@ -87,16 +91,13 @@ class Algebraic:
         self.leap, self.constraints.is_settled = (t, count), False
         return True
 
-    def slope(self, t: float, y: NDArray[Any]) -> NDArray[Any] | None:
-        """y' with the switches as last decided, or None. Any sensitivities get zeros."""
-        self.search = self.search or Search(self.stepper, self.constraints, self.form)
-        with np.errstate(all="ignore"):
-            try:
-                return self.search.slope(t, y.view(float), self.source.program is not None).view(
-                    y.dtype
-                )
-            except Unsolvable:
-                return None
+    @np.errstate(all="ignore")
+    def slope(self, y: NDArray[Any]) -> NDArray[Any] | None:
+        """As `Search.slope`, or None if there is none."""
+        try:
+            return self.search.slope(y.view(float)).view(y.dtype)
+        except Unsolvable:
+            return None
 
     def check_source(self) -> None:
         if self.source.noisy:
@@ -114,11 +115,10 @@ class Algebraic:
                 f"The Jacobian is too large to factorise ({stepper.selector.radau.obstacle}), and "
                 "algebraic equations need that. If `fun` is sampled, pass `jac_sparsity`."
             )
-        self.search = self.search or Search(stepper, self.constraints, self.form)
         with np.errstate(all="ignore"):
             is_finite = np.isfinite(stepper.function.first_call(t, y))
             try:
-                self.search.settle(self.source.program is not None, float(np.min(self.limits.rtol)))
+                self.search.settle()
             except Unsolvable as reason:
                 if is_finite.all():
                     return f"At t={t!r}: {reason}"
@@ -140,9 +140,8 @@ class Algebraic:
         stepper = self.stepper
         if stepper.selector.system() is None:
             return self.find()
-        search = self.search = self.search or Search(stepper, self.constraints, self.form)
         t, y = stepper.position()
-        found = search.fold(self.source.program is not None)
+        found = self.search.fold()
         if found is None:
             return None
         equation, variable = found

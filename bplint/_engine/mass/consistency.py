@@ -14,14 +14,17 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..._kernel.control.stepper import Stepper
 from ..._kernel.implicit.constraints import SAMPLED_CANCELLATION, TRACED_CANCELLATION, Constraints
+from ..source import Source
+from . import matrices
 from .form import Form
 from .rank import Rank
-from .structure import Structure, Unsolvable, log_determinant
+from .structure import Structure, Unsolvable
 
 Reals = NDArray[np.float64]
 
+FACTORIALS = np.array([[1], [1], [2], [6]])
+KEPT = 64  # structures
 GUESSES = 4  # the user's, and then others at random
 MAX_ITERATIONS = 100
 MAX_DECISIONS = 20  # of the switches, each at the values that the last has led to
@@ -43,22 +46,24 @@ class NoRoot(Exception):
 class Search:
     """For the states of one solve."""
 
-    def __init__(self, stepper: Stepper, constraints: Constraints, form: Form) -> None:
-        self.stepper, self.constraints, self.form = stepper, constraints, form
-        self.mass = sparse.csr_array(form.real_matrix())
+    def __init__(self, source: Source, constraints: Constraints, form: Form) -> None:
+        self.source, self.constraints, self.form = source, constraints, form
+        self.stepper = source.stepper
+        self.mass = matrices.suited(form.real_matrix())
         rank = Rank(self.mass)
-        self.coordinates, self.free = sparse.csr_array(rank.coordinates), rank.free
+        self.coordinates, self.free = rank.coordinates, rank.free
         self.n, self.parts = rank.size, form.like.itemsize // 8
-        self.random = np.random.default_rng(0)
+        self.random, self.rtol = np.random.default_rng(0), float(np.min(form.settings.limits.rtol))
+        self.known: dict[Any, Structure] = {}  # by the tape and the decisions of its switches
 
-    def settle(self, is_traced: bool, rtol: float) -> None:
+    def settle(self) -> None:
         """Make the start consistent, or move it to another branch of fun, or raise Unsolvable."""
         self.t, start = self.stepper.position()
-        self.rtol, self.is_traced, y = rtol, is_traced, start.view(float)
+        y = start.view(float)
         decisions = self.constraints.decide(y)
         for _ in range(MAX_DECISIONS):
-            self.structure = self.analysed(y)
-            y = self.solution(y)
+            self.analyse(y, decisions)
+            y = self.solution(y, 0)[0].ravel()
             before, decisions = decisions, self.constraints.decide(y)
             if decisions is None or decisions == before:
                 self.constraints.move_start(y, None if decisions is None else self.index())
@@ -68,10 +73,10 @@ class Search:
             "side of a switch. Smooth the switch, for example with tanh(x / width) for sign(x)."
         )
 
-    def fold(self, is_traced: bool) -> tuple[int, int] | None:
+    def fold(self) -> tuple[int, int] | None:
         """The equation and the variable, if the start is far nearer to singular than points nearby."""
         self.t, start = self.stepper.position()
-        self.is_traced, y = is_traced, start.view(float)
+        y = start.view(float)
         self.constraints.decide(y)
         try:
             structure = self.analysed(y)
@@ -81,9 +86,23 @@ class Search:
         later = self.t + NEARBY * max(abs(self.t), 1e-300)
         points = (self.t, y), (later, y + 0.1 * self.random.uniform(0.5, 1, len(y)) * sizes)
         here, nearby = (structure.system(structure.reduced(self.jacobian(*p))) for p in points)
-        if log_determinant(here) > log_determinant(nearby) + math.log(SINGULAR):
+        own, usual = (np.log(matrices.pivots(system)[0]).sum() for system in (here, nearby))
+        if own > usual + math.log(SINGULAR):
             return None
         return structure.culprits(here, nearby)
+
+    def slope(self, y: Reals) -> Reals:
+        """y' at the time of the start, with the switches as last decided. Sensitivities get 0."""
+        self.t, plain = self.stepper.position()[0], np.where(np.arange(len(y)) < self.n, y, 0)
+        self.analyse(plain, self.constraints.decisions())
+        return np.where(np.arange(len(y)) < self.n, self.solution(plain, 1, 1)[1].ravel(), 0)
+
+    def analyse(self, y: Reals, decisions: list[float] | None) -> None:
+        """Without a tape the branch is unknown, so nothing is kept."""
+        key = self.source.program, tuple(decisions or ())
+        if len(self.known) > KEPT or key[0] is None:
+            self.known.clear()
+        self.structure = self.known[key] = self.known.get(key) or self.analysed(y)
 
     def index(self) -> NDArray[np.intc]:
         given = self.form.var_index
@@ -92,14 +111,15 @@ class Search:
     def jacobian(self, t: float, y: Reals) -> Any:
         system = self.stepper.selector.system()
         assert system is not None
-        return sparse.csr_array(system.matrix(t, y), (self.n, self.n))
+        data, columns, starts = system.matrix(t, y)
+        return matrices.assembled(data, np.arange(self.n).repeat(np.diff(starts)), columns, self.n)
 
     def analysed(self, y: Reals) -> Structure:
         sizes = np.where(y == 0, 1e-3 * (abs(y).max() or 1), abs(y))
         ahead = self.time_scale()
         shares = NEARBY * self.random.uniform(0.5, 1, (2, len(y)))
         points = [(self.t, y), *((self.t + share[0] * ahead, y + share * sizes) for share in shares)]
-        cancellation = TRACED_CANCELLATION if self.is_traced else SAMPLED_CANCELLATION
+        cancellation = TRACED_CANCELLATION if self.source.program else SAMPLED_CANCELLATION
         jacobians = [self.jacobian(*point) for point in points]
         return Structure(self.mass, self.coordinates, self.free, jacobians, cancellation, self.parts)
 
@@ -108,22 +128,22 @@ class Search:
         left = self.stepper.t_bound - self.t
         return math.copysign(min(self.stepper.planned_step or abs(left), abs(left), 1e6), left)
 
-    def solution(self, guess: Reals) -> Reals:
-        failures = []
+    def solution(self, guess: Reals, last_stage: int, blocks: int | None = None) -> Reals:
+        """It has a row for each derivative, with a block for y and each of its sensitivities."""
+        failures, self.blocks = [], blocks or len(guess) // self.n
         for attempt in range(GUESSES):
-            # A row for each derivative, a block for y and for each of its sensitivities.
-            y = np.zeros((self.structure.reach.max() + 2, len(guess) // self.n, self.n))
+            y = np.zeros((self.structure.reach.max() + 3, len(guess) // self.n, self.n))
             y[0] = guess.reshape(-1, self.n)
             if attempt:
                 shift = self.structure.is_free * (1 + abs(y[0, 0])) * 0.1 * (-3) ** (attempt - 1)
                 y[0, 0] += self.coordinates @ (shift * self.random.uniform(0.5, 1, self.n))
             try:
-                for stage in range(-self.structure.orders.max(), 1):
+                for stage in range(-self.structure.orders.max(), last_stage + 1):
                     y = self.solve_stage(stage, y)
             except NoRoot as failure:
                 failures.append(failure.args[0])
             else:
-                return y[0].ravel()
+                return y
         raise Unsolvable(
             f"There are no consistent values: equation {failures[0] // self.parts} cannot be solved "
             f"for y[{self.structure.matched[failures[0]] // self.parts}] near the values given. "
@@ -161,7 +181,8 @@ class Search:
             else:
                 break
             y, residuals, moved = trial, after, moved + share * change
-            if sizes[0] < 1 and (before < CONVERGED or sizes.max() >= before / 2):
+            is_linear = self.source.program and self.blocks == 1 and levels.all()
+            if is_linear or sizes[0] < 1 and (before < CONVERGED or sizes.max() >= before / 2):
                 self.check_given(stage, first, rows, columns[is_given], moved[:, is_given])
                 return y
             before = sizes.max() if sizes[0] < 1 else math.inf
@@ -209,11 +230,12 @@ class Search:
         """Of each equation that takes part in this stage."""
         structure, result = self.structure, np.zeros(y.shape[1:])
         for order in np.unique(np.maximum(structure.orders + stage, 0)).tolist():
-            terms = y[: order + 1].reshape(order + 1, -1) / [[1], [1], [2]][: order + 1]
+            terms = y[: order + 1].reshape(order + 1, -1) / FACTORIALS[: order + 1]
             f = self.constraints.coefficient(terms)
             f = math.factorial(order) * (self.sampled_coefficient(terms) if f is None else f)
             whole = structure.combination @ f.reshape(-1, self.n).T - self.mass @ y[order + 1].T
             result = np.where(structure.orders + stage == order, whole.T, result)
+        result[self.blocks :] = 0
         return result
 
     def sampled_coefficient(self, terms: Reals) -> Reals:
@@ -234,22 +256,20 @@ class Search:
 
 def _least_change(matrix: Any, is_given: Any, tolerances: Reals) -> Any:
     """A solver of A x = -r, for rows r, that keeps the given part of x least in tolerances."""
-    from scipy.sparse.linalg import splu
-
     count, width = matrix.shape
     if count < width:
         # Tolerances that differ too much would leave the matrix singular to rounding.
         largest = tolerances[is_given].max(initial=1e-300)
         weights = is_given / np.maximum(tolerances / largest, 1e-3) ** 2
-        matrix = sparse.bmat([[matrix, None], [sparse.diags(weights), matrix.T]])
-    try:
-        factors = splu(sparse.csc_matrix(matrix))
-    except RuntimeError:
-        return lambda residuals: np.full((len(residuals), width), np.nan)
+        if sparse.issparse(matrix):
+            matrix = sparse.bmat([[matrix, None], [sparse.diags(weights), matrix.T]])
+        else:
+            matrix = np.block([[matrix, np.zeros((count, count))], [np.diag(weights), matrix.T]])
+    solver = matrices.solver(matrix)
 
     def solve(residuals: Reals) -> Reals:
-        sides = np.zeros((factors.shape[0], len(residuals)))
+        sides = np.zeros((matrix.shape[0], len(residuals)))
         sides[:count] = -residuals.T
-        return np.asarray(factors.solve(sides)[:width].T)
+        return np.asarray(solver(sides)[:width].T)
 
     return solve

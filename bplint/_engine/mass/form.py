@@ -19,7 +19,8 @@ from ..jacobian_hints import JacobianHints
 from ..problem import Problem
 from ..settings import Settings
 from ..tapes import Recordings
-from .rank import SMALL, Rank
+from .matrices import SMALL, dense
+from .rank import Rank
 
 LARGEST_VARYING = 1000  # rows of a matrix given as a function, which is solved with as a dense one
 
@@ -139,7 +140,7 @@ def check_matrix(given: Any, y: NDArray[Any], as_dense: bool) -> Any:
             raise ValueError("`mass_matrix` is complex for a real state. Pass a complex `y0`.")
         matrix = matrix.real
     if n <= SMALL or as_dense:
-        matrix = np.array(matrix.toarray() if sparse.issparse(matrix) else matrix, y.dtype, order="C")
+        matrix = np.array(dense(matrix), y.dtype, order="C")
         entries = matrix.ravel()
     else:
         matrix = sparse.csr_array(matrix, dtype=y.dtype, copy=True)

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-Indices = NDArray[np.intp]
+from .matrices import SMALL, Indices
 
 RANK = 1e-13  # once rows and columns are scaled to 1, a smaller pivot is the rounding of a zero
-SMALL = 200  # rows, up to which a dense matrix is analysed whole
 LARGEST_BLOCK = 3000  # rows that are coupled to one another and dependent
 
 

@@ -9,7 +9,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, sparse
+from scipy import linalg
+
+from . import matrices
+from .matrices import assembled, entries, equilibrated
 
 MAX_INDEX = 3
 LARGEST_REPAIRED = 2000  # algebraic equations, among which a hidden constraint is looked for
@@ -38,15 +41,14 @@ class Structure:
         n = mass.shape[0]
         self.coordinates, self.cancellation, self.parts = coordinates, cancellation, parts
         self.is_free = np.isin(np.arange(n), free)
-        self.mass = sparse.csr_array(mass @ sparse.diags(1.0 * ~self.is_free))
-        self.mass.eliminate_zeros()
-        self.is_algebraic = np.diff(self.mass.indptr) == 0
-        self.combination = sparse.csr_array(sparse.identity(n))
+        self.mass = matrices.suited(mass * ~self.is_free)
+        self.is_algebraic = np.bincount(entries(self.mass)[1], minlength=n) == 0
+        self.combination = assembled(np.ones(n), np.arange(n), np.arange(n), n)
         for _ in range(MAX_INDEX + 1):
             reduced = [self.reduced(jacobian) for jacobian in jacobians]
             self.find_offsets(sum(abs(matrix) for matrix in reduced))
             systems = [self.system(matrix) for matrix in reduced]
-            if any(is_regular(system, cancellation) for system in systems):
+            if any(self.is_regular(system) for system in systems):
                 self.find_index()
                 return
             self.repair(systems[-1])
@@ -56,21 +58,16 @@ class Structure:
         """T J Q, without the entries whose terms cancel."""
         left, right = self.combination, self.coordinates
         product, terms = left @ jacobian @ right, abs(left) @ abs(jacobian) @ abs(right)
-        return sparse.csr_array(product.multiply(abs(product) > self.cancellation * terms))
+        return product * (abs(product) > self.cancellation * terms)
 
     def find_offsets(self, pattern: Any) -> None:
-        from scipy.sparse import csgraph
-
         # The entry is 2 less the order of the highest derivative of x_j in equation i.
-        costs = sparse.csr_matrix(2.0 * ((pattern + abs(self.mass)) != 0) - (self.mass != 0))
-        costs.indices, costs.indptr = costs.indices.astype(np.intc), costs.indptr.astype(np.intc)
-        matched = csgraph.maximum_bipartite_matching(costs, "column")
-        if matched.min() < 0:
-            raise self.undetermined(costs, matched)
-        self.matched = csgraph.min_weight_full_bipartite_matching(costs)[1]
-        entries = costs.tocoo()
-        self.rows, self.columns = entries.row, entries.col
-        self.signature = 2 - entries.data.astype(int)
+        costs = 2.0 * ((pattern + abs(self.mass)) != 0) - 1.0 * (self.mass != 0)
+        matched = matrices.cheapest_matching(costs)
+        if matched is None:
+            raise self.undetermined(costs)
+        data, self.rows, self.columns = entries(costs)
+        self.matched, self.signature = matched, 2 - data.astype(int)
         self.own = np.zeros(len(matched), int)
         is_matched = self.matched[self.rows] == self.columns
         self.own[self.rows[is_matched]] = self.signature[is_matched]
@@ -89,10 +86,11 @@ class Structure:
                     "variables. Replace it by its derivative."
                 )
 
-    def undetermined(self, costs: Any, matched: NDArray[np.intc]) -> Unsolvable:
-        unmatched = np.setdiff1d(np.arange(len(matched)), matched)
-        unused = np.flatnonzero(np.bincount(costs.indices, minlength=len(matched)) == 0)
-        empty = np.flatnonzero(np.diff(costs.indptr) == 0)
+    def undetermined(self, costs: Any) -> Unsolvable:
+        matched, (_, rows, columns) = matrices.largest_matching(costs), entries(costs)
+        unmatched, unused, empty = (
+            np.setdiff1d(np.arange(len(matched)), used) for used in (matched, columns, rows)
+        )
         variable, equation = [*unused, *unmatched][0], [*empty, matched.argmin()][0]
         return Unsolvable(
             f"No equation determines y[{variable // self.parts}], and equation "
@@ -104,22 +102,25 @@ class Structure:
         """The Jacobian of the differentiated equations by the highest derivatives."""
         total = 0
         for order, matrix in enumerate((reduced, -self.mass)):
-            entries = matrix.tocoo()
-            counts = self.reach[entries.col] - self.orders[entries.row] == order
-            places = entries.row[counts], entries.col[counts]
-            total = total + sparse.csr_array((entries.data[counts], places), matrix.shape)
+            data, rows, columns = entries(matrix)
+            counts = self.reach[columns] - self.orders[rows] == order
+            total = total + assembled(data[counts], rows[counts], columns[counts], len(self.reach))
         return total
+
+    def is_regular(self, system: Any) -> bool:
+        sizes, terms = matrices.pivots(equilibrated(system))
+        return bool((sizes > self.cancellation * terms).all())
 
     def repair(self, system: Any) -> None:
         """Combine algebraic equations whose leading terms cancel, as at a floating part of a
         circuit. The sum is a constraint that the pattern has hidden.
         """
-        change = sparse.lil_array(sparse.identity(len(self.orders)))
+        found: list[Any] = []
         for order in np.unique(self.orders[self.is_algebraic]):
             rows = np.flatnonzero(self.is_algebraic & (self.orders == order))
             if len(rows) > LARGEST_REPAIRED:
                 continue
-            block = system[rows][:, np.unique(system[rows].indices)].toarray()
+            block = matrices.dense(system[rows][:, np.unique(entries(system[rows])[2])])
             scales = 1 / np.maximum(abs(block).max(axis=1), 1e-300)
             block *= scales[:, None]
             block /= np.maximum(abs(block).max(axis=0), 1e-300)
@@ -128,10 +129,13 @@ class Structure:
             shares = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
             for share, i in zip(shares.T, pivots[rank:], strict=True):
                 used = pivots[:rank][counts := abs(share) > 10 * self.cancellation]
-                change[rows[i], rows[used]] = -share[counts] * scales[used] / scales[i]
-        if change.nnz == len(self.orders):
+                weights = share[counts] * scales[used] / scales[i]
+                found.append((weights, np.full(len(used), rows[i]), rows[used]))
+        if not found:
             raise self.singular(system)
-        self.combination = sparse.csr_array(change) @ self.combination
+        data, targets, sources = map(np.concatenate, zip(*found, strict=True))
+        change = assembled(data, targets, sources, len(self.orders))
+        self.combination = self.combination - change @ self.combination
 
     def singular(self, system: Any) -> Unsolvable:
         equation, variable = self.culprits(system)
@@ -145,14 +149,11 @@ class Structure:
 
         It is scaled as would suit the one `like` it.
         """
-        from scipy.sparse.linalg import splu
-
-        scaled, random = equilibrated(system, like), np.random.default_rng(0)
-        n = len(self.orders)
-        shift = sparse.csr_array((1e-9 * (1 + random.random(n)), (np.arange(n), self.matched)))
-        factors, probe = splu(sparse.csc_matrix(scaled + shift)), random.random(n)
-        equation = abs(factors.solve(probe, "T") * (0.01 + self.is_algebraic)).argmax()
-        variable = abs(factors.solve(probe) * (0.01 + self.is_free)).argmax()
+        n, random = len(self.orders), np.random.default_rng(0)
+        shift = assembled(1e-9 * (1 + random.random(n)), np.arange(n), self.matched, n)
+        scaled, probe = equilibrated(system, like) + shift, random.random(n)
+        equation = abs(matrices.solver(scaled.T)(probe) * (0.01 + self.is_algebraic)).argmax()
+        variable = abs(matrices.solver(scaled)(probe) * (0.01 + self.is_free)).argmax()
         return int(equation) // self.parts, int(variable) // self.parts
 
     def find_index(self) -> None:
@@ -164,45 +165,11 @@ class Structure:
             if (depth[self.matched] == deepest - self.own).all():
                 break
             depth[self.matched] = deepest - self.own
-        mixed = self.coordinates.tocoo()
+        _, rows, columns = entries(self.coordinates)
         self.index = np.ones(len(depth), np.intc)
-        np.maximum.at(self.index, mixed.row, depth[mixed.col] + 1)
+        np.maximum.at(self.index, rows, depth[columns] + 1)
         if self.index.max() > MAX_INDEX:
             raise Unsolvable(
                 f"y[{self.index.argmax() // self.parts}] has index {self.index.max()}, and the "
                 f"limit is {MAX_INDEX}. Replace a constraint by its derivative."
             )
-
-
-def equilibrated(matrix: Any, like: Any = None) -> Any:
-    """Scaled so that the largest entry of each row, and then of each column, is 1 in `like`."""
-    entries = sparse.coo_array(matrix)
-    model = entries if like is None else sparse.coo_array(like)
-    data, sizes = entries.data, abs(model.data)
-    for own, places in (entries.row, model.row), (entries.col, model.col):
-        largest = np.zeros(len(matrix.indptr) - 1)
-        np.maximum.at(largest, places, sizes)
-        largest[largest == 0] = 1
-        data, sizes = data / largest[own], sizes / largest[places]
-    return sparse.csc_array((data, (entries.row, entries.col)), matrix.shape)
-
-
-def log_determinant(matrix: Any) -> float:
-    from scipy.sparse.linalg import splu
-
-    try:
-        return float(np.log(abs(splu(sparse.csc_matrix(matrix)).U.diagonal())).sum())
-    except RuntimeError:
-        return -np.inf
-
-
-def is_regular(matrix: Any, cancellation: float) -> bool:
-    """Whether each pivot is more than the rounding of the terms that it is the sum of."""
-    from scipy.sparse.linalg import splu
-
-    try:
-        factors = splu(sparse.csc_matrix(equilibrated(matrix)))
-    except RuntimeError:
-        return False
-    terms = np.ravel(abs(factors.L).multiply(abs(factors.U).T).sum(axis=1))
-    return bool((abs(factors.U.diagonal()) > cancellation * terms).all())

@@ -63,14 +63,15 @@ cdef class Constraints(Part):
         """Decide the switches at y. Return their values, or None if the tape does not hold."""
         cdef Program program = self.step.program
         cdef cnp.ndarray state = as_sized(y, self.step.size, cnp.NPY_DOUBLE)
+        if self.step.traced:
+            program.evaluate(self.step.start.t, doubles(state), self.probe().f, False)
+        return self.decisions() if not self.step.traced or program.on_branch() else None
+
+    def decisions(self):
+        cdef Program program = self.step.program
         cdef int i
-        if not self.step.traced:
-            return []
-        program.evaluate(self.step.start.t, doubles(state), self.probe().f, False)
-        if not program.on_branch():
-            return None
         return [program.values[program.plan.indicators[i].node]
-                for i in range(program.plan.n_switches)]
+                for i in range(program.plan.n_switches if self.step.traced else 0)]
 
     def rates(self, double t, y):
         """f(t, y), with the switches as last decided."""
