@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -62,7 +62,7 @@ class DriverLoop:
         if job.jumps and rates:
             each += [Acting(g, args, i, rates, warn) for i, g in job.jumps.conditions.items()]
         self.run = self.make_run(problem, y, each)
-        self.roots = Events(each, job.t0, y) if each else None
+        self.roots = Events(each, job.t0, self.run.state()) if each else None
 
     def make_run(self, problem: Problem, y: NDArray[Any], each: list[Reported]) -> Run | PlainRun:
         job, bound = self.job, self.stops[-1]
@@ -86,6 +86,8 @@ class DriverLoop:
         return Problem(recordings or self.job.recordings(), args, warn)
 
     def rates(self, problem: Problem) -> Callable[[float, NDArray[Any]], NDArray[Any]]:
+        if self.job.options.get("mass_matrix") is not None:
+            return lambda t, y: cast(Run, self.run).engine.slope(t, y)
         return lambda t, y: check_derivative(problem(t, y), y)
 
     def state(self) -> NDArray[Any]:
@@ -147,6 +149,7 @@ class DriverLoop:
         y, changed = actions.act(sorted(entries), t, before)
         run.restart(y, self.stops[-1], changed)
         if roots is not None:
+            y = run.state()  # whose algebraic part may have changed
             roots.restart(Instant(roots.jump.number + 1, t, before, y, blur, h), actions.between)
 
     @staticmethod

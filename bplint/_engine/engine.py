@@ -46,8 +46,7 @@ class Engine:
     plain: PlainSteps | None = None  # once there has been a need for them
     local_time: LocalTime | None = None  # likewise
     arrays: ArraySteps | None = None  # while an array tape stands in for those of `source`
-
-    algebraic: Algebraic | None = None
+    algebraic: Algebraic | None = None  # with a singular mass matrix
 
     def __init__(
         self,
@@ -79,7 +78,8 @@ class Engine:
         step.one_root = one_root
         if problem.variation is None:
             tapes = None if recurrence else Tapes(problem.recordings, order, problem.args, limits)
-            self.source = (ConstrainedSource if is_singular else Source)(stepper, tapes, problem.warn)
+            source = ConstrainedSource if is_singular else Source
+            self.source = source(stepper, tapes, problem.warn)
             recordings = problem.recordings
             # Events and parameters are nodes of the scalar tape.
             is_plain = not (residual_tol or separate) and settings.mass_matrix is None
@@ -96,7 +96,7 @@ class Engine:
         if t == t_bound:
             return
         if form is not None and is_singular:
-            self.algebraic = Algebraic(self.source, form, limits)
+            self.algebraic = Algebraic(self.source, form, Engine)
 
         # The first call is a plain one, so that the user's own errors come with plain numbers.
         f = function.first_call(t, y)
@@ -108,6 +108,8 @@ class Engine:
             if automatic and one_root and tapes and tapes.recordings.obstacle:
                 # Nothing keeps two roots of an opaque event apart but the length of the steps.
                 stepper.limit_order(default_order(limits, MAX_SIZE, False))
+        if self.algebraic is not None and (failure := self.algebraic.settle()) is not None:
+            raise ValueError(failure)
 
     def load(self, t: float, y: NDArray[Any]) -> None:
         """Find the tape: one of whole arrays if the state, or what is computed from it, is long."""
@@ -133,8 +135,6 @@ class Engine:
         self.arrays, self.source.tapes.reports_bulk = None, False
         self.stepper.rewind()
         self.source.load(t, y)
-        if self.algebraic is not None and (failure := self.algebraic.settle()) is not None:
-            raise ValueError(failure)
 
     def advance(self) -> str | None:
         """Take one step, or say why there is none."""
@@ -195,6 +195,12 @@ class Engine:
     @property
     def t(self) -> float:
         return self.stepper.t
+
+    def slope(self, t: float, y: NDArray[Any]) -> NDArray[Any]:
+        """y' at any state, of y alone. The step is left as it is."""
+        if self.algebraic is not None:
+            return self.algebraic.slope_at(t, y)
+        return self.problem.convert(self.problem(t, y), y)
 
     def last_sum(self) -> LaplaceSum:
         """The dense output of the last step."""

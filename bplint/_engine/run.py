@@ -103,6 +103,9 @@ class Run:
             if changed:
                 source.tapes.forget()
             self.engine.load(stepper.t, stepper.current())
+        # If there are no consistent values, the next step says so.
+        if self.engine.algebraic is not None and self.engine.algebraic.settle() is None:
+            self.trajectory.amend()
 
     def sample_events(self, reason: object) -> None:
         self.events_traced = False

@@ -17,7 +17,6 @@ from .._options import (
     check_step_limits,
     check_tolerances,
     real_number,
-    refuse_mass,
     whole_number,
 )
 from .by_hand import Recurrence
@@ -102,7 +101,6 @@ def check_settings(
     if recurrence is not None and not callable(recurrence):
         raise ValueError(f"`recurrence` must be a function or None, not {recurrence!r}.")
     stiff_method = check_stiff_method(stiff_method, limits)
-    refuse_mass({"mass_matrix": mass_matrix})
     if mass_matrix is None and var_index is not None:
         raise ValueError("`var_index` is for a singular `mass_matrix`, and none is given.")
     return Settings(

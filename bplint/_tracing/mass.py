@@ -51,14 +51,16 @@ class Division:
         f = _vector(result, self.like)
         if self.solve is None:
             return f / self.diagonal
-        return solved(self.solve, lambda: self.matrix, f) if isinstance(f, Traced) else self.solve(f)
+        if isinstance(f, Traced):
+            return solved(self.solve, lambda: self.matrix, f)
+        return self.solve(f)
 
 
 class VaryingDivision:
     """Turns M y' = f, for a varying M with constant null spaces, into R y' = g with a constant R.
 
-    `combination` annuls all but the `rows` of M, and M annuls the columns of `null`. Then those rows
-    are B R, where B is their part in the `columns`. So g is B⁻¹ f there, and P f elsewhere.
+    `combination` annuls all but the `rows` of M, and M annuls the columns of `null`. Those rows are
+    then B R, where B is their part in the `columns`. So g is B⁻¹ f there, and P f elsewhere.
     """
 
     def __init__(

@@ -1,8 +1,9 @@
 """The engine's part in a solve with algebraic equations: consistent values, and failures."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,6 @@ from ..._kernel.control.loop import Outcome
 from ..._kernel.implicit.constraints import Constraints
 from ..failures import explain
 from ..problem import Problem
-from ..settings import Limits
 from ..source import MAX_CHANGES, Source
 from .consistency import Search
 from .form import Form
@@ -23,12 +23,17 @@ MAX_LEAPS = 4  # in a row, beyond which the obstacle is no jump
 
 
 class Algebraic:
-    """Only Radau's steps serve, as the tape gives M y' and not y'."""
+    """Only Radau's steps serve, as the tape gives M y' and not y'.
 
+    `make_engine` takes the arguments of `Engine`.
+    """
+
+    way = 1.0  # the direction of time
     leap = (math.inf, 0)  # the time of the last, and how many came close together
 
-    def __init__(self, source: Source, form: Form, limits: Limits) -> None:
-        self.source, self.form, self.limits, self.stepper = source, form, limits, source.stepper
+    def __init__(self, source: Source, form: Form, make_engine: Callable[..., Any]) -> None:
+        self.source, self.form, self.make_engine = source, form, make_engine
+        self.stepper, self.limits = source.stepper, form.settings.limits
         self.constraints = Constraints(self.stepper.step, self.stepper.selector.hints.mass)
         self.stepper.constrain(self.constraints)
         if source.tapes is not None:
@@ -41,6 +46,7 @@ class Algebraic:
     def settle(self) -> str | None:
         """Make the state last reported consistent, as at the start and after a jump."""
         stepper = self.stepper
+        self.way = math.copysign(1, stepper.t_bound - stepper.t)
         self.constraints.is_guess, self.constraints.is_settled = True, False
         for _ in range(MAX_CHANGES):
             self.check_source()
@@ -73,7 +79,7 @@ class Algebraic:
         return failure or explain(outcome, self.source, self.limits, problem)
 
     def leaps(self) -> bool:
-        """Step over an instant at which a sampled `fun` may jump, and the algebraic part with it."""
+        """Step over an instant at which a sampled `fun` may jump, and with it y."""
         stepper = self.stepper
         t, y, before = stepper.t, stepper.current(), self.leap
         gap = math.copysign(LEAP * math.ulp(t), stepper.t_bound - t)
@@ -98,6 +104,20 @@ class Algebraic:
             return self.search.slope(y.view(float)).view(y.dtype)
         except Unsolvable:
             return None
+
+    def slope_at(self, t: float, y: NDArray[Any]) -> NDArray[Any]:
+        """y' once y is consistent, or NaN. An engine of its own leaves this one's step alone."""
+        given, limits = self.form.problem, self.limits
+        problem = Problem(given.recordings, given.args, lambda *_: None)
+        rtol, atol = (x[: len(y)] if np.ndim(x) else x for x in cast(Any, limits[:2]))
+        settings = self.form.settings._replace(limits=limits._replace(rtol=rtol, atol=atol))
+        bound = t + self.way * ((self.stepper.planned_step or 1) + LEAP * math.ulp(t))
+        try:
+            other = self.make_engine(problem, t, y, bound, settings)
+        except ValueError:
+            return np.nan * y
+        slope = other.algebraic.slope(other.state())
+        return np.nan * y if slope is None else slope
 
     def check_source(self) -> None:
         if self.source.noisy:

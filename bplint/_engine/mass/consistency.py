@@ -74,7 +74,7 @@ class Search:
         )
 
     def fold(self) -> tuple[int, int] | None:
-        """The equation and the variable, if the start is far nearer to singular than points nearby."""
+        """The equation and the variable, if the start is singular beside points nearby."""
         self.t, start = self.stepper.position()
         y = start.view(float)
         self.constraints.decide(y)
@@ -118,10 +118,9 @@ class Search:
         sizes = np.where(y == 0, 1e-3 * (abs(y).max() or 1), abs(y))
         ahead = self.time_scale()
         shares = NEARBY * self.random.uniform(0.5, 1, (2, len(y)))
-        points = [(self.t, y), *((self.t + share[0] * ahead, y + share * sizes) for share in shares)]
-        cancellation = TRACED_CANCELLATION if self.source.program else SAMPLED_CANCELLATION
-        jacobians = [self.jacobian(*point) for point in points]
-        return Structure(self.mass, self.coordinates, self.free, jacobians, cancellation, self.parts)
+        jacobians = [self.jacobian(self.t + x[0] * ahead, y + x * sizes) for x in (0 * y, *shares)]
+        least = TRACED_CANCELLATION if self.source.program else SAMPLED_CANCELLATION
+        return Structure(self.mass, self.coordinates, self.free, jacobians, least, self.parts)
 
     def time_scale(self) -> float:
         """A signed length of time within the solve."""
@@ -144,14 +143,15 @@ class Search:
                 failures.append(failure.args[0])
             else:
                 return y
+        equation, variable = failures[0], self.structure.matched[failures[0]]
         raise Unsolvable(
-            f"There are no consistent values: equation {failures[0] // self.parts} cannot be solved "
-            f"for y[{self.structure.matched[failures[0]] // self.parts}] near the values given. "
-            "Give the algebraic variables a better guess, and check that there is a solution."
+            f"There are no consistent values: equation {equation // self.parts} cannot be solved "
+            f"for y[{variable // self.parts}] near the values given. Give the algebraic variables "
+            "a better guess, and check that there is a solution."
         )
 
     def solve_stage(self, stage: int, y: Reals) -> Reals:
-        """By Newton's iteration with damping. The differential variables move as little as can be."""
+        """By Newton's iteration with damping. The differential variables move least."""
         structure = self.structure
         rows = np.flatnonzero(structure.orders + stage >= 0)
         columns = np.flatnonzero(structure.reach + stage >= 0)
@@ -168,7 +168,8 @@ class Search:
                 break
             units = tolerances[:, columns] + self.rtol * abs(moved + change)
             sizes = (abs(change) / units)[:, levels == 0].max(axis=1, initial=0)
-            if stage < 0 and not (iteration or self.constraints.is_guess) and sizes.max() < CONVERGED:
+            is_after_step = stage < 0 and not (iteration or self.constraints.is_guess)
+            if is_after_step and sizes.max() < CONVERGED:
                 change[:, levels == 0] = 0  # which might only undo the crossing of a switch
             share = 1.0
             while share > LEAST_DAMPING:
@@ -182,7 +183,7 @@ class Search:
                 break
             y, residuals, moved = trial, after, moved + share * change
             is_linear = self.source.program and self.blocks == 1 and levels.all()
-            if is_linear or sizes[0] < 1 and (before < CONVERGED or sizes.max() >= before / 2):
+            if is_linear or (sizes[0] < 1 and (before < CONVERGED or sizes.max() >= before / 2)):
                 self.check_given(stage, first, rows, columns[is_given], moved[:, is_given])
                 return y
             before = sizes.max() if sizes[0] < 1 else math.inf

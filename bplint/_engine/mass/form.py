@@ -31,6 +31,7 @@ class Form:
     def __init__(self, problem: Problem, settings: Settings, t: float, y: NDArray[Any]) -> None:
         if problem.variation is not None:
             y = problem.variation.blocks(y)[0].view(y.dtype)
+        self.problem = problem
         given = self.given = settings.mass_matrix
         self.settings, self.like, self.var_index = settings, y, _check_index(settings.var_index, y)
         self.varies = is_function(given)

@@ -66,7 +66,8 @@ def pivots(matrix: Any) -> tuple[NDArray[Any], NDArray[Any]]:
     factors = _sparse_factors(matrix)
     if factors is None:
         return np.zeros(1), np.zeros(1)
-    return abs(factors.U.diagonal()), np.ravel(abs(factors.L).multiply(abs(factors.U).T).sum(axis=1))
+    upper = abs(factors.U)
+    return upper.diagonal(), np.ravel(abs(factors.L).multiply(upper.T).sum(axis=1))
 
 
 def _sparse_factors(matrix: Any) -> Any:

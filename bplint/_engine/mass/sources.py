@@ -18,4 +18,5 @@ class ConstrainedSource(Source):
 
 
 class ConstrainedVariationalSource(ConstrainedSource, VariationalSource):
-    pass
+    def cross(self, side: Point) -> None:
+        raise ValueError("A singular `mass_matrix` gives no derivatives across switches.")

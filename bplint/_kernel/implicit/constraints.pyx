@@ -150,7 +150,8 @@ cdef class Constraints(Part):
             whole = self.correction(system, start, size)
             for i in range(size):
                 self.change[i] = self.x[OCTET * i]
-            own = whole if size == self.step.base else self.correction(system, start, self.step.base)
+            own = whole if size == self.step.base else (
+                self.correction(system, start, self.step.base))
             if not isfinite(whole):
                 break
             if whole == 0 or whole < CUT_ERROR and not (self.is_guess or self.iterations) or (

@@ -184,7 +184,7 @@ cdef int read_tape(System system) except -1:
 
 
 cdef int choose_pivoting(System system) except -1:
-    """A short step leaves M itself, which needs no pivoting if it is like that of finite elements."""
+    """A short step leaves M itself. One like that of finite elements needs no pivoting."""
     cdef double[OCTET] shifts = [1, 1, 1, 1, 0, 0, 0, 0]
     if system.has_constraints or (
             system.factors.factorise(system.jacobian, 0, shifts, 1) != STABLE):

@@ -5,7 +5,7 @@ A rule that raises declines, so it need not accept every argument. The function 
 if it is among the SWITCHING ones, whose jumps that would hide, the recording fails.
 """
 
-from .arrays import geometry, linear, products, reductions, sparse, structure, systems
+from .arrays import factorised, geometry, linear, products, reductions, sparse, structure, systems
 from .arrays.buffers import BUFFERS
 from .elementwise import choices, signals, special
 from .interpolation import indexing, solutions, tables
@@ -27,7 +27,9 @@ FORMULAS = (
     | tables.FORMULAS
 )
 # These get the function itself first.
-WRAPPERS = structure.WRAPPERS | linear.WRAPPERS | systems.WRAPPERS | tables.WRAPPERS
+WRAPPERS = (
+    structure.WRAPPERS | linear.WRAPPERS | factorised.WRAPPERS | systems.WRAPPERS | tables.WRAPPERS
+)
 # These get the object whose method was called first.
 METHODS = signals.METHODS | geometry.METHODS | tables.METHODS | solutions.METHODS
 SWITCHING = frozenset(

@@ -63,7 +63,7 @@ def _product(factors: Any) -> Any:
 
 
 def superlu_solve(function: Any, b: Any, *args: Any, **kwargs: Any) -> Any:
-    if args or kwargs:
+    if args or kwargs or not is_traced_vector(b):
         return in_argument((0,), function, b, *args, **kwargs)
     return solved(function, partial(_product, function.__self__), lift(b))
 
@@ -71,6 +71,7 @@ def superlu_solve(function: Any, b: Any, *args: Any, **kwargs: Any) -> Any:
 def constant_spsolve(a: Any, b: Any) -> Any:
     from scipy.sparse.linalg import splu
 
+    a, b = plain(a), lift(b)
     matrix = sparse.csc_array(a, dtype=np.result_type(a.dtype, b.dtype), copy=True)
     return solved(splu(matrix).solve, lambda: matrix, b)
 
@@ -79,7 +80,7 @@ def constant_banded(function: Any, l_and_u: Any, ab: Any, b: Any) -> Any:
     bands, (below, above) = np.array(constant(ab)), plain(l_and_u)
     offsets, n = range(above, -below - 1, -1), bands.shape[1]
     solve = partial(function, (below, above), bands)
-    return solved(solve, lambda: sparse.dia_array((bands, offsets), (n, n)), b)
+    return solved(solve, lambda: sparse.dia_array((bands, offsets), (n, n)), lift(b))
 
 
 def is_traced_vector(b: Any) -> bool:

@@ -111,7 +111,6 @@ WRAPPERS: dict[str, Callable[..., Any]] = {
     ),
     **each(_SECOND, "scipy.linalg", "lu_solve solveh_banded"),
     **each(_SECOND, "scipy.linalg", "cho_solve_banded solve_circulant solve_toeplitz"),
-    **each(_FIRST, "scipy.sparse.linalg", "SuperLU.solve"),
     **each(_FIRST, "scipy.sparse.linalg", "LinearOperator.matvec LinearOperator.dot"),
     **each(_FIRST, "scipy.sparse.linalg", "LinearOperator.__matmul__ LinearOperator.__mul__"),
 }

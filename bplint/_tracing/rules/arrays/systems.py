@@ -8,6 +8,7 @@ import numpy as np
 from ...._kernel.tape.blocks import BlockKind
 from ...values.array import wrap
 from ...values.primitives import constant, each, is_complex, join, lift, tape_of, traced
+from .factorised import constant_banded, constant_spsolve, is_traced_vector
 from .linear import in_argument
 from .products import matmul
 from .sparse import Operator
@@ -159,6 +160,8 @@ def solve_triangular(function: Any, a: Any, b: Any, **kwargs: Any) -> Any:
 def solve_banded(function: Any, l_and_u: Any, ab: Any, b: Any, **kwargs: Any) -> Any:
     ab, above = lift(ab), l_and_u[1]
     n = ab.shape[1]
+    if constant(ab) is not None and is_traced_vector(b):
+        return constant_banded(function, l_and_u, ab, b)
     if constant(ab) is not None or n > LARGEST_BANDED:
         return in_argument((2,), function, l_and_u, ab, b, **kwargs)
     bands = zip(ab, range(above, above - len(ab), -1), strict=True)
@@ -166,7 +169,9 @@ def solve_banded(function: Any, l_and_u: Any, ab: Any, b: Any, **kwargs: Any) ->
 
 
 def solve_sparse(function: Any, a: Any, b: Any) -> Any:
-    return solve(a.toarray(), b) if isinstance(a, Operator) else in_argument((1,), function, a, b)
+    if isinstance(a, Operator):
+        return solve(a.toarray(), b)
+    return constant_spsolve(a, b) if is_traced_vector(b) else in_argument((1,), function, a, b)
 
 
 FORMULAS: dict[str, Callable[..., Any]] = {
