@@ -1,6 +1,7 @@
 """The engine's part in a solve with algebraic equations: consistent values, and failures."""
 
 import math
+import weakref
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, cast
@@ -36,6 +37,7 @@ class Algebraic:
         self.stepper, self.limits = source.stepper, form.settings.limits
         self.constraints = Constraints(self.stepper.step, self.stepper.selector.hints.mass)
         self.stepper.constrain(self.constraints)
+        cast(Any, source).algebraic = weakref.proxy(self)
         if source.tapes is not None:
             source.tapes.may_decline = False
 
@@ -43,11 +45,11 @@ class Algebraic:
     def search(self) -> Search:
         return Search(self.source, self.constraints, self.form)
 
-    def settle(self) -> str | None:
+    def settle(self, is_guess: bool = True) -> str | None:
         """Make the state last reported consistent, as at the start and after a jump."""
         stepper = self.stepper
         self.way = math.copysign(1, stepper.t_bound - stepper.t)
-        self.constraints.is_guess, self.constraints.is_settled = True, False
+        self.constraints.is_guess, self.constraints.is_settled = is_guess, False
         for _ in range(MAX_CHANGES):
             self.check_source()
             outcome = stepper.settle()

@@ -5,6 +5,7 @@ where R is constant, and each of its rows is either zero or independent of the o
 """
 
 import reprlib
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,22 @@ class Form:
             is_sparse = sparse.issparse(rank.matrix)
             self.matrix = (sparse.diags(keep) if is_sparse else np.diag(keep)) @ rank.matrix
             self.change = Combination(rank.combination, y)
+        elif rank.is_diagonal and ((masses := rank.matrix.diagonal()) != (masses != 0)).any():
+            # The rates of the differential variables are then on the tape, as sliding needs.
+            diagonal = sparse.diags_array if sparse.issparse(rank.matrix) else np.diag
+            self.matrix = diagonal(1.0 * (masses != 0))
+            self.change = Combination(diagonal(1 / np.where(masses == 0, 1, masses)), y)
+
+    @cached_property
+    def is_algebraic(self) -> NDArray[np.bool]:
+        """For each equation in real numbers."""
+        return np.diff(_by_rows(self.real_matrix())[2]) == 0
+
+    @cached_property
+    def is_explicit(self) -> NDArray[np.bool]:
+        """Whether it is y_i' = f_i."""
+        matrix = self.real_matrix()
+        return np.asarray((np.diff(_by_rows(matrix)[2]) == 1) & (matrix.diagonal() == 1))
 
     def varying_form(self) -> tuple[Any, VaryingDivision]:
         rank, null = self.rank, self.rank.coordinates[:, self.rank.free]
@@ -89,22 +106,32 @@ class Form:
         return self.matrix
 
     def hints(self) -> JacobianHints:
-        """The user's Jacobian is that of f, so it serves only where the equations are as given."""
+        """The user's Jacobian is that of f, so it is combined as the equations are."""
         jac, jac_sparsity, mass = self.settings.jac, self.settings.jac_sparsity, None
         if self.matrix is not None:
             mass = Mass(*_by_rows(self.real_matrix()), not self.is_singular)
         if self.varies:
             jac = jac_sparsity = None
-        elif len(self.rank.dependent):
-            jac, mixing = None, abs(sparse.csr_array(self.rank.combination))
-            if np.shape(jac_sparsity) == mixing.shape:
-                jac_sparsity = mixing @ abs(sparse.csr_array(jac_sparsity, dtype=float))
+        elif isinstance(self.change, Combination):
+            jac = None if jac is None else partial(_combined, self.change.matrix, jac)
+            if jac_sparsity is not None:
+                jac_sparsity = _combined(abs(self.change.matrix), abs(_as_matrix(jac_sparsity)))
         return JacobianHints(jac, jac_sparsity, self.like.dtype, mass)
 
 
 def is_function(mass_matrix: Any) -> bool:
     """A LinearOperator can be called too, but is no function of (t, y)."""
     return callable(mass_matrix) and not hasattr(mass_matrix, "shape")
+
+
+def _as_matrix(given: Any) -> Any:
+    return given if sparse.issparse(given) else np.atleast_2d(given)
+
+
+def _combined(combination: Any, jac: Any, *point: Any) -> Any:
+    """One of the wrong shape is left for the check that names it."""
+    matrix = _as_matrix(jac(*point) if callable(jac) else jac)
+    return sparse.csr_array(combination) @ matrix if matrix.shape == combination.shape else matrix
 
 
 def _by_rows(matrix: Any) -> tuple[Any, Any, Any]:
