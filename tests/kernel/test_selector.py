@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 import bplint
 from bplint._kernel.control.accounts import Ledger
-from bplint._kernel.control.selector import series_repays
 
 
 def test_a_trial_waits_until_as_much_work_is_lost_as_it_would_cost():
@@ -43,11 +42,6 @@ def test_a_success_shortens_the_next_wait():
     ledger = Ledger(40)
     ledger.trial([1, 1, 1, 1], step_work=1)
     assert ledger.wait < 40
-
-
-def test_a_large_series_repays_only_a_tight_tolerance():
-    assert not series_repays(1e5, 9, 1e-3) and not series_repays(1e5, 13, 1e-6)
-    assert series_repays(1e5, 18, 1e-10)
 
 
 def relaxing(t, y):

@@ -20,7 +20,8 @@ from ..._options import check_derivative
 from ..._quadrature import gauss_laguerre
 
 # Its steps need only show what there is, and should be longer than those that they bound.
-ORDER, STAGES, RTOL, ATOL = 16, 6, 1e-5, 1e-9
+ORDER, STAGES, RTOL, ATOL = 24, 6, 1e-4, 1e-9
+RUN_UP = 5  # a first step that the next exceeds so many times was short for no reason
 IDLE = np.zeros(1)
 
 
@@ -33,6 +34,7 @@ class Clock:
         self.stops: list[float] = []
         self.since = math.nan
         self.is_firm = False  # whether the last of the stops is at a switch or a narrow feature
+        self.is_young = True  # whether its steps have only grown so far
         if not self.is_still:
             function = Function(self._rate, check_derivative, Tolerances(1, False, RTOL, ATOL, 0.0))
             self.stepper = Stepper(
@@ -57,7 +59,7 @@ class Clock:
         )  # fmt: skip
         stepper, self.since = self.stepper, t
         if not is_on_course:
-            stops = []
+            stops, self.is_young = [], True
             stepper.aim(t, IDLE, t_bound, math.inf)
         elif stepper.t != t_bound:
             stepper.aim(stepper.t, stepper.current(), t_bound, math.inf)
@@ -68,6 +70,9 @@ class Clock:
                 self.stops = []
                 return outcome
             self.is_firm = stepper.interrupted or stepper.switched
+            if stops and abs(stepper.t - t) > RUN_UP * abs(stops[0] - t) and self.is_young:
+                stops.clear()
+            self.is_young &= not stops
             stops.append(stepper.t)
         if is_new and not self.program.fits(self.inside(0.5), IDLE):
             return Outcome.OFF_BRANCH

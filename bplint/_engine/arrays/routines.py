@@ -23,7 +23,6 @@ SATURATING = frozenset({"exp", "expm1", "tanh", "expit", "erf", "erfc", "cosh", 
 SCALAR_NODE = 400  # nanoseconds to record and schedule one, and to find its place in the Jacobian
 # Of a step, in nanoseconds for each real number of the state, apart from the tape's own work.
 PAIR_OVERHEAD, SERIES_OVERHEAD, TERM_OVERHEAD = 17, 12, 1.5
-HIGH_ORDER_DIGITS = 6  # as a natural logarithm; for less accuracy, order 5 is enough
 
 
 def compiled(
@@ -48,7 +47,7 @@ def compiled(
     rates.may_choose = settings.summation.automatic and settings.stiff_method is not None
 
     accuracy = digits(settings.limits.rtol, None)
-    rates.order = 5 if rates.has_kinks or accuracy < HIGH_ORDER_DIGITS else 8
+    rates.order = 5 if rates.has_kinks else 8
     order = settings.summation.order
     if clock.has_series and has_series(nodes, plan.needed):
         series = Plan(nodes, recording.rates, series=True)

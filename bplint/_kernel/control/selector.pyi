@@ -7,7 +7,6 @@ from ..methods.radau import Radau
 
 STAIRCASE_BUDGET: float
 
-def series_repays(nodes: int, order: int, rtol: float) -> bool: ...
 @final
 class Selector:
     hints: Callable[..., Any]

@@ -13,8 +13,8 @@ from libc.math cimport INFINITY, fabs, sqrt
 from ..methods.chebyshev cimport Chebyshev
 from ..methods.collocation cimport Collocation
 from ..methods.exponential cimport Exponential
-from ..methods.method cimport Forecast, is_stiff
-from ..methods.runge_kutta cimport RungeKutta, plain_rate
+from ..methods.method cimport Forecast, implicit_length, is_stiff
+from ..methods.runge_kutta cimport RungeKutta
 from ..step.step cimport EVERY_SWITCH, TIME_SWITCHES
 from .accounts cimport accrue, affords, close_trial, has_paid, open_trial
 from .coupling cimport is_small
@@ -31,20 +31,11 @@ cdef double GATHERING = 1.5     # the next step over the mean of the last, in su
 cdef int LEASE = 3              # reviews, after which the default steps are measured anew
 cdef double SETTLED = 256       # steps of lost work: by then a forecast is the only obstacle
 cdef double PYTHON_STEP = 4000  # nanoseconds of a step's return to Python, and its check there
-cdef double WORTH_A_TAPE = 50   # stability-limited steps on `fun`
+cdef double LAST_STEPS = 25     # on an array tape: too few to repay a look at the spectrum
+cdef double RADAU_SHARE = 0.1   # of the work to make a scalar tape: that of an implicit step on it
 cdef double LOOSE = 3e-5        # an rtol above which the lower pair needs fewer calls
 cdef int FLIGHT = 1000          # steps between two verdicts on a staircase
 STAIRCASE_BUDGET = 1e10         # nanoseconds that visiting every stair ahead may take
-
-
-def series_repays(double nodes, int order, double rtol):
-    """Whether series of a tape too large for the cache beat Runge-Kutta steps on its array code.
-
-    A step of the series is about rtol^(1 / order) of its radius of convergence, and the work for
-    each node is that of `Program.cost`, doubled by the traffic to memory.
-    """
-    cdef double work = 2 * nodes * (4 + order * (0.5 + 0.05 * order))
-    return work / rtol ** (1.0 / order) < plain_rate(nodes, rtol)
 
 
 @cython.final
@@ -60,6 +51,7 @@ cdef class Selector:
         """The table of methods. Those that may be the default come first, the preferred on top."""
         if self.count > 1:
             return 0
+        cdef bint on_arrays = self.step.arrays is not None
         cdef bint is_large = self.allows_radau and self.external is None and (
             not is_small(self.step))
         with gil:
@@ -70,6 +62,7 @@ cdef class Selector:
                 RungeKutta(self.step, self.limiter),
                 LongRungeKutta(self.step, self.limiter, 8),
                 LongRungeKutta(self.step, self.limiter, 5),
+                LongRungeKutta(self.step, self.limiter, 3) if on_arrays else None,
                 Collocation(self.step, self.limiter, self.stages),
                 Exponential(self.step, self.limiter) if is_large else None,
                 Chebyshev(self.step, self.limiter) if is_large else None,
@@ -176,11 +169,12 @@ cdef class Selector:
         cdef double factor = 1
         if self.meter.steps < self.window or self.step.function.noisy:
             return 1
+        if self.step.arrays is not None and self.on_trial == NONE and (
+                fabs(self.step.arrays.t_final - self.step.start.t) < LAST_STEPS * planned):
+            return 1
         self.measure()
         self.window = max(self.window, FIRST_WINDOW)
         if self.insisted != NONE:
-            self.needs_tape = self.history.stability_limited and (
-                self.history.steps_left > WORTH_A_TAPE)
             self.window = min(2 * self.window, LONGEST_WINDOW // 2)
         elif self.is_gathering_speed(planned):
             self.run_up -= 1
@@ -279,7 +273,7 @@ cdef class Selector:
                     forecast.work < best_rate * forecast.length):
                 best, best_rate, best_work = row, forecast.work / forecast.length, forecast.work
         if stiff and best == NONE:
-            self.needs_tape = history.steps_left * history.work > self.step.arrays.tape_cost
+            self.needs_tape = repays_scalar_tape(self.step, history)
         if best != NONE:
             self.begin_trial(best)
             return 1 if self.needs_python else max(
@@ -400,6 +394,12 @@ cdef inline bint needs_scalar_tape(Selector selector, int row) noexcept nogil:
     """Whether this row's method factorises the Jacobian, which an array tape does not give."""
     return selector.step.arrays is not None and selector.allows_radau and (
         selector.rows[row] == <void*>selector.radau or (<Method>selector.rows[row]).external)
+
+
+cdef bint repays_scalar_tape(Step step, const History* history) noexcept nogil:
+    """Whether Radau's steps would save more than it takes to make their tape."""
+    cdef double length = implicit_length(step, history, 8), cost = step.arrays.tape_cost
+    return history.steps_left * (history.work - RADAU_SHARE * cost * history.length / length) > cost
 
 
 cdef inline void count_step(Meter* meter, double length) noexcept nogil:

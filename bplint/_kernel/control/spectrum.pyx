@@ -49,7 +49,7 @@ cdef class Spectrum(Part):
         # A complex pair makes single rounds oscillate.
         self.radius = sqrt(before) * sqrt(norm)
         # Noise or a jump passes for a huge derivative, but does not grow with the increment.
-        if not self.step.traced:
+        if not self.step.traced and self.step.arrays is None:
             if self.apply_jacobian(point, 1) > 10 * self.apply_jacobian(point, 100):
                 self.radius = 0
         return 0

@@ -6,6 +6,7 @@ from ..methods.method cimport max_growth
 
 cdef double BLIND_GUESS = 1e-4  # the first step where the state or its rate gives no scale
 cdef double NO_SCALE = 1e-5     # tolerances: a norm below this gives none
+cdef double BOLD = 30           # among thousands of components, one is always about to cross zero
 cdef double REFUSED = 0.6       # of a step whose end a limiter has refused
 
 
@@ -16,8 +17,8 @@ cdef Controller first_plan(Step step, double first_step, double min_step) noexce
     cdef double size = step.weighted_norm(step.start.y)
     cdef double speed = step.weighted_norm(step.start.f), length = BLIND_GUESS
     if speed > 1e-15 and isfinite(speed):
-        length = min(size / speed if min(size, speed) > NO_SCALE else BLIND_GUESS,
-                     (0.01 / speed) ** 0.125)
+        length = size / speed if min(size, speed) > NO_SCALE else BLIND_GUESS
+        length = min(length * (1 if step.arrays is None else BOLD), (0.01 / speed) ** 0.125)
     length = max(length, 100 * step.shortest(), min_step)
     # A short call is spared a second step, if the series allows.
     if step.traced and fabs(step.t_bound - step.start.t) <= max_growth() * length:

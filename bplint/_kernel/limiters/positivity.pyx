@@ -12,7 +12,6 @@ from ..step.step cimport Point
 
 cdef double AN_ERROR = 10       # tolerances; a component that is further across has truly crossed
 cdef double NEGLIGIBLE = 1e-7   # of the tolerance
-cdef int NEIGHBOURS = 128       # consecutive components, which are taken for one field
 cdef int GROUPS = 7             # a prime, so that neighbours on a grid fall into different ones
 
 
@@ -73,19 +72,19 @@ cdef bint keeps_signs(Step step, Part owner) except -1 nogil:
 
 
 cdef void release_signed(Step step, const Point* probe, char* held) noexcept nogil:
-    """On an array tape: release those near a component that is, or has been, rightly negative.
+    """On an array tape, once a component has been rightly negative: hold only invariant zeros.
 
-    They belong to a field of both signs, whose tails cross zero all the time: a wave, or the
-    ripples of a spectral method. A component whose rate vanishes with it is still held.
+    The tails of a field of both signs cross zero all the time, as in a wave or the ripples of a
+    spectral method, and to settle the sign of each would take ten times the steps.
     """
-    cdef Py_ssize_t first, last, i
-    cdef bint is_signed
-    for first from 0 <= first < step.base by NEIGHBOURS:
-        last, is_signed = min(first + NEIGHBOURS, step.base), False
-        for i in range(first, last):
-            is_signed |= step.was_negative[i] != 0 or step.end.y[i] < 0 and held[i] == 0
-        for i in range(first, last if is_signed else first):
-            held[i] &= probe.f[i] == 0
+    cdef bint is_signed = False
+    cdef Py_ssize_t i
+    for i in range(step.base):
+        if step.was_negative[i] != 0 or step.end.y[i] < 0 and held[i] == 0:
+            is_signed = True
+            break
+    for i in range(step.base if is_signed else 0):
+        held[i] &= probe.f[i] == 0
 
 
 cdef bint release_driven(Step step, Point* probe, char* held, Py_ssize_t first,

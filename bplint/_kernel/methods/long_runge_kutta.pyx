@@ -1,4 +1,4 @@
-"""The Runge-Kutta pairs of Dormand and Prince, for an array tape or a sampled `fun`.
+"""Runge-Kutta pairs of orders 3, 5 and 8, for an array tape or a sampled `fun`.
 
 An evaluation of that tape costs little more than a pass over the state. So the stages are combined
 block by block in the cache, and the dense output is computed only if somebody reads it.
@@ -7,7 +7,7 @@ On `fun` the calls are the cost, so the steps are controlled as SciPy controls t
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from ..step.limiter cimport Limiter
@@ -15,7 +15,7 @@ from ..step.step cimport CALL_COST, Point, Step
 from ..wide cimport wide
 from .method cimport Forecast, History, Method, Request, StepResult, max_growth
 
-from .pairs import dormand_prince
+from .pairs import pair_of_order
 
 cdef enum:
     MOST_STAGES = 16
@@ -24,18 +24,18 @@ cdef enum:
 
 cdef double SAFETY = 0.9, LEAST_FACTOR = 0.2  # as in SciPy
 cdef double MARGIN = 3        # on an estimate that is a mean, as that underrates a kink
+cdef double OUTLIER = 8       # tolerances, for one component: the estimate is of a lower order
 cdef double MEMORY = 0.04     # the exponent of the last error, which steadies a limited step
 cdef double TERM_COST = 0.15  # nanoseconds for each number of a stage that is combined
 cdef double STEP_COST = 4     # and for each number of the state, in the step loop
 cdef double ROUGH = 1.7       # tries of the higher pair for each step, as across kinks
 cdef double PATIENCE = 40     # steps on an array tape before a trial, which then costs little
-cdef double MANY_STEPS = 40   # that must be left for it
 cdef double CLEARLY = 0.8     # of the present work: what another pair must promise
 
 
 @cython.final
 cdef class LongRungeKutta(Method):
-    """Of `order` 5 or 8. The error is that of the worst component, or across kinks a mean."""
+    """The error is a mean as in SciPy, but where f is smooth no one component may hide in it."""
 
     cdef int order, degree
     cdef int n_stages    # of a step; the last is its end
@@ -52,7 +52,7 @@ cdef class LongRungeKutta(Method):
         self.step, self.limiter, self.order = step, limiter, order
         self.reluctance, self.last_error = 4, 1
         if step.arrays is not None:
-            self.reluctance = PATIENCE
+            self.reluctance = PATIENCE if order == 5 else 4
             self.prepare()
 
     def serve_fun(self, int order):
@@ -61,7 +61,7 @@ cdef class LongRungeKutta(Method):
         self.order_on_fun, self.accuracy_limit = order, min(self.accuracy_limit, 2.5)
 
     cdef int prepare(self) except -1:
-        pair = dormand_prince(self.order)
+        pair = pair_of_order(self.order)
         self.name, self.stability_limit = pair.name, pair.stability
         self.accuracy_limit = 0.75 * pair.stability
         self.n_stages, (self.degree, self.n_dense) = len(pair.errors), pair.powers.shape
@@ -92,8 +92,10 @@ cdef class LongRungeKutta(Method):
                 history.work - history.overhead > ROUGH * 12 * (CALL_COST + 10 * self.step.size))
         if self.step.arrays is None or not self.step.arrays.may_choose:
             return False
+        if self.order == 3:
+            return history.stability_limited
         return self.order == 5 != self.step.arrays.order and (
-            history.fell_short or history.steps_left > MANY_STEPS)
+            history.fell_short or history.steps_left > PATIENCE)
 
     cdef int forecast(self, const History* history, Forecast* steps) except -1 nogil:
         if self.order_on_fun:
@@ -102,6 +104,8 @@ cdef class LongRungeKutta(Method):
         cdef double work = (self.n_stages - 1) * self.step.arrays.cost + self.own_work()
         # Nothing but a trial tells how smooth the solution is. At best, the steps stay as long.
         steps[0] = Forecast((work + history.overhead) / CLEARLY, history.length)
+        if history.stability_limited:
+            steps.length = min(history.length, self.stability_limit / history.radius)
         return 0
 
     cdef double own_work(self) noexcept nogil:
@@ -168,7 +172,7 @@ cdef class LongRungeKutta(Method):
         measure(self.step, self.slopes, weights, self.n_stages, found)
         if self.order_on_fun or self.step.arrays.has_kinks:
             return (1 if self.order_on_fun else MARGIN) * sqrt(found[1] / self.step.size)
-        return found[0] if found[1] >= 0 else found[1]
+        return max(found[0] / OUTLIER, sqrt(found[1] / self.step.size)) if found[1] >= 0 else NAN
 
     cdef int finish_curve(self) except -1 nogil:
         cdef Py_ssize_t size = self.step.size

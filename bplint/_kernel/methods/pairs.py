@@ -1,4 +1,4 @@
-"""SciPy's tableaux of RK45 and DOP853, in one form."""
+"""SciPy's tableaux of RK23, RK45 and DOP853, in one form."""
 
 from functools import cache
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
-from scipy.integrate import DOP853, RK45
+from scipy.integrate import DOP853, RK23, RK45
 
 
 class Pair(NamedTuple):
@@ -22,11 +22,13 @@ class Pair(NamedTuple):
 
 
 @cache
-def dormand_prince(order: int) -> Pair:
-    if order == 5:
-        weights = np.zeros((7, 7))
-        weights[:6, :5], weights[6, :6] = RK45.A, RK45.B
-        return Pair("RK45", 3.3, np.append(RK45.C, 1), weights, RK45.E, 0 * RK45.E, RK45.P.T)
+def pair_of_order(order: int) -> Pair:
+    if order in (3, 5):
+        pair, stability = (RK23, 2.5) if order == 3 else (RK45, 3.3)
+        weights = np.zeros((pair.n_stages + 1,) * 2)
+        weights[:-1, : pair.A.shape[1]], weights[-1, :-1] = pair.A, pair.B
+        nodes = np.append(pair.C, 1)
+        return Pair(pair.__name__, stability, nodes, weights, pair.E, 0 * pair.E, pair.P.T)
     if order != 8:
         raise ValueError(f"There is no pair of order {order}.")
     weights = np.zeros((16, 16))

@@ -24,4 +24,3 @@ cdef class RungeKutta(Method):
 
 
 cdef bint may_pass_switches(Step step) noexcept nogil
-cdef double plain_rate(double nodes, double rtol) noexcept nogil

@@ -22,7 +22,6 @@ cdef double MARGIN = 3       # on the estimate, which is a mean and underrates a
 cdef double SAFETY = 0.9, LEAST_FACTOR = 0.2  # as in RK45
 cdef double KINK_EXPONENT = -0.3  # the error of a kink falls more slowly than h^5
 cdef double KINK_GROWTH = 2  # a step that happens to miss the kinks says little of the next
-cdef double NUMPY_COST = 1.5  # nanoseconds for each element of an operation on long arrays
 
 
 cdef bint may_pass_switches(Step step) noexcept nogil:
@@ -30,14 +29,6 @@ cdef bint may_pass_switches(Step step) noexcept nogil:
     return step.traced and step.base >= MANY and step.program.plan.n_switches >= MANY and not (
         step.program.graph.n_events or step.tolerances.residual_tol or step.blended
         or step.size > step.base)
-
-
-cdef double plain_rate(double nodes, double rtol) noexcept nogil:
-    """The work of steps on array code, over a time of one radius of convergence.
-
-    A step is about 2.5 rtol^(1/5) of that.
-    """
-    return (STAGES - 1) * NUMPY_COST * nodes / (2.5 * rtol ** 0.2)
 
 
 @cython.final

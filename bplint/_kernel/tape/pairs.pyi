@@ -1,3 +1,0 @@
-from .graph import Graph
-
-def is_smooth_in_pairs(graph: Graph) -> bool: ...
