@@ -18,6 +18,7 @@ from .settings import Limits
 from .table_reading import TableReading
 
 _APPROACHES = tuple(Approach)
+_OPAQUE = ("a call of scipy.", "a call of numpy.")
 KEPT = 16  # branches
 KEPT_NODES = 2**20  # in all of them but the latest
 BULKY = 20_000  # nodes, whose series no longer fit the faster caches
@@ -166,7 +167,7 @@ class Tapes:
                 self.stores |= error.stores
                 # The thorough approach gets furthest, so it knows the real obstacle.
                 reason = error if reason is None or approach == Approach.THOROUGH else reason
-                if approach and error.operation.startswith("a call of scipy.optimize."):
+                if approach and error.operation.startswith(_OPAQUE):
                     break  # without its stand-in it would fail as well, and might print that
             else:
                 shared.approach = approach

@@ -7,7 +7,7 @@ term's operand shows that, dormant.pyx takes over.
 """
 
 cimport cython
-from libc.math cimport INFINITY, copysign, fabs, isfinite, log
+from libc.math cimport INFINITY, copysign, fabs, isfinite, isnan, log
 from libc.string cimport memcpy
 
 from ..series.program cimport Program
@@ -26,6 +26,7 @@ cdef double MUTE = 0.05         # a series that converges on less of the step sa
 cdef double LEAST_SHARE = 1e-7  # of the step: progress even at a singularity of that series
 cdef double ZERO_DIP = 1e-12    # of a denominator's first value: a dip this deep may reach zero
 cdef double CONTINUOUS = 1e-4   # of a rate: a smaller change across a root is no pole
+cdef double SOON = 1e-3         # of the step
 cdef int MAX_KINK_STOPS = 100   # a base that stays at zero, as in an empty tank, stops every step
 cdef long long SCRAMBLE = 2654435761  # a prime beyond any count of switches
 
@@ -42,7 +43,7 @@ cdef class Indicators(Part):
         cdef int i, turn, n_switches = self.step.program.plan.n_switches
         cdef bint last = n_switches and s >= 0.99 * (
             self.step.t_bound - self.step.start.t) / self.step.h
-        cdef bint at_kink = False, stopped = False, mute = False
+        cdef bint at_kink = False, stopped = False, mute = False, discards = False
         cdef IndicatorKind kind
         cdef Curve curve
         for turn in range(self.step.program.plan.n_indicators):
@@ -54,7 +55,10 @@ cdef class Indicators(Part):
             if not isfinite(curve.p[0] + curve.tail):
                 self.step.event_near |= kind == EVENT
                 # A denominator overflows with its exponential, which has an indicator of its own.
-                mute |= not (kind == POLE and fabs(curve.p[0]) == INFINITY)
+                if isnan(curve.p[0]) or kind == SWITCH and not isfinite(curve.p[0]):
+                    discards = True
+                else:
+                    mute |= not (kind == POLE and fabs(curve.p[0]) == INFINITY)
                 continue
             mute |= kind >= SATURATION and hides_from_samples(&curve, self.step, i)
             if is_quiet(&curve, self.step, i):
@@ -85,6 +89,8 @@ cdef class Indicators(Part):
                 s = min(s, max(s * self.landmark(&curve, i, s), least))
             stopped |= kind == KINK and s < 0.5 * before
         self.kink_stops = (self.kink_stops + stopped) * at_kink
+        mute = mute or discards and (regains_value(self.step, self.probe(), SOON * s)
+                                     or regains_value(self.step, self.probe(), s))
         self.dormant.stops *= mute
         return self.dormant.limit(s) if mute else s
 
@@ -173,6 +179,22 @@ cdef class Indicators(Part):
         cdef double offset = exact() + self.step.shortest() / fabs(s * self.step.h)
         return not fabs(self.operand_at(index, s)) > offset * offset * start + 1e-14 * magnitude(
             self.step.program, operand(self.step.program, index), 4)
+
+
+cdef bint regains_value(Step step, Point* probe, double s) except -1 nogil:
+    """Whether an operand that is not finite at the start, as 0/0 is, is finite at s.
+
+    The others belong to terms that `fun` discards, which need no bounds.
+    """
+    cdef int i, slot
+    step.place(probe, s, NULL)
+    step.program.evaluate(probe.t, probe.y, probe.f, True)
+    for i in range(step.program.plan.n_indicators):
+        slot = step.program.plan.indicators[i].slot
+        if not isfinite(step.program.table.rows[slot]) and isfinite(
+                step.program.values[step.program.plan.sources[slot]]):
+            return True
+    return False
 
 
 cdef inline int operand(Program program, int index) noexcept nogil:

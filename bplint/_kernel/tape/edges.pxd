@@ -13,6 +13,7 @@ cdef enum:
     USED = 1
     DECIDES = 2  # some switch depends on it
     TESTED = 4   # isnan or isfinite does, so that an overflow counts too
+    DIVIDES = 8  # a denominator does, so that an underflow can give 0/0
 
 
 cdef inline int switch_at_edges(Graph graph, const double* outputs, Py_ssize_t count) except -1:
@@ -62,6 +63,8 @@ cdef inline void mark_operands(Graph graph, int index, char* marks) noexcept:
         if node.op <= ops.SELECT:
             marks[node.b] |= mark
             marks[node.c] |= mark
+        if node.op == ops.DIVIDE:
+            marks[node.b] |= DIVIDES
 
 
 cdef inline int edges_of(Graph graph, int index, char mark, double* edges) noexcept:
@@ -81,8 +84,9 @@ cdef inline int edges_of(Graph graph, int index, char mark, double* edges) noexc
         edges[0], edges[1] = -1, 1.0000000000000002
         return 2
     if mark & TESTED and (op == ops.EXP or op == ops.EXPM1):
-        edges[0], edges[1] = -745.1332191019411, 709.7827128933841
-        return 2
+        edges[0] = -745.1332191019411 if mark & DIVIDES else 709.7827128933841
+        edges[1] = 709.7827128933841
+        return 2 if mark & DIVIDES else 1
     if mark & TESTED and (op == ops.SINH or op == ops.COSH):
         edges[0], edges[1] = -710.4758600739439, 710.475860073944
         return 2

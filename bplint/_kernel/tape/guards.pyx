@@ -12,7 +12,7 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from . cimport operations as ops
-from .edges cimport USED, mark_operands
+from .edges cimport DIVIDES, USED, mark_operands
 from .graph cimport ON_STATE, VARIES, ZERO, Graph, Node, Term
 from ..memory cimport as_doubles, doubles, zeroed
 from .values cimport value_of
@@ -22,8 +22,7 @@ import numpy as np
 cnp.import_array()
 
 cdef enum:
-    DIVIDES = 8   # a mark: some denominator depends on the node
-    WATCHED = 16  # its value leaves the part of the tape that is tested
+    WATCHED = 16  # a mark: the node's value leaves the part of the tape that is tested
     SOFT = 32     # it depends on a comparison that is no switch any more
     PROBES = 7
 
@@ -119,7 +118,6 @@ cdef class Bands:
         for i in range(graph.size - 1, 0, -1):
             if self.marks[i]:
                 mark_operands(graph, i, self.marks)
-                self.marks[graph.nodes[i].b * (graph.nodes[i].op == ops.DIVIDE)] |= DIVIDES
 
     def __dealloc__(self):
         free(self.marks)

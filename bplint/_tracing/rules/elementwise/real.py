@@ -147,12 +147,12 @@ def rint(x: Any) -> Any:
 
 def finite(x: Any) -> Any:
     # 0 * x would be folded away; x - x is NaN exactly where x is not finite.
-    return switch(NONNEGATIVE, apply(SUBTRACT, x, x))
+    return switch(NONNEGATIVE, apply(ALIAS, apply(SUBTRACT, x, x) + 1, 0.0))
 
 
 def is_nan(x: Any) -> Any:
     # Not noted as a switch: inner solvers ask this of every value, and no pulse hides behind it.
-    return ~apply(NONNEGATIVE, x * x + 1, boolean=True)
+    return ~apply(NONNEGATIVE, apply(ALIAS, x * x + 1, 0.0), boolean=True)
 
 
 UFUNCS: dict[str, Callable[..., Any]] = {
