@@ -11,12 +11,12 @@ from .._engine.engine import Engine
 from .._engine.problem import Problem
 from .._engine.run import Run
 from .._engine.tapes import Recordings
+from .._kernel.control.instant import Instant
 from .._options import check_derivative, check_state
 from .._refinement import inner_times
 from .._solvers.series import engine_of
 from .._warnings import warn
 from .events.condition import Condition, PileUp
-from .events.event import Instant
 from .events.functions import Acting, Reported, element_of
 from .events.search import Events
 from .job import Job, Result
@@ -56,11 +56,12 @@ class DriverLoop:
             if job.jumps.have_written:
                 recordings = None
         problem = self.make_problem(recordings, args, warn)
-        rates = job.jumps and self.rates(problem)
-        self.events = [Reported(g, args, "An event", rates) for g in job.events or ()]
+        rates, span = job.jumps and self.rates(problem), (job.t0, job.t_bound)
+        self.events = [Reported(g, args, "An event", span, rates) for g in job.events or ()]
         each = self.events.copy()
         if job.jumps and rates:
-            each += [Acting(g, args, i, rates, warn) for i, g in job.jumps.conditions.items()]
+            conditions = job.jumps.conditions.items()
+            each += [Acting(g, args, entry, span, rates, warn) for entry, g in conditions]
         self.run = self.make_run(problem, y, each)
         self.roots = Events(each, job.t0, self.run.state()) if each else None
 

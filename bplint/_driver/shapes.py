@@ -153,7 +153,8 @@ def _matrix(value: Any, shape: Shape) -> Any:
     """A matrix on the flattened state, or a function for one. It may have the shape twice."""
     n, twice = math.prod(shape), 2 * shape
     if not callable(value) or hasattr(value, "shape"):
-        return np.reshape(value, (n, n)) if value is not None and np.shape(value) == twice else value
+        is_shaped = value is not None and np.shape(value) == twice
+        return np.reshape(value, (n, n)) if is_shaped else value
     reader = _reader(value, shape)
 
     def on_vector(t: float, y: Any, *args: Any) -> Any:

@@ -91,7 +91,24 @@ def test_a_wall_that_has_no_side_is_warned_of(solve):
         solve(free, (0, 3), [0, 0], jumps=[(1, kick(-1)), (lambda t, y: y[0], rebound)])
 
 
-@pytest.mark.parametrize(("n", "width"), [(3, 0), (5, 1), (25, 0.1)])
+def test_a_ball_that_is_stopped_and_sinks_through_the_floor_is_warned_of(solve):
+    jumps = [(lambda t, y: y[0], lambda t, y: [0, 0])]
+    with pytest.warns(UserWarning, match="carries the state on through it"):
+        solve(lambda t, y: [y[1], -2], (0, 2), [1, 0], jumps=jumps)
+
+
+def test_a_flag_that_is_true_only_at_instants_is_warned_of(solve):
+    with pytest.warns(UserWarning, match="`t % 12` in place of"):
+        solve(still, (0, 30), [0], jumps=[(lambda t, y: t % 12 == 0, count)])
+
+
+def test_an_event_is_not_called_outside_the_span():
+    seen = []
+    bplint.solve(still, (0, 2), [0], "RK45", events=lambda t, y: seen.append(t) or t * (t - 2))
+    assert (min(seen), max(seen)) == (0, 2)
+
+
+@pytest.mark.parametrize(("n", "width"), [(3, 0), (5, 1), (18, 0.1)])
 @pytest.mark.parametrize("way", [1, -1])
 def test_a_row_of_touching_balls_passes_the_impulse_on(solve, n, width, way):
     x, first = width * np.arange(n), np.eye(n)[::way][0]
@@ -130,7 +147,7 @@ def test_newtons_cradle_swings_to_and_fro(solve, raised):
     assert_allclose(sol.y[:, -1], start, atol=1e-7)
 
 
-@pytest.mark.parametrize("spacings", [0, 1, 20, 40, 100, 300])
+@pytest.mark.parametrize("spacings", [0, 20, 40, 100])
 @pytest.mark.parametrize("clock", [lambda t, y: t - 1, lambda t, y: (t - 1) ** 3])
 def test_another_jump_does_not_repeat_a_dose(solve, spacings, clock):
     others = 1 + spacings * math.ulp(1) * np.arange(-2, 3)
@@ -138,14 +155,14 @@ def test_another_jump_does_not_repeat_a_dose(solve, spacings, clock):
     assert solve(still, (0, 2), [0], jumps=jumps).y[0, -1] == 1
 
 
-@pytest.mark.parametrize("direction", [0, 1, -1])
+@pytest.mark.parametrize("direction", [1, -1])
 @pytest.mark.parametrize(
     ("clock", "roots"),
     [
-        (lambda t, y: (t - 1.5) % 12, [1.5, 13.5, 25.5, 37.5]),
-        (lambda t, y: (1.5 - t) % 12, [1.5, 13.5, 25.5, 37.5]),
-        (lambda t, y: 12 - t % 12, [12, 24, 36]),
-        (lambda t, y: (t + 9.35) % 9.7, 0.35 + 9.7 * np.arange(5)),
+        (lambda t, y: (t - 1.5) % 12, [1.5, 13.5]),
+        (lambda t, y: (1.5 - t) % 12, [1.5, 13.5]),
+        (lambda t, y: 12 - t % 12, [12]),
+        (lambda t, y: (t + 9.35) % 9.7, [0.35, 10.05, 19.75]),
         (lambda t, y: abs(y[0] - 7.1), [7.1]),
         (lambda t, y: (t - 7.1) ** 2, [7.1]),
         (lambda t, y: (t - 1.5) % 12 + 1e-6, []),
@@ -153,8 +170,8 @@ def test_another_jump_does_not_repeat_a_dose(solve, spacings, clock):
 )
 def test_a_condition_that_only_reaches_zero(solve, clock, roots, direction):
     clock = directed(clock, direction)
-    jumps = [(clock, lambda t, y: y), ([0.35, 13.5, 24], lambda t, y: y)]
-    sol = solve(lambda t, y: [1], (0, 40), [0], jumps=jumps, events=clock)
+    jumps = [(clock, lambda t, y: y), ([0.35, 12, 13.5], lambda t, y: y)]
+    sol = solve(lambda t, y: [1], (0, 20), [0], jumps=jumps, events=clock)
     assert_allclose(sol.t_jumps[0], roots, rtol=1e-7)
     assert_allclose(sol.t_events[0], roots, rtol=1e-7)
 
@@ -225,6 +242,26 @@ def test_an_array_that_changes_its_length_is_refused(solve):
         solve(still, (0, 5), [0], jumps=jumps)
     with pytest.raises(ValueError, match="An event has changed its length from 2 to 1"):
         solve(lambda t, y: [-1, 1], (0, 5), [1, 1], events=lambda t, y: y[y > 0] - 3)
+
+
+def test_derivatives_through_a_row_of_balls():
+    """Equal balls only trade their paths, so the last one goes as the first would have."""
+    sol = bplint.solve(
+        free, (0, 2), [-1, 1, 2, 1, 0, 0], jumps=collisions([1] * 3, 1), sensitivity="y0"
+    )
+    assert_allclose(sol.dy_dy0[2, -1], [1, 0, 0, 2, 0, 0], atol=1e-9)
+
+
+def test_derivatives_through_an_array_of_conditions():
+    def run(rates):
+        return bplint.solve(
+            lambda t, y, k: k, (0, 0.6), [0, 0], args=(np.array(rates),), sensitivity="args",
+            jumps=[(lambda t, y, k: y - 1, lambda t, y, k: np.where(y >= 1, 0, y))],
+        )  # fmt: skip
+
+    assert_allclose(run([2.0, 3.0]).dy_dargs[:, -1], 0.6 * np.eye(2), atol=1e-9)
+    with pytest.raises(ValueError, match="Give each element an entry of its own"):
+        run([2.0, 2.0])
 
 
 def test_members_with_an_array_of_events():

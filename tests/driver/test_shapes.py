@@ -85,6 +85,12 @@ def test_a_density_matrix_and_a_terminal_event():
     assert_allclose(sol.y[..., -1], [[0.25, 0.25j * 3**0.5], [-0.25j * 3**0.5, 0.75]])
 
 
+def test_a_later_solve_traces_through_the_dense_output():
+    past = bplint.solve(lambda t, y: -y, (0, 1), START, "RK45", dense_output=True, **TIGHT).sol
+    sol = bplint.solve(lambda t, y: past(t), (0, 1), 0 * START, **TIGHT)
+    assert_allclose(sol.y[..., -1], START * (1 - np.exp(-1)))
+
+
 def test_the_layout_of_y0_in_memory_does_not_matter():
     sol = bplint.solve(lambda t, y: (y.T @ A.T).T, (0, 1), np.asfortranarray(START), **TIGHT)
     assert_allclose(sol.y, flow(sol.t), atol=1e-7)

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from ..._kernel.control.crossing import EventFunction
-from .event import Dense, Event, Instant, Rates
+from ..._kernel.control.event import Event
+from ..._kernel.control.instant import Dense, Instant, Rates
 
 # Shares of the time since the start. Each is widened by the spacing of the times themselves.
 VANISHING_GAP = 1e-11  # between two jumps, at which rounding is about to hide the next root
@@ -30,8 +31,6 @@ class PileUp(Exception):
 class Condition(Event):
     """One element of the condition of `jumps[entry]`, in a solve from t0."""
 
-    jumps = -1  # the start is an instant like that of a jump
-
     def __init__(
         self,
         function: EventFunction,
@@ -43,6 +42,7 @@ class Condition(Event):
     ) -> None:
         super().__init__(function, index, rates)
         self.entry, self.t0, self.warn = entry, t0, warn
+        self.jumps = -1  # the start is an instant like that of a jump
         self.times: list[float] = []
         self.arrivals: list[float] = []  # those of the times at which no jump pushed it through
 
@@ -83,15 +83,28 @@ class Condition(Event):
         back, origin = self.came_from, self.origin
         if origin is None or side != -back or not self.is_within(SHORT_REST, origin.t, a):
             return a
-        if self.slope(origin, b - origin.t) != back:
+        slope = self.slope(origin, b - origin.t)
+        if not slope and self.was_stopped(origin):
+            self.warn(
+                f"The condition of `jumps[{self.entry}]` has been brought to rest at zero at "
+                f"t={origin.t!r}, but `fun` carries the state on through it. To hold it there, let "
+                "the action set a flag that makes those rates 0.",
+                UserWarning,
+            )
+        if slope != back:
             return a
         for halvings in range(1, HALVINGS):
             t = start + (b - start) / 2**halvings
             y = dense(t)
-            if self.sign(t, y.copy()) == back and not self.is_at_root(t, y, 0, 0 * y):
+            if self.sign(t, y.copy()) == back and not self.is_at_root(t, y, 0, None):
                 self.side = back
                 return t
         raise PileUp(self.entry, start)
+
+    def was_stopped(self, jump: Instant) -> bool:
+        """For one that stands still after its own jump: whether that, or one before, stopped it."""
+        is_repeat = len(self.times) > 1 and self.times[-2] == jump.t
+        return is_repeat or self.slope(jump._replace(y=jump.before), jump.h) != 0
 
     def is_within(self, share: float, since: float, t: float, spacings: int = 4096) -> bool:
         return abs(t - since) <= share * abs(t - self.t0) + spacings * math.ulp(t)

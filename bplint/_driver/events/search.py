@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 
 from ..._engine.run import Run
 from ..._kernel.control.crossing import events_near
+from ..._kernel.control.event import Event
+from ..._kernel.control.instant import Blur, Dense, Instant
 from ..plain_run import PlainRun
 from .condition import Condition
-from .event import Blur, Dense, Event, Instant
 from .functions import Reported
 from .turning_points import may_vanish, sampled_turns
 
@@ -29,30 +30,30 @@ class Events:
     """The user's events, and then the conditions. Their elements are numbered as on the tape."""
 
     def __init__(self, functions: Sequence[Reported], t: float, y: NDArray[Any]) -> None:
-        self.functions = functions
+        self.functions: list[Any] = [*functions]
         zeros = [function.start(t, y) for function in functions]
         self.offsets = [0, *accumulate(function.size for function in functions)]
         self.elements: dict[int, tuple[Reported, Event]] = {}  # those that have come near zero
-        self.due = [at + i for at, some in zip(self.offsets, zeros, strict=False) for i in some]
+        self.due = [self.offsets[k] + i for k, some in enumerate(zeros) for i in some]
         for number in self.due:
             self.element(number)[1].at_start = True
-        self.jump = Instant(0, t, y, y, (0, 0 * y), 0)  # the latest
+        self.jump = Instant(0, t, y, y, (0, None), 0)  # the latest
         self.pieces = 0  # the most that sampling needed in the last step
         self.searched: list[Event] = []  # in the last step
         self.fired: list[Event] = []  # at the instant where that is to be cut
 
     def element(self, number: int) -> tuple[Reported, Event]:
-        if number not in self.elements:
-            which = bisect_right(self.offsets, number) - 1
-            function = self.functions[which]
-            self.elements[number] = function, function.element(number - self.offsets[which])
+        """Begin to follow one."""
+        which = bisect_right(self.offsets, number) - 1
+        function = self.functions[which]
+        self.elements[number] = function, function.element(number - self.offsets[which])
         return self.elements[number]
 
     def near_zero(self, run: Run | PlainRun) -> list[int]:
         """The elements that may have a root in the last step."""
         numbers = None
         if isinstance(run, Run) and run.events_traced:
-            numbers = events_near(run.stepper, [*self.functions], self.offsets[-1])
+            numbers = events_near(run.stepper, self.functions, self.offsets[-1])
         if numbers is None:
             numbers, curve = [], run.last_sum()
             for offset, function in zip(self.offsets, self.functions, strict=False):
@@ -65,9 +66,10 @@ class Events:
             numbers, self.due = sorted({*numbers, *self.due}), []
         return numbers
 
-    def points(self, run: Run | PlainRun, number: int, event: Event) -> list[float]:
+    def points(
+        self, run: Run | PlainRun, number: int, event: Event, t_old: float, t: float
+    ) -> list[float]:
         """The ends of the last step, and the turning points of an element between them."""
-        t_old, t = run.last_step
         turns = run.turns(number)
         if turns is None:
             samples = partial(_samples, run.last_sum())
@@ -76,20 +78,20 @@ class Events:
             )
             self.pieces = max(self.pieces, pieces)
         if turns:
-            turns = sorted((x for x in turns if t_old < x < t or t < x < t_old), reverse=t < t_old)
+            turns = [x for x in turns if t_old < x < t or t < x < t_old]
+            turns.sort(reverse=t < t_old)
         return [t_old, *turns, t]
 
     def search(self, run: Run | PlainRun, jumps_at_end: bool) -> float | None:
         """Note the roots in the last step, and return the time at which to cut it, if any."""
+        self.pieces, self.searched, self.fired = 0, [], []
         (t_old, t), dense = run.last_step, run.at
         sign, found = 1 if t > t_old else -1, []
-        self.pieces, self.searched, self.fired = 0, [], []
         for number in self.near_zero(run):
-            function, event = self.element(number)
-            if event.reached != t_old or event.jumps != self.jump.number:
-                event.resume(t_old, dense(t_old), self.jump)
+            function, event = self.elements.get(number) or self.element(number)
             self.searched.append(event)
-            for root in event.roots(dense, self.points(run, number, event), function.left):
+            points = self.points(run, number, event, t_old, t)
+            for root in event.roots(dense, points, function.left, self.jump):
                 found.append((sign * root, number))
         if not found:
             return None
@@ -118,20 +120,23 @@ class Events:
 
     def blur(self, run: Run | PlainRun, t: float) -> Blur:
         """How far time and state move within the instant t of the last step."""
+        if not self.searched:
+            return 0, None  # nothing that moves is near zero
         t_old, t_new = run.last_step
         dt = math.copysign(2 * SAME_INSTANT * (abs(t) + abs(t - t_old)), t_new - t_old)
         return dt, run.at(t) - run.at(t - dt)
 
     def restart(self, jump: Instant, states: Mapping[int, NDArray[Any]]) -> None:
         """Go on after a jump. `states` are those that the actions gave, but for the last one."""
-        self.jump, fired = jump, set(self.fired)
-        for event in self.searched:
-            if event not in fired:
-                event.restart(jump)
-                continue
-            event.leave_root(jump)
-            if isinstance(event, Condition) and event.entry in states:
+        self.jump = jump
+        for event in self.fired:
+            if event.jumps != jump.number:
+                event.leave_root(jump)
+            if states and isinstance(event, Condition) and event.entry in states:
                 event.follow_later_actions(jump._replace(y=states[event.entry]), jump)
+        for event in self.searched:
+            if event.jumps != jump.number:
+                event.restart(jump)
         self.searched, self.fired = [], []
 
 

@@ -6,6 +6,7 @@ cdef class EventFunction:
     cdef readonly tuple args
     cdef readonly Py_ssize_t size  # of its result, or -1 before the first call
     cdef str name
+    cdef double earliest, latest
 
     cpdef cnp.ndarray values(self, double t, y)
     cdef double call(self, double t, y, Py_ssize_t index) except? -1
@@ -17,3 +18,7 @@ cdef class Crossing:
     cdef readonly Py_ssize_t index
 
     cdef double call(self, double t, y) except? -1
+
+
+cdef inline int sign_of(double value) noexcept:
+    return (value > 0) - (value < 0)

@@ -17,13 +17,18 @@ import numpy as np
 cnp.import_array()
 
 cdef double ROUNDING = 1e-14  # of a state that an action has computed, relative to its size
+cdef double DEEP = 1e-3       # of the largest value in a step: a dip below this may reach zero
 
 
 cdef class EventFunction:
-    """`function(t, y, *args)`, which must always return as many real numbers. Errors use `name`."""
+    """`function(t, y, *args)`, which must always return as many real numbers. Errors use `name`.
 
-    def __init__(self, function, tuple args not None, str name not None):
+    It may read a table that ends with the `span`, so a probe beyond that gets the time of its end.
+    """
+
+    def __init__(self, function, tuple args not None, str name not None, tuple span not None):
         self.function, self.args, self.name, self.size = function, args, name, -1
+        self.earliest, self.latest = sorted(span)
 
     def direction(self):
         """The sign of its attribute of that name, which an action may have changed."""
@@ -40,6 +45,7 @@ cdef class EventFunction:
         return cnp.PyArray_Copy(self.checked(self.function(t, y, *self.args), t))
 
     cdef double call(self, double t, y, Py_ssize_t index) except? -1:
+        t = min(max(t, self.earliest), self.latest)
         value = self.function(t, y, *self.args) if self.args else self.function(t, y)
         if self.size == 1 and isinstance(value, (float, int)):
             return value
@@ -81,6 +87,20 @@ cdef class Crossing:
         """1 or -1, and 0 for zero and for NaN."""
         return sign_of(self.call(t, y))
 
+    def along(self, dense, list points not None):
+        """The values at these times, and the indices of those that lie in a deep dip towards 0."""
+        cdef list values = [self.call(t, dense(t)) for t in points], dips = []
+        cdef Py_ssize_t last = len(values) - 1, i
+        cdef double largest = 0, x, left, right, sign
+        for x in values:
+            largest = max(largest, fabs(x))
+        for i in range(last + 1):
+            left, x, right = values[max(i - 1, 0)], values[i], values[min(i + 1, last)]
+            sign = copysign(1, left + right)
+            if fabs(x) < DEEP * largest and 0 <= sign * x <= min(sign * left, sign * right):
+                dips.append(i)
+        return values, dips
+
     def root(self, dense, double a, double b, double at_b, int side, bint strict=False):
         """The first time from a to b at which the function has left `side` along `dense(t)`.
 
@@ -119,18 +139,24 @@ cdef class Crossing:
         return fabs(self.call(t, moved) - self.call(t, y))
 
     def is_at_root(self, double t, cnp.ndarray y not None, double dt, dy):
-        """Whether the sign at (t, y) is not the same throughout ±(dt, dy) and the rounding of y."""
+        """Whether the sign at (t, y) is not the same throughout ±(dt, dy) and the rounding of y.
+
+        `dy` may be None, for no change.
+        """
         cdef int kind = cnp.NPY_CDOUBLE if cnp.PyArray_ISCOMPLEX(y) else cnp.NPY_DOUBLE
         cdef Py_ssize_t n = cnp.PyArray_SIZE(y), i
-        cdef cnp.ndarray centre = as_sized(y, n, kind), shift = as_sized(dy, n, kind), probe
+        cdef cnp.ndarray centre = as_sized(y, n, kind), probe
+        cdef cnp.ndarray shift = None if dy is None else as_sized(dy, n, kind)
         cdef int here = 0, k
         cdef double way
         for k in range(5):
+            if 0 < k < 3 and shift is None and not dt:
+                continue
             probe, way = cnp.PyArray_Copy(centre), 1 if k % 2 else -1
             for i in range(n * (2 if kind == cnp.NPY_CDOUBLE else 1)):
                 if k > 2:
                     doubles(probe)[i] *= 1 + way * rounding(i)
-                elif k:
+                elif k and shift is not None:
                     doubles(probe)[i] += way * doubles(shift)[i]
             way = sign_of(self.call(t + way * dt if 0 < k < 3 else t, probe))
             if way == 0 or k and way != here:
@@ -190,10 +216,6 @@ cdef inline bint has_fallen(double x, double value, double travel) noexcept:
 cdef inline double rounding(Py_ssize_t i) noexcept:
     """That of one component. It is uneven, so that it does not cancel in a sum or a difference."""
     return (1 + i * 0.618 % 1) * (1 if i % 2 else -1) * ROUNDING
-
-
-cdef inline int sign_of(double value) noexcept:
-    return (value > 0) - (value < 0)
 
 
 cdef inline bint has_left(double value, bint strict) noexcept:

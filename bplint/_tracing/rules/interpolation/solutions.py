@@ -77,6 +77,8 @@ def _pieces(
 
 
 def ode_solution(solution: Any, t: Any) -> Any:
+    if hasattr(solution, "flat"):  # ours, for a state that is not a vector
+        return ode_solution(solution.flat, t).reshape(solution.shape + lift(t).shape)
     t, knots = lift(t), np.sort(solution.ts)
     size = len(solution(knots[0]))
     is_small = not t.ndim and size <= MOST_COMPONENTS

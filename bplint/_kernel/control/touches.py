@@ -3,27 +3,33 @@
 import math
 from collections.abc import Callable
 
-DEEP = 1e-3  # of the largest value in a step: a dip below this is followed to its bottom
+from .crossing import Crossing
+from .instant import Dense
+
 WIDTH = 1e-10  # of a step: a function that doubles this soon on both sides of a dip is zero there
 MAX_PROBES = 200  # enough to close in on neighbouring floats from both sides
 
 
 def with_touches(
-    value_at: Callable[[float], float], points: list[float], values: list[float], known: float
+    function: Crossing,
+    dense: Dense,
+    points: list[float],
+    values: list[float],
+    dips: list[int],
+    known: float,
 ) -> tuple[list[float], list[float], list[float]]:
-    """The points and values, with the bottoms of deep dips added, and those that are at zero.
+    """The points and values, with the bottoms of the `dips` added, and those that are at zero.
 
     A touch at the time `known` has been reported.
     """
-    level, last = DEEP * max(map(abs, values)), len(points) - 1
+
+    def value_at(t: float) -> float:
+        return function.value(t, dense(t))
+
     table, touches = dict(zip(points, values, strict=True)), []
-    for i, value in enumerate(values):
-        if not abs(value) < level:
-            continue
-        left, right = max(i - 1, 0), min(i + 1, last)
+    for i in dips:
+        left, right = max(i - 1, 0), min(i + 1, len(points) - 1)
         sign = math.copysign(1, values[left] + values[right])
-        if not 0 <= sign * value <= min(sign * values[left], sign * values[right]):
-            continue
         t, value = _bottom(value_at, sign, [(points[k], values[k]) for k in (left, i, right)])
         table[t] = value
         dt = WIDTH * abs(points[-1] - points[0]) + 64 * math.ulp(t)
