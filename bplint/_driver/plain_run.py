@@ -119,6 +119,9 @@ class PlainRun:
             return (self.y if t == self.t else self.before[1]).copy()
         return np.asarray(self.last_sum()(t))
 
+    def events_near(self, count: int) -> list[int] | None:
+        return None
+
     def turns(self, event: int) -> list[float] | None:
         return None
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import OdeSolution
 
-from .._kernel.control.crossing import Crossing
+from .._kernel.control.crossing import EventFunction, events_near
 from .._kernel.control.loop import Outcome
 from .._kernel.control.trajectory import Trajectory
 from .._warnings import TracingWarning
@@ -31,7 +31,7 @@ class Run:
         t_bound: float,
         t_eval: Times | None,
         dense: bool = False,
-        events: Sequence[Crossing] = (),
+        events: Sequence[EventFunction] = (),
     ) -> None:
         self.engine, self.source, self.stepper = engine, engine.source, engine.stepper
         # A tape that another member of an ensemble has tried needs no careful start.
@@ -116,9 +116,16 @@ class Run:
             TracingWarning,
         )
 
+    def events_near(self, count: int) -> list[int] | None:
+        """Which of the events' `count` elements may have a root in the last step, if known."""
+        if not self.events_traced:
+            return None
+        return events_near(self.stepper, self.trajectory.events, count)
+
     def turns(self, event: int) -> list[float] | None:
         turns = self.stepper.event_turns(event) if self.events_traced else None
-        if turns is None or not self.stepper.counts[2]:
+        program = self.source.program
+        if turns is None or not (self.stepper.counts[2] or (program and program.has_switches)):
             return turns
         # The event may jump at a switch, and that can lie just inside either end of the step.
         start, end = self.stepper.t_old, self.stepper.t

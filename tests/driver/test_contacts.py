@@ -102,6 +102,18 @@ def test_a_flag_that_is_true_only_at_instants_is_warned_of(solve):
         solve(still, (0, 30), [0], jumps=[(lambda t, y: t % 12 == 0, count)])
 
 
+@pytest.mark.parametrize("jumps", [None, [(1, lambda t, y: y)]])
+def test_an_event_that_reads_a_flag_from_outside(jumps):
+    times = [0]
+    event = directed(lambda t, y: float(times[-1] < 50), 0, True)
+    with pytest.warns(bplint.TracingWarning, match="more than t and y"):
+        sol = bplint.solve(
+            lambda t, y: [y[1], -y[0]], (0, 1e6), [0, 1], t_eval=[], events=event, jumps=jumps,
+            progress=times.append,
+        )  # fmt: skip
+    assert sol.status == 1
+
+
 def test_an_event_is_not_called_outside_the_span():
     seen = []
     bplint.solve(still, (0, 2), [0], "RK45", events=lambda t, y: seen.append(t) or t * (t - 2))

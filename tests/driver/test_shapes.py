@@ -105,6 +105,7 @@ def test_the_layout_of_y0_in_memory_does_not_matter():
         {"method": "Radau", "jac": np.einsum("ik,jl->ijkl", A, np.eye(3))},
         {"method": "BDF4", "vectorized": True},
         {"vectorized": True},
+        {"mass_matrix": lambda t, y: np.eye(y.shape[0] * y.shape[1])},
         {"recurrence": lambda t, u: A @ u[-1]},
     ],
 )

@@ -58,7 +58,7 @@ class Reported(EventFunction):
 
     def start(self, t: float, y: NDArray[Any]) -> list[int]:
         """Learn the number of elements, and return those that may have a root at the very start."""
-        return (self.values(t, y.copy()) == 0).nonzero()[0].tolist()
+        return (self.keep(t, y, 0) == 0).nonzero()[0].tolist()
 
     def element(self, index: int) -> Event:
         return Event(self, index, self.rates)

@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._engine.run import Run
-from ..._kernel.control.crossing import events_near
 from ..._kernel.control.event import Event
 from ..._kernel.control.instant import Blur, Dense, Instant
 from ..plain_run import PlainRun
@@ -24,13 +23,14 @@ from .functions import Reported
 from .turning_points import may_vanish, sampled_turns
 
 SAME_INSTANT = 32 * 2.0**-52  # of the time: roots this close differ by rounding alone
+FEW = 8  # functions, which are all called after each jump. More would cost N² calls for N jumps.
 
 
 class Events:
     """The user's events, and then the conditions. Their elements are numbered as on the tape."""
 
     def __init__(self, functions: Sequence[Reported], t: float, y: NDArray[Any]) -> None:
-        self.functions: list[Any] = [*functions]
+        self.functions = functions
         zeros = [function.start(t, y) for function in functions]
         self.offsets = [0, *accumulate(function.size for function in functions)]
         self.elements: dict[int, tuple[Reported, Event]] = {}  # those that have come near zero
@@ -51,9 +51,7 @@ class Events:
 
     def near_zero(self, run: Run | PlainRun) -> list[int]:
         """The elements that may have a root in the last step."""
-        numbers = None
-        if isinstance(run, Run) and run.events_traced:
-            numbers = events_near(run.stepper, self.functions, self.offsets[-1])
+        numbers = run.events_near(self.offsets[-1])
         if numbers is None:
             numbers, curve = [], run.last_sum()
             for offset, function in zip(self.offsets, self.functions, strict=False):
@@ -129,6 +127,9 @@ class Events:
     def restart(self, jump: Instant, states: Mapping[int, NDArray[Any]]) -> None:
         """Go on after a jump. `states` are those that the actions gave, but for the last one."""
         self.jump = jump
+        if len(self.searched) < self.offsets[-1] and len(self.functions) <= FEW:
+            for function in self.functions:
+                function.keep(jump.t, jump.y, jump.number)
         for event in self.fired:
             if event.jumps != jump.number:
                 event.leave_root(jump)

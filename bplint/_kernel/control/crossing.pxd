@@ -7,6 +7,8 @@ cdef class EventFunction:
     cdef readonly Py_ssize_t size  # of its result, or -1 before the first call
     cdef str name
     cdef double earliest, latest
+    cdef cnp.ndarray kept  # its values after so many jumps as `kept_after`
+    cdef Py_ssize_t kept_after
 
     cpdef cnp.ndarray values(self, double t, y)
     cdef double call(self, double t, y, Py_ssize_t index) except? -1

@@ -28,7 +28,12 @@ cdef class EventFunction:
 
     def __init__(self, function, tuple args not None, str name not None, tuple span not None):
         self.function, self.args, self.name, self.size = function, args, name, -1
-        self.earliest, self.latest = sorted(span)
+        self.earliest, self.latest, self.kept_after = min(span), max(span), -1
+
+    def keep(self, double t, y, Py_ssize_t jumps):
+        """Its values at the start or after a jump. One that reads a clock cannot be asked later."""
+        self.kept, self.kept_after = self.values(t, y.copy()), jumps
+        return self.kept
 
     def direction(self):
         """The sign of its attribute of that name, which an action may have changed."""

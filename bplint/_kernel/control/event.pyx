@@ -6,6 +6,7 @@ tape's series or from samples; the signs and the roots always come from the user
 
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 
+from ..memory cimport doubles
 from .crossing cimport Crossing, EventFunction, sign_of
 
 import math
@@ -69,7 +70,8 @@ cdef class Event(Crossing):
         if dips and not (self.side or dips[0]):
             del dips[0]  # it sets out from zero
         if dips:
-            points, values, touches = with_touches(self, dense, points, values, dips, self.last_root)
+            points, values, touches = with_touches(
+                self, dense, points, values, dips, self.last_root)
         for i in range(len(points)):
             b, value = points[i], values[i]
             side = sign_of(value)
@@ -121,8 +123,7 @@ cdef class Event(Crossing):
         self.reached, self.jumps, self.direction = t, jump.number, self.function.direction()
         cdef double value = self.call(t, y.copy())
         if not (blur and self.is_at_root(t, y, *blur)):
-            is_small = fabs(value) <= SMALL * sqrt(1 + np.vdot(y, y).real)
-            blur = jump.blur if is_small and self.is_at_root(t, y, *jump.blur) else None
+            blur = jump.blur if is_small(value, y) and self.is_at_root(t, y, *jump.blur) else None
         if blur:
             self.behind = self.side_before(jump, blur)
         self.side = 0 if blur else sign_of(value)
@@ -147,12 +148,21 @@ cdef class Event(Crossing):
 
     cdef int catch_up(self, double t, y, last) except -1:
         """At the start of a step, after others in which it kept clear of zero or did not move."""
-        if self.jumps != last.number:
+        cdef double then = 0  # its value after the last jump, or at the start
+        if self.function.kept_after == last.number:
+            then = doubles(self.function.kept)[self.index]
+        if self.jumps == last.number:
+            if isnan(self.reached):
+                self.side = sign_of(then)
+            if not (self.side or self.blur and self.is_at_root(t, y, *self.blur)):
+                self.blur, self.side = None, sign_of(self.call(t, y))
+                self.owed = self.owed and not self.side
+        elif last.t != t and not is_small(then, last.y):
+            self.side, self.blur, self.owed, self.origin = sign_of(then), None, False, None
+        else:
             self.begin_step()
             self.restart(last if last.t == t else Instant(last.number, t, y, y, (0, None), last.h))
-        elif not (self.blur and self.is_at_root(t, y, *self.blur)):
-            self.blur, self.side = None, sign_of(self.call(t, y))
-            self.owed, self.direction = self.owed and not self.side, self.function.direction()
+        self.jumps, self.direction = last.number, self.function.direction()
         return 0
 
     cdef int side_before(self, jump, blur) except -2:
@@ -178,3 +188,7 @@ cdef class Event(Crossing):
             if fabs(root - t) <= AT_ONCE * fabs(b - start) and self.sign(t, dense(t)) != -side:
                 return t
         return root
+
+
+cdef bint is_small(double value, y) except -1:
+    return fabs(value) <= SMALL * sqrt(1 + np.vdot(y, y).real)
