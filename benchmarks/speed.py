@@ -1,4 +1,4 @@
-"""Measure speed and memory beside SciPy, CVODES, CyRK and heyoka, in one run at equal error.
+"""Measure speed and memory beside SciPy, CVODES, CyRK, diffrax and heyoka, at equal error.
 
 ``python benchmarks/speed.py`` rewrites docs/performance/, which the manual includes. It takes about
 ten minutes, and needs a quiet machine and ``OPENBLAS_NUM_THREADS=1``. A peer that is not installed
@@ -16,6 +16,7 @@ from speed_trials import (
     drop_in,
     ensemble,
     fitting,
+    gradients,
     jumps,
     scaling,
     short_calls,
@@ -34,6 +35,7 @@ PARTS = {
     "odeint": drop_in.measure,
     "jumps": jumps.measure,
     "fitting": fitting.measure,
+    "gradients": gradients.measure,
     "scaling": scaling.measure,
 }
 

@@ -15,6 +15,7 @@ except ImportError as _error:
     ) from _error
 
 from ._driver.ensemble import solve_ensemble
+from ._driver.gradients.vjp import solve_vjp
 from ._driver.odeint import odeint
 from ._driver.single import solve
 from ._solvers.borel_pade_laplace import BorelPadeLaplace
@@ -40,6 +41,7 @@ __all__ = [
     "odeint",
     "solve",
     "solve_ensemble",
+    "solve_vjp",
 ]
 
 

@@ -40,3 +40,6 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
 html_theme_options = {"navigation_with_keys": False}
+
+# PyTorch is large, and only its bridge's docstring is needed.
+autodoc_mock_imports = ["torch"]

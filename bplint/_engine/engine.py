@@ -27,6 +27,7 @@ from .singular.quadrature import step_by_quadrature
 from .source import Source
 from .stiff import Stiffness
 from .tapes import Bulky, Tapes
+from .variation.reversible import ReversibleSource
 from .variation.source import VariationalSource
 
 STEPPED = int(Outcome.STEPPED)
@@ -57,6 +58,7 @@ class Engine:
         settings: Settings,
         one_root: bool = False,
     ) -> None:
+        plain = ReversibleSource if problem.is_reversible else Source
         form = None if settings.mass_matrix is None else Form(problem, settings, t, y)
         problem = problem if form is None else form.applied(problem)
         is_singular = form is not None and form.is_singular
@@ -78,13 +80,13 @@ class Engine:
         step.one_root = one_root
         if problem.variation is None:
             tapes = None if recurrence else Tapes(problem.recordings, order, problem.args, limits)
-            source = ConstrainedSource if is_singular else Source
+            source = ConstrainedSource if is_singular else plain
             self.source = source(stepper, tapes, problem.warn)
             recordings = problem.recordings
             # Events and parameters are nodes of the scalar tape.
             is_plain = not (residual_tol or separate) and settings.mass_matrix is None
             if tapes and is_plain and not (recordings.events or recordings.varying):
-                tapes.reports_bulk = True
+                tapes.reports_bulk = not self.source.always_halts
         else:
             way = t_bound - t
             kind = ConstrainedVariationalSource if is_singular else VariationalSource

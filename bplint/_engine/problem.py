@@ -18,6 +18,7 @@ class Problem:
     """
 
     variation: Variation | None = None  # given if the state has derivatives after y
+    is_reversible = False  # whether a reverse sweep is to follow the steps
 
     def __init__(
         self,

@@ -10,11 +10,13 @@ import math
 import sys
 import warnings
 from collections import namedtuple
+from unittest.mock import patch
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
 import bplint
+from bplint._driver.gradients import vjp
 
 END = 4.7
 VALUES = [0.5, 1, 2]
@@ -219,11 +221,31 @@ def check(stack):
     assert not wrong.any(), f"The derivatives {np.argwhere(wrong).tolist()} are wrong."
 
 
+def check_pullback(stack):
+    """Return whether the reverse sweep has served, and not forward mode."""
+    slopes, options = stack.slopes(), {"rtol": 1e-8, "atol": 1e-10, "jumps": stack.jumps()}
+    with (
+        patch.object(vjp, "FEW_DIRECTIONS", 0),
+        patch.object(vjp, "_forward", wraps=vjp._forward) as forward,
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Switches that affect each other")
+        result, pullback = bplint.solve_vjp(
+            stack.fun, (0, END), stack.y0, t_eval=[END], args=stack.args, **options
+        )
+        assert result.success, result.message
+        found = np.array([pullback(unit[:, None])[1] for unit in np.eye(len(stack.y0))])
+    wrong = abs(found - slopes) > 1e-3 * (1 + abs(slopes))
+    assert not wrong.any(), f"The gradients {np.argwhere(wrong).tolist()} are wrong."
+    return not forward.called
+
+
 if __name__ == "__main__":
     seeds, failures = range(*map(int, sys.argv[1:])), 0
     for seed in seeds:
         try:
             check(Stack(seed))
+            check_pullback(Stack(seed))
         except (AssertionError, ValueError) as error:
             failures += 1
             print(seed, Stack(seed), " ".join(str(error).split())[:200])

@@ -10,7 +10,7 @@ import bplint
 PACKAGE = Path(bplint.__file__).parent
 LAYERS = [
     "tape", "recording", "summation", "series", "step", "arrays", "implicit", "methods",
-    "limiters", "singular", "control", "batch",
+    "limiters", "singular", "control", "batch", "adjoint",
 ]  # fmt: skip
 SOURCES = sorted(PACKAGE.glob("_kernel/*/*.p[xy][dx]"))
 

@@ -6,6 +6,8 @@ import mpmath
 import numpy as np
 from numpy.testing import assert_allclose
 
+from bplint._kernel.adjoint.transpose import Transpose
+from bplint._kernel.series import listing
 from bplint._kernel.series.program import Program
 from bplint._kernel.tape.tangent import NotDifferentiable, variational
 from bplint._tracing.record import Approach, record
@@ -105,7 +107,7 @@ def check_rule(g, points):
 
 
 def check_derivative(probe, x):
-    """The differentiated tape against the series, with x as the state and then as parameters."""
+    """Both modes against the series, with x as the state and then as parameters."""
     n, state, expected = probe.n, probe.state(x), probe.series(x)[1]
     scale = np.abs(expected[np.isfinite(expected)]).max(initial=1)
 
@@ -114,9 +116,19 @@ def check_derivative(probe, x):
         assert program.fits(0.0, point)
         return program.outputs(0.0, point).reshape(count + 1, -1)[1:]
 
+    def check_reverse(graph, y, first):
+        """The outputs that count are the last ones, and x is the inputs from `first` on."""
+        finite = np.isfinite(expected)
+        weights = np.sin(1.0 + np.arange(finite.sum()))
+        tape = Transpose(graph, np.array(listing.outputs(graph)[-probe.outputs :])[finite])
+        tape.hold(0.0, y)
+        found = tape.pull([0.0], y, weights)[1 + first :][:n] @ probe.velocity
+        assert_allclose(found, weights @ expected[finite], rtol=0, atol=1e-9 * scale * len(weights))
+
     point = np.concatenate([state, probe.state(probe.velocity)])
-    by_state = changes(recorded(probe.fun, 0.0, state), 1, point)[0, n:]
+    by_state = changes(graph := recorded(probe.fun, 0.0, state), 1, point)[0, n:]
     assert_allclose(by_state, expected, rtol=1e-9, atol=1e-10 * scale)
+    check_reverse(graph, state, 0)
 
     zeros = np.zeros(probe.outputs)
     try:
@@ -127,6 +139,7 @@ def check_derivative(probe, x):
         assert recorded(probe.fun, 0.0, state).n_trace_guards
     else:
         assert_allclose(probe.velocity @ by_parameters, expected, rtol=1e-9, atol=1e-10 * scale)
+        check_reverse(graph, zeros, probe.outputs)
 
 
 def check_domain(g, points, entrywise=True, may_be_nan=False):

@@ -152,6 +152,10 @@ class VariationalActions(Actions):
                 slopes = Slopes(tape.graph, outputs, len(values) + 1, None)
             except (Untraceable, NotDifferentiable):
                 continue
+            if (memory := tape.memory) and not is_scalar:
+                # A stored time has a derivative too, if the jump moves.
+                is_delayed = any(map(np.any, self.delays.values()))
+                self.stored |= memory.holds_values or (memory.tracks and is_delayed)
             return slopes
         return None
 

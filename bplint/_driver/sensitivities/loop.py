@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._engine.mass.form import is_function
 from ..._engine.problem import Problem
 from ..._engine.run import Run
 from ..._engine.solution import PackedSolution
@@ -78,9 +77,7 @@ class VariationalLoop(DriverLoop):
         if job.jumps is not None:
             job.jumps = copy.copy(job.jumps)
             job.jumps.conditions = {i: OnState(g, n) for i, g in job.jumps.conditions.items()}
-        options = job.options = job.options.copy()
-        if is_function(options.get("mass_matrix")):
-            options["mass_matrix"] = self.parameters.on_leaves(options["mass_matrix"])
+        options = job.options = self.parameters.options_on_leaves(job.options)
         rtol, atol = options.get("rtol", 1.0), options.get("atol", 1.0)
         if not (isinstance(rtol, float) and isinstance(atol, float)):
             for name, value in zip(("rtol", "atol"), check_tolerances(rtol, atol, n), strict=True):
@@ -107,9 +104,7 @@ class VariationalLoop(DriverLoop):
             shared.clear()
         recordings = shared.get(form := parameters.form())
         if recordings is None:
-            recordings = job.recordings(parameters.varying)
-            recordings.fun = parameters.on_leaves(recordings.fun)
-            recordings.events = [*map(parameters.on_leaves, recordings.events)]
+            recordings = parameters.recordings_on_leaves(job.recordings(parameters.varying))
             shared[form] = recordings
         problem = Problem(recordings, parameters.leaves, warn)
         problem.variation = self.variation if self.variation.sizes else None
@@ -170,7 +165,7 @@ class VariationalLoop(DriverLoop):
             return (
                 f"The derivative by parameter {columns[j] if columns else j} is infinite from "
                 f"t={self.run.t!r} on, as `fun` takes a root at zero. Move it from "
-                f"{self.parameters.values[j]}, or pass it in a dict so that it is not varied."
+                f"{self.parameters.values[j]}, or leave it out of `sensitivity`."
             )
         if "y[" not in message:
             return message

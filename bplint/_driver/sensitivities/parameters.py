@@ -1,13 +1,17 @@
 """Finds the real numbers in `args`, however they are nested."""
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from operator import is_
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._tracing.proxies.paths import MAX_DEPTH, Path, at, replaced, watch
+from ..._engine.mass.form import is_function
+from ..._engine.tapes import Recordings
+from ..._tracing.proxies.paths import MAX_DEPTH, Path, at, replaced, walk, watch
 from .names import is_real
 
 Function = Callable[..., Any]
@@ -16,6 +20,10 @@ _FLOATS = frozenset({float, np.float64})
 
 def is_whole(value: Any) -> bool:
     return type(value) is int or (type(value) is not float and value.dtype.kind in "iu")
+
+
+def _is_no_nest(value: Any) -> bool:
+    return type(value) not in (list, tuple) and not hasattr(value, "_make")
 
 
 class Nest(NamedTuple):
@@ -102,6 +110,30 @@ class Parameters:
         filled = self.nest.filled
         return lambda t, y, *leaves: function(t, y, *filled(iter(leaves)))
 
+    def recordings_on_leaves(self, recordings: Recordings) -> Recordings:
+        recordings.fun = self.on_leaves(recordings.fun)
+        recordings.events = [*map(self.on_leaves, recordings.events)]
+        return recordings
+
+    def options_on_leaves(self, options: dict[str, Any]) -> dict[str, Any]:
+        """A copy of the solver's options, whose functions take the leaves too."""
+        names = [name for name in ("jac", "mass_matrix") if is_function(options.get(name))]
+        return options | {name: self.on_leaves(options[name]) for name in names}
+
+    def are_whole(self) -> NDArray[np.bool]:
+        """Which of the inputs are integers."""
+        flags = [i in self.whole for i in self.varying]
+        return np.repeat(np.array(flags, bool), [np.size(self.leaves[i]) for i in self.varying])
+
+    def places(self) -> Sequence[Path]:
+        """Where in `args` the numbers and the arrays are."""
+        return [path for path, x in walk(self.args, _is_no_nest) if is_real(x)]
+
+    def copied_args(self) -> tuple[Any, ...]:
+        """Those that later writes to the parameters do not reach."""
+        values = {path: copy.copy(at(self.args, path)) for path in self.places()}
+        return tuple(replaced(self.args, values))
+
     def set_counts_aside(self, functions: Sequence[Function], t: float, y: Any) -> None:
         """Leave out each integer for which one of the functions will not take a float."""
 
@@ -150,6 +182,9 @@ class ChosenParameters(Parameters):
             return function
         filled = self.filled
         return lambda t, y, *leaves: function(t, y, *filled(iter(leaves)))
+
+    def places(self) -> Sequence[Path]:
+        return self.paths
 
     def filled(self, leaves: Iterator[Any]) -> tuple[Any, ...]:
         """With their own values they are the user's own objects, which may change."""

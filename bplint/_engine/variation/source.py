@@ -28,6 +28,7 @@ from .timing import delays_by_bisection
 # The accuracy of differences, with room for the steps that must resolve the edges of a pulse.
 SAMPLED_RTOL = 1e-7
 TIGHTEST_RTOL = 1e-12
+LOOSEST_ATOL = 1e150  # for the tiniest parameters, so that its square is finite
 BESIDE = 1e-9  # of the span: clear of a jump, yet too near for the rates to have changed
 
 
@@ -46,15 +47,20 @@ class VariationalSource(Source):
         self.scaled_at, self.way = math.nan, way
         stepper.halts_at_switches = stepper.selector.must_locate = True
         stepper.step.vary(variation.size, self.sampled_rates)
-        if max(variation.sizes) > 1:
-            self.set_tolerances(limits.rtol, limits.atol)
+        self.set_tolerances(limits.rtol, limits.atol)
 
     def set_tolerances(self, rtol: Any, atol: Any) -> None:
-        """A parameter of 1e7 has derivatives of the order of 1e-7, and `atol` shrinks with them."""
-        shape = len(self.variation.sizes) + 1, self.variation.size
-        scales = np.maximum([1, *self.variation.sizes], 1).repeat(shape[1])
-        atol = atol / scales[:: self.variation.dtype.itemsize // 8]
-        self.stepper.step.tolerances.set(rtol, atol)
+        """A parameter of 1e7 has derivatives of the order of 1e-7, and `atol` shrinks with them.
+
+        It grows likewise for a small one, but not for a small start, which is as good as zero.
+        """
+        variation = self.variation
+        count = sum(np.size(variation.args[i]) for i in variation.varying)
+        sizes = [size or 1 for size in variation.sizes[:count]]
+        scales = np.array([1, *sizes, *(max(size, 1) for size in variation.sizes[count:])])
+        with np.errstate(over="ignore"):
+            atol = atol / scales.repeat(variation.size * 8 // variation.dtype.itemsize)
+        self.stepper.step.tolerances.set(rtol, np.minimum(atol, LOOSEST_ATOL))
 
     # Without a tape
 

@@ -156,7 +156,10 @@ cdef class StepLoop:
         cdef Point old = self.step.end, new = self.step.start
         self.halted = self.halts_at_switches and self.step.traced and decided_otherwise(
             self.step.program, old.t, old.y, new.t, new.y)
-        if self.step.size > self.step.base and self.step.traced and not self.halted and (
+        # Outside a sliding motion, only a solve for a reverse sweep halts with y alone.
+        cdef bint differentiates = self.step.size > self.step.base or (
+            self.halts_at_switches and not self.step.blended)
+        if differentiates and self.step.traced and not self.halted and (
                 self.step.program.plan.n_indicators > self.step.program.plan.n_switches):
             self.halted = hidden_jump(self.step, &old, &new, self.non_lipschitz.probe()) >= 0
         return self.halted

@@ -1,0 +1,1 @@
+"""`solve_vjp`, and what the bridges to JAX and PyTorch share."""

@@ -1,0 +1,1 @@
+"""Takes a gradient backwards along the stored steps of a solve."""
