@@ -28,6 +28,7 @@ cdef int PASSING_WINDOW = 32    # the same without event location, whose steps v
 cdef int PROBATION = 1          # reviews, before a trial is compared with the one that it ended
 cdef int RUN_UP = 3             # reviews, that a slow start may take
 cdef double GATHERING = 1.5     # the next step over the mean of the last, in such a start
+cdef double RESTART = 1.3       # a loss that is borne rather than make such a start again
 cdef int LEASE = 3              # reviews, after which the default steps are measured anew
 cdef double SETTLED = 256       # steps of lost work: by then a forecast is the only obstacle
 cdef double PYTHON_STEP = 4000  # nanoseconds of a step's return to Python, and its check there
@@ -295,6 +296,11 @@ cdef class Selector:
                 self.baseline.stability = max(
                     min(history.length * history.radius, 3 * self.step.series.order),
                     (<Method>self.rows[self.last]).stability_limit, 1)
+            if (<Method>self.rows[row]).starts_slowly:
+                self.baseline.work *= RESTART
+                # Runge-Kutta steps pass their limit only until the fastest mode has grown.
+                if self.last != SERIES:
+                    self.baseline.stability = (<Method>self.rows[self.last]).stability_limit
         else:
             self.rival, self.rival_rate = self.on_trial, history.work / history.length
         if self.on_trial != NONE:

@@ -23,6 +23,7 @@ cdef enum:
     BLOCK = 256  # numbers
 
 cdef double SAFETY = 0.9, LEAST_FACTOR = 0.2  # as in SciPy
+cdef double FIRST_FACTOR = 0.03  # as the first guess knows nothing of stiffness
 cdef double MARGIN = 3        # on an estimate that is a mean, as that underrates a kink
 cdef double OUTLIER = 8       # tolerances, for one component: the estimate is of a lower order
 cdef double MEMORY = 0.04     # the exponent of the last error, which steadies a limited step
@@ -116,7 +117,8 @@ cdef class LongRungeKutta(Method):
 
     cdef int attempt(self, const Request* request, const History* history,
                      StepResult* result) except -1 nogil:
-        cdef double error, factor = LEAST_FACTOR
+        cdef double least = LEAST_FACTOR if history.length or self.order_on_fun else FIRST_FACTOR
+        cdef double error, factor = least
         if self.step.arrays is None:
             return 0
         self.step.set_unit(min(max(request.length, self.step.shortest()), request.room))
@@ -128,7 +130,7 @@ cdef class LongRungeKutta(Method):
             factor = SAFETY * error ** (0.75 * MEMORY - 1.0 / self.order) * self.last_error**MEMORY
             self.last_error = max(error, 1e-4)
         elif isfinite(error):
-            factor = max(SAFETY * error ** (-1.0 / self.order), LEAST_FACTOR)
+            factor = max(SAFETY * error ** (-1.0 / self.order), least)
         result.next_length = fabs(self.step.h) * min(
             factor, 1 if result.rejections else max_growth())
         return 0

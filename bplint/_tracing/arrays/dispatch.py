@@ -26,12 +26,6 @@ _TRANSFORMS = {
     for inverse in ("", "i")
     for name in "fft fft2 fftn rfft rfft2 rfftn dct dst dctn dstn".split()  # noqa: SIM905
 }
-# For one vector, the call is most of the cost, and NumPy's is the shorter.
-_OF_VECTORS = {
-    f"{module}.{name}": getattr(np.fft, name)
-    for module in ("numpy.fft", "scipy.fft")
-    for name in ("fft", "ifft", "rfft", "irfft")
-}
 
 
 def _on_state(x: Any) -> bool:
@@ -65,8 +59,11 @@ class ArrayDispatcher(Dispatcher):
         elif name in _TRANSFORMS and args and _on_state(x := lift(args[0])):
             if kwargs.keys() <= {"n", "s", "axis", "axes", "norm", "type"} and len(args) <= 3:
                 others, named = plain((args[1:], kwargs))
-                fast = (_OF_VECTORS if x.ndim == 1 else {}).get(name) or _TRANSFORMS[name]
+                fast = _TRANSFORMS[name]
                 call, example = libraries.transform(lambda z: fast(z, *others, **named), x.indices)
+                if x.ndim == 1 and len(others) <= 1 and named.keys() <= {"n"}:
+                    n = named.get("n", others[0] if others else None)
+                    call = libraries.short_transform(fast.__name__, n, x.indices) or call
                 return wrap(self.tape, self.tape.graph.call(call, example, x.indices))
         return super().call(function, args, kwargs)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ..._kernel.arrays.fourier import Fourier, is_short_and_smooth
 from ..._kernel.arrays.nodes import Call
 
 Vector = NDArray[np.float64]
@@ -47,6 +48,19 @@ def transform(function: Callable[[Any], Any], x: NDArray[Any]) -> tuple[Call, ND
 
     size = example.nbytes // 8
     return Call(apply, PYTHON_CALL + BUTTERFLY * size * math.log2(size + 1), 10 * size), example
+
+
+def short_transform(name: str, n: int | None, x: NDArray[Any]) -> Call | None:
+    """The same for a vector, by the kernel's own FFT if that serves."""
+    if name not in ("fft", "ifft", "rfft", "irfft"):
+        return None
+    n = n or (2 * (len(x) - 1) if name == "irfft" else len(x))
+    if not is_short_and_smooth(n):
+        return None
+    is_real = name.endswith("rfft")
+    fourier = Fourier(n, name.startswith("i"), is_real, x.dtype.kind == "c")
+    size = n if is_real else 2 * n
+    return Call(fourier.apply, PYTHON_CALL / 5 + BUTTERFLY * size * math.log2(size), 10 * size)
 
 
 def product(

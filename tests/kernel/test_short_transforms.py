@@ -1,0 +1,28 @@
+"""The kernel's FFT against the library that it stands in for."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from bplint._kernel.arrays.fourier import Fourier, is_short_and_smooth
+
+
+@pytest.mark.parametrize("n", [4, 6, 10, 16, 24, 50, 90, 128, 200, 768])
+@pytest.mark.parametrize("name", ["fft", "ifft", "rfft", "irfft"])
+def test_every_kind_and_length_with_padding_and_cutting(name, n):
+    random = np.random.default_rng(n)
+    for length in (1, n // 2 - 1, n // 2 + 1, n - 1, n, n + 3):
+        for is_complex in (False, True)[: 1 + (name != "rfft")]:
+            x = random.normal(size=(length, 2)) @ ([1, 1j] if is_complex else [1, 0])
+            right = getattr(np.fft, name)(x, n).view(float)
+            out = np.empty_like(right)
+            Fourier(n, name[0] == "i", "r" in name, is_complex).apply(x.view(float), out)
+            assert_allclose(out, right, rtol=0, atol=3e-15 * abs(right).max())
+
+
+def test_other_lengths_and_wrong_sizes_are_refused():
+    assert not any(map(is_short_and_smooth, (0, 2, 15, 14, 2**14)))
+    with pytest.raises(ValueError, match="length 14"):
+        Fourier(14, False, False, True)
+    with pytest.raises(ValueError, match="room for 16"):
+        Fourier(8, False, False, True).apply(np.zeros(16), np.zeros(15))
