@@ -56,7 +56,7 @@ class DriverLoop:
             if job.jumps.have_written:
                 recordings = None
         problem = self.make_problem(recordings, args, warn)
-        rates, span = job.jumps and self.rates(problem), (job.t0, job.t_bound)
+        rates, span = self.rates(problem) if job.jumps else None, (job.t0, job.t_bound)
         self.events = [Reported(g, args, "An event", span, rates) for g in job.events or ()]
         each = self.events.copy()
         if job.jumps and rates:

@@ -95,7 +95,8 @@ class Events:
             return None
 
         found.sort()
-        stops, counts = [], {}  # the elements of an array count towards one `terminal`
+        stops = []
+        counts: dict[Reported, int] = {}  # the elements of an array count towards one `terminal`
         for position, number in found:
             function = self.elements[number][0]
             counts[function] = count = counts.get(function, 0) + 1

@@ -26,7 +26,8 @@ def with_touches(
     def value_at(t: float) -> float:
         return function.value(t, dense(t))
 
-    table, touches = dict(zip(points, values, strict=True)), []
+    table = dict(zip(points, values, strict=True))
+    touches: list[float] = []
     for i in dips:
         left, right = max(i - 1, 0), min(i + 1, len(points) - 1)
         sign = math.copysign(1, values[left] + values[right])
