@@ -33,6 +33,12 @@ def test_a_fast_reaction_that_a_branch_turns_on(integrate):
     np.testing.assert_allclose(sol.y[:, -1], [0, np.exp(-1)], atol=1e-7)
 
 
+def test_an_oscillation_too_fast_for_the_times_is_not_damped_away():
+    sol = bplint.solve(lambda t, y: [1e12 * y[1], -1e12 * y[0]], (DAY, DAY + 1), [1, 0])
+    assert not sol.success
+    assert "spacing" in sol.message
+
+
 def test_no_atol_turns_implicit_beside_a_component_at_zero():
     def fun(t, y):
         return [-1e6 * (y[0] - 2 - np.cos(t)), -y[0] * y[1]]
@@ -47,3 +53,49 @@ def test_a_field_turns_negative_without_a_step_for_each_node():
 
     sol = bplint.solve(rod, (0, 3), np.zeros(999), t_eval=[3], max_steps=100)
     np.testing.assert_allclose(sol.y[:, -1], np.linspace(-1, 0, 1001)[1:-1], atol=1e-3)
+
+
+@pytest.mark.parametrize("options", [{}, {"rtol": 1e-9, "atol": 1e-24}])
+def test_second_order_kinetics_beside_a_fast_equilibrium(options):
+    """A share of 3/13 is in the form that dimerises. The slow term is lost in the first sum."""
+
+    def fun(t, y):
+        return [-2 * y[0] ** 2 - 1e10 * y[0] + 3e9 * y[1], 1e10 * y[0] - 3e9 * y[1], y[0] ** 2]
+
+    sol = bplint.solve(fun, (0, 1e12), [1, 0, 0], max_steps=400, **options)
+    assert sol.success
+    np.testing.assert_allclose([1, 1, 2] @ sol.y, 1, rtol=3e-11)
+    expected = 3 / 13 / (1 + 2e12 * (3 / 13) ** 2)
+    assert sol.y[0, -1] == pytest.approx(expected, rel=1e-7 if options else 0.05, abs=0)
+
+
+def test_binding_keeps_its_totals(integrate):
+    def fun(t, y):
+        rate = 1e10 * y[0] * y[1] - 1e9 * y[2]
+        return [-rate, -rate, rate]
+
+    sol = integrate(fun, (0, 1e12), [1, 2, 0], rtol=1e-3, atol=1e-6, max_steps=100)
+    assert sol.success
+    np.testing.assert_allclose(sol.y[:2, -1] + sol.y[2, -1], [1, 2], rtol=1e-13)
+
+
+def test_a_dense_chain_of_fast_transitions_keeps_its_total():
+    rates = np.random.default_rng(0).integers(1, 9, (45, 45)) * 2.0**30
+    rates += rates.T
+    rates -= np.diag(rates.sum(axis=0))
+    sol = bplint.solve(lambda t, y: rates @ y, (0, 1e10), np.eye(45)[0], max_steps=100)
+    np.testing.assert_allclose(sol.y[:, -1], 1 / 45, rtol=1e-10)
+
+
+def test_the_slow_drift_of_a_fast_equilibrium_has_its_derivative():
+    """Each of the first two is 1 / (2 + c t), with functions and a switch on the way."""
+
+    def fun(t, y, c):
+        fast = 1e10 * (np.sinh(y[0]) - np.sinh(y[1]))
+        slow = 2 * c * np.sqrt(y[1]) ** 4 / (1 + (t < 0))
+        return [-fast, fast - slow]
+
+    options = {"rtol": 1e-6, "atol": 1e-20, "max_steps": 400}
+    sol = bplint.solve(fun, (0, 1e12), [0.5, 0.5], args=(1.0,), sensitivity="args", **options)
+    assert sol.success
+    np.testing.assert_allclose([sol.y[0, -1], sol.dy_dargs[0, -1, 0]], [1e-12, -1e-12], rtol=1e-4)

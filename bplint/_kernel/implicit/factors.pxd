@@ -24,6 +24,8 @@ cdef class Factors:
     cdef double factor_cost, solve_cost  # in nanoseconds on a typical processor
     cdef double per_shift                # the share of those that each further shift adds
     cdef int* order           # in which sparse factors take the rows, or NULL
+    cdef Row* rows            # of those that do not pivot, or NULL,
+    cdef int* columns         # and the column of each of their entries
     cdef int orientation      # the sign of the determinant if no mode is unstable
     cdef double cancellation  # of the terms of a pivot: what is left of them counts as zero
 
@@ -33,3 +35,4 @@ cdef class Factors:
 
 
 cdef Factors factors_for(Pattern pattern)
+cdef Factors sparse_factors(Pattern pattern)

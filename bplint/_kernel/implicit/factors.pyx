@@ -49,10 +49,14 @@ cdef Factors factors_for(Pattern pattern):
     return sparse
 
 
+cdef Factors sparse_factors(Pattern pattern):
+    cdef Sparse sparse = Sparse(pattern)
+    sparse.lay_out()
+    return sparse
+
+
 @cython.final
 cdef class Sparse(Factors):
-    cdef Row* rows
-    cdef int* columns
     cdef double* values
     cdef double* work
     # By place in the order: the earlier neighbours of each, and the elimination tree.

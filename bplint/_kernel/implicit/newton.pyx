@@ -12,6 +12,7 @@ from libc.string cimport memcpy
 from ..memory cimport zeroed
 from ..step.step cimport EVERY_SWITCH
 from ..wide cimport wide
+from .extended cimport add_stage_rates, is_extended
 from .octets cimport accumulate, add, affine, copy, deduct, fill, multiply, transform
 
 cdef int MAX_ITERATIONS = 12
@@ -138,6 +139,8 @@ cdef inline int find_residuals(Newton newton) except -1 nogil:
         affine(inputs + OCTET * (i + 1), 1, newton.z + OCTET * i, newton.step.start.y[i])
     newton.system.rates(newton.x, newton.stages)
     newton.residuals, newton.earlier = newton.earlier, newton.residuals
+    if is_extended(newton.system):
+        return find_extended_residuals(newton)
     if newton.system.has_constraints:
         moved = <double*>memcpy(newton.residuals, newton.w,
                                 OCTET * sizeof(double) * newton.step.size)
@@ -149,6 +152,20 @@ cdef inline int find_residuals(Newton newton) except -1 nogil:
         copy(newton.residuals + OCTET * i, residual)
         copy(newton.x + OCTET * i, residual)
     newton.step.work += 15 * newton.step.size + 30
+    return 0
+
+
+cdef int find_extended_residuals(Newton newton) except -1 nogil:
+    """The same in twofold precision, from the plain rates in x."""
+    cdef size_t length = OCTET * sizeof(double) * newton.step.size
+    cdef Py_ssize_t i
+    memcpy(newton.residuals, newton.x, length)
+    for i in range(newton.step.size):
+        fill(newton.x + OCTET * i, 0)
+        deduct(newton.x + OCTET * i, newton.tableau.shifts, newton.w + OCTET * i)
+    add_stage_rates(newton.system, newton.x, newton.residuals, newton.tableau.to_eigenbasis,
+                    newton.stages)
+    memcpy(newton.residuals, newton.x, length)
     return 0
 
 

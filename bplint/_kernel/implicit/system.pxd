@@ -14,6 +14,11 @@ cdef class System(Part):
     cdef Stages stages
     cdef Pattern pattern
     cdef Factors factors
+    cdef Factors extended    # those in twofold precision, once there has been a need for them
+    cdef double factored     # the step that `factors` are for, or 0
+    cdef bint is_singular    # whether they have failed
+    cdef double seen_at      # the step at which their precision was last reviewed,
+    cdef int unseen          # and the Jacobians since
     cdef Mass mass           # None for the identity
     cdef bint has_constraints  # whether the rates are M y'
     cdef double* spare       # an octet for each component, if there is a mass matrix

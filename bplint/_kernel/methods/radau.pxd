@@ -34,7 +34,7 @@ cdef class Radau(Method):
     cdef double try_step(self, bint is_shortest, StepResult* result) except -1 nogil
     cdef double try_constrained(self, const Request* request, bint is_shortest,
                                 StepResult* result) except -1 nogil
-    cdef void set_residual(self, const double* f) noexcept nogil
+    cdef int set_residual(self, const Point* point) except -1 nogil
     cdef int linearise(self, const Point* point) except -1 nogil
     cdef int doubt_jac(self) except -1 nogil
     cdef Condition factorise(self, double h) noexcept nogil
@@ -43,6 +43,6 @@ cdef class Radau(Method):
     cdef double filtered_size(self) noexcept nogil
     cdef double plan(self, double error, double lower, bint may_grow) noexcept nogil
     cdef double look_ahead(self, double factor) except -1 nogil
-    cdef bint has_converged(self) noexcept nogil
+    cdef bint has_converged(self) except -1 nogil
     cdef double drift(self) except -1 nogil
     cdef bint holds_when_cut(self, StepResult* result) except -1 nogil

@@ -13,6 +13,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdlib cimport free
 
 from ..implicit.constraints cimport CONSISTENT, OTHER_BRANCH, UNKNOWN
+from ..implicit.extended cimport add_rates, choose_precision, is_extended
 from ..implicit.factors cimport SINGULAR, STABLE, UNSTABLE
 from ..implicit.location_error cimport location_error
 from ..implicit.octets cimport IMAGINARY, OCTET, fill, transform
@@ -233,6 +234,7 @@ cdef class Radau(Method):
         return factor
 
     cdef int linearise(self, const Point* point) except -1 nogil:
+        choose_precision(self.system, point, self.newton.x)
         self.system.linearise(point)
         self.njev += 1
         self.step.work += self.system.jacobian_cost * self.step.traced + 300
@@ -253,7 +255,8 @@ cdef class Radau(Method):
         if not fabs(h - self.factored) <= 0.02 * fabs(h):
             self.condition = self.system.factors.factorise(
                 self.system.jacobian, h, self.newton.tableau.shifts, self.newton.stages // 2 + 1)
-            self.factored = h
+            self.factored = self.system.factored = h
+            self.system.is_singular = self.condition == SINGULAR
             self.nlu += 1
             self.step.work += self.system.factors.factor_cost
         return self.condition
@@ -278,16 +281,15 @@ cdef class Radau(Method):
             self.step.slope[i] = probes[3]  # for has_converged
             fill(x + OCTET * i, 0)
             x[OCTET * i] = -probes[2]
-            x[OCTET * i + IMAGINARY] = -probes[0]
+            x[OCTET * i + IMAGINARY] = -tableau.probe[1] * probes[0]
         if self.constraints is not None:
             self.system.times_mass(x)
         inner.s = tableau.probe[0]
         inner.t = self.step.start.t + inner.s * self.step.h
         self.step.rates(inner)
+        add_rates(self.system, x, 0, self.step.h, inner)
+        add_rates(self.system, x, IMAGINARY, tableau.probe[1] * self.step.h, &self.step.start)
         for i in range(self.step.size):
-            x[OCTET * i] += self.step.h * inner.f[i]
-            x[OCTET * i + IMAGINARY] = tableau.probe[1] * (
-                self.step.h * self.step.start.f[i] + x[OCTET * i + IMAGINARY])
             if self.constraints is not None and (
                     self.constraints.mass.is_algebraic(i % self.step.base)):
                 x[OCTET * i + IMAGINARY] = 0  # what the last step has left, which no step can mend
@@ -298,7 +300,7 @@ cdef class Radau(Method):
             residual = max(residual, 1 / LOCATED)
         return max(error, location_error(self.step, self, residual, x)) if error <= 1 else error
 
-    cdef void set_residual(self, const double* f) noexcept nogil:
+    cdef int set_residual(self, const Point* point) except -1 nogil:
         """Put h f - M h y' into x, where step.slope is h y'."""
         cdef double* x = self.newton.x
         cdef Py_ssize_t i
@@ -307,8 +309,7 @@ cdef class Radau(Method):
             x[OCTET * i] = -self.step.slope[i]
         if self.constraints is not None:
             self.system.times_mass(x)
-        for i in range(self.step.size):
-            x[OCTET * i] += self.step.h * f[i]
+        return add_rates(self.system, x, 0, self.step.h, point)
 
     cdef double filtered_size(self) noexcept nogil:
         """Solve the real system for both parts of x, and give the larger in tolerances."""
@@ -365,7 +366,7 @@ cdef class Radau(Method):
         if self.system.jacobian_cost + algebra < 0.5 * self.step_cost(self.newton.stages) or (
                 not 0.95 < factor < 1.3 and self.system.jacobian_cost < 2 * algebra) or (
                 not self.is_fresh and self.newton.contraction > 0.6 * CONTRACTION) or (
-                self.factored == 0 or not self.drift() < MAX_DRIFT):
+                self.factored == 0 or is_extended(self.system) or not self.drift() < MAX_DRIFT):
             self.linearise(&self.step.end)
         else:
             self.is_fresh = False
@@ -382,13 +383,15 @@ cdef class Radau(Method):
             self.has_jacobian, factor = False, 0
         return factor
 
-    cdef bint has_converged(self) noexcept nogil:
+    cdef bint has_converged(self) except -1 nogil:
         """Whether the Jacobian of the end, too, would leave the end where it is.
 
         Where steep friction lets go, that of the start makes a large residual look harmless.
         """
-        self.set_residual(self.step.end.f)
-        return self.condition != STABLE or self.step.end.switched or self.filtered_size() < (
+        if self.condition != STABLE or self.step.end.switched:
+            return True
+        self.set_residual(&self.step.end)
+        return self.filtered_size() < (
             10 * self.newton.last_correction + SETTLED
             + 100 * DBL_EPSILON / self.step.tolerances.tightest)
 
@@ -434,7 +437,7 @@ cdef class Radau(Method):
         cdef Point* probe = self.probe()
         self.step.place(probe, self.step.end.s, self.step.slope)
         self.step.rates(probe)
-        self.set_residual(probe.f)
+        self.set_residual(probe)
         cdef double error = self.filtered_size()
         self.step.left_domain |= error == INFINITY
         return self.step.end.switched and error == INFINITY or error < 4
@@ -464,7 +467,8 @@ cdef bint leaves_zero(Step step) noexcept nogil:
 cdef bint is_damped(Radau radau, double error) noexcept nogil:
     """Whether the error is in modes that decay within the step, so that its end is right.
 
-    This is for a transient that no step can resolve, as times are too far apart.
+    This is for a transient that no step can resolve. If that is as times are too far apart, Python
+    follows it on a finer clock instead, unless `fun` does not give the motion or is too large.
     """
     cdef double shift = radau.newton.tableau.shifts[0]
     cdef bint at_resolution = fabs(radau.step.h) < 100 * radau.step.resolution()
@@ -472,4 +476,6 @@ cdef bint is_damped(Radau radau, double error) noexcept nogil:
         if radau.constraints.highest > 1:
             return False
         radau.system.times_mass(radau.newton.x)
+    elif at_resolution and not radau.step.blended and radau.step.base <= LARGE:
+        return False
     return shift * radau.filtered_size() < (0.7 if at_resolution else 0.05) * error
