@@ -11,6 +11,8 @@ cdef double SHRUNK = 100   # tolerances: the change of a rate over a smooth step
 cdef double MATTERS = 1e3  # tolerances that the change would amount to over the whole solve
 cdef double SUDDEN = 0.5   # of the change: that much of a jump stays in one half, however short
 cdef int HALVINGS = 50
+cdef double NUDGE = 1e-11  # of each component: some 50,000 spacings
+cdef double STEEP = 1e3    # jumps: a nudge that does more shows that they are rounding
 
 
 def last_hidden_jump(Step step not None):
@@ -23,7 +25,7 @@ def last_hidden_jump(Step step not None):
 
 cdef int hidden_jump(Step step, const Point* a, const Point* b, Point* probe) except -2 nogil:
     """A component whose rate jumps on the line from a to b, or -1. probe.s says where."""
-    cdef double largest = 0, low = 0, high = 1, before, after, change
+    cdef double largest = 0, low = 0, high = 1, turn = 0, before, after, change
     cdef Py_ssize_t j, i = -1
     cdef int _
     for j in range(step.base):
@@ -48,4 +50,11 @@ cdef int hidden_jump(Step step, const Point* a, const Point* b, Point* probe) ex
         if not fabs(after - before) > SUDDEN * change:
             return -1
     # A step of one spacing changes the rates suddenly too, but only by their rounding.
-    return i if change > 1e-6 * (fabs(before) + fabs(after)) else -1
+    if not change > 1e-6 * (fabs(before) + fabs(after)):
+        return -1
+    # So does the last bit of the state, where fast terms cancel.
+    for j in range(step.base):
+        turn = turn + 0.618034 - (turn > 0.381966)
+        probe.y[j] *= 1 + NUDGE * turn
+    step.program.evaluate(a.t + probe.s * (b.t - a.t), probe.y, probe.f, False)
+    return -1 if fabs(probe.f[i] - after) > STEEP * change else i
