@@ -105,6 +105,11 @@ class DriverLoop:
             if pile.t != self.run.t:
                 self.run.cut(pile.t)
             self.message = str(pile)
+        except MemoryError as error:
+            self.message = (
+                f"Memory ran out after t={self.run.t!r} ({error!r}). Pass `t_eval` and no "
+                "`dense_output`, so that the steps need not be kept."
+            )
         return self.result()
 
     def advance(self) -> None:

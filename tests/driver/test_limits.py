@@ -4,6 +4,7 @@ import ctypes
 import itertools
 import os
 import pickle
+import subprocess
 import sys
 import threading
 
@@ -82,3 +83,26 @@ def test_all_workers_are_those_that_the_affinity_allows(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0}, raising=False)
     bplint.solve_ensemble(fun, (0, 1), [1], [(1.0,), (2.0,)], workers=-1, method="RK45")
     assert threads == {threading.get_ident()}
+
+
+OUT_OF_MEMORY = """
+import resource, numpy as np, bplint
+def run(end):
+    return bplint.solve(lambda t, y: 1j * y, (0, end), np.ones(50, complex), max_step=0.01,
+                        dense_output={dense})
+run(1)
+limit = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize() + 30 * 2**20
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+sol = run(1e5)
+assert sol.status == -1 and "Memory ran out" in sol.message, sol.message
+assert len(sol.t) > 500 and np.allclose(sol.y[0], np.exp(1j * sol.t))
+assert not {dense} or np.allclose(sol.sol(sol.t[-1] - 0.005), np.exp(1j * (sol.t[-1] - 0.005)))
+"""
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or "LD_PRELOAD" in os.environ, reason="needs a limit on addresses"
+)
+@pytest.mark.parametrize("dense", [False, True])
+def test_a_solve_that_runs_out_of_memory_keeps_its_steps(dense):
+    subprocess.run([sys.executable, "-c", OUT_OF_MEMORY.format(dense=dense)], check=True)
