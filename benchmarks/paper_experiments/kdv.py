@@ -10,6 +10,7 @@ from matplotlib.ticker import NullLocator
 
 from bplint.problems import KortewegDeVries
 
+from . import integrating_factor
 from .report import TIME_LABEL, Report, add_legend, draw_runs, panels, scientific
 from .runs import BDF, DEFAULT, ETD, GAUSS, PUBLISHED, RK, TAYLOR, Method, Run, Runner
 
@@ -61,12 +62,15 @@ def reproduce(runner: Runner, report: Report) -> None:
 
     fastest = [abs(KortewegDeVries(size).linear).max() for size in SIZES]
     products = [run.mean_step * x for run, x in zip(by_size[PUBLISHED.name], fastest, strict=True)]
+    most_steps = 10 if runner.quick else 300
+    with_factor = [integrating_factor.mean_step(size, TOLERANCE, most_steps) for size in SIZES]
     report.values(
         "kdv",
         {
             "kdv-steps": steps(by_size[PUBLISHED.name]),
             "kdv-steps-held": steps(by_size[HELD.name]),
             "kdv-steps-held-taylor": steps(by_size[HELD_TAYLOR.name]),
+            "kdv-steps-factor": ", ".join(f"{step:.2g}" for step in with_factor),
             "kdv-steps-default": steps(by_size[DEFAULT.name]),
             "kdv-steps-gau": steps(by_size[GAUSS.name]),
             "kdv-steps-etd": steps(by_size[ETD.name]),

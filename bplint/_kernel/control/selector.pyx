@@ -269,6 +269,9 @@ cdef class Selector:
             if self.rows[row] == <void*>self.radau:
                 forecast.length = min(forecast.length,
                                       self.coupling.radau_length(history, is_rivalled))
+            if is_rivalled and (<Method>self.rows[self.on_trial]).starts_slowly:
+                # Its steps are short only while the solution is fast, and a return is dear.
+                forecast.length /= RESTART if (<Method>self.rows[row]).implicit else RESTART ** 3
             self.needs_python |= (<Method>self.rows[row]).obstacle is not None
             if affords(&self.accounts[row], forecast.work) and (
                     forecast.work < best_rate * forecast.length):
