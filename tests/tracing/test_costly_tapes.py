@@ -1,4 +1,4 @@
-"""Where a tape would cost more than plain steps, and where it must be kept all the same."""
+"""Where a node for each number would cost too much, and where that is needed all the same."""
 
 import math
 from bisect import bisect_left
@@ -21,17 +21,18 @@ def pulls(y):
 
 
 @pytest.mark.parametrize("driver", [solve_ivp, bplint.solve])
-def test_all_pairs_take_plain_steps(driver):
+def test_all_pairs_stay_whole(driver):
     options = {"method": bplint.BorelPadeLaplace, "rtol": 1e-6, "atol": 1e-8, "t_eval": [0.7, 2]}
     result = driver(lambda t, y: pulls(y), (0, 2), PHASES, **options)
     assert_allclose(result.y, np.outer(PHASES, np.exp(-result.t)), atol=2e-6)
-    assert result.nfev > 30
+    assert result.nfev < 10
 
 
-@pytest.mark.parametrize("options", [{"rtol": 1e-10}, {"order": 12}, {"events": lambda t, y: y[0]}])
-def test_a_tight_tolerance_a_chosen_order_or_an_event_keeps_the_series(options):
+@pytest.mark.parametrize("options", [{"order": 12}, {"events": lambda t, y: y[0]}])
+def test_a_chosen_order_or_an_event_keeps_the_series(options):
     result = bplint.solve(lambda t, y: pulls(y), (0, 2), PHASES, **options)
-    assert result.success and result.stats.sampled_steps == 0
+    assert result.success
+    assert result.stats.steps_by_method["BorelPadeLaplace"] == result.stats.steps
 
 
 @pytest.mark.parametrize("clock", [lambda t, y: t, lambda t, y: y[N]], ids=["time", "state"])
@@ -54,10 +55,10 @@ def test_a_pulse_beside_all_pairs_is_found(clock, pulse):
 def test_stiff_pairs_go_over_to_the_tape():
     result = bplint.solve(lambda t, y: 1e5 * pulls(y) + 1, (0, 10), PHASES)
     assert_allclose(result.y[:, -1], 10, rtol=1e-3)
-    assert 0 < result.stats.sampled_steps < 100 and result.stats.steps < 300
+    assert result.stats.implicit_steps and result.stats.steps < 300
 
 
-def test_a_blow_up_among_plain_steps_fails():
+def test_a_blow_up_among_all_pairs_fails():
     result = bplint.solve(lambda t, y: pulls(y) + y * y, (0, 2), np.ones(N))
     assert not result.success and result.t[-1] == pytest.approx(1, rel=1e-2)
 

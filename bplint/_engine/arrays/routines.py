@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from ..._kernel.arrays.continuity import comparisons, is_continuous
 from ..._kernel.arrays.machine import Code
-from ..._kernel.arrays.nodes import KINKS, Kind, Nodes
+from ..._kernel.arrays.nodes import KINKS, Kind
 from ..._kernel.arrays.plan import Plan, has_series
-from ..._kernel.arrays.rates import Routine, TapeRates
+from ..._kernel.arrays.rates import Routine, TapeRates, Watch
 from ..._kernel.series.program import Program
 from ..._tracing.arrays.graph import NeedsScalars
 from ..._tracing.arrays.record import ArrayRecording
@@ -35,15 +36,14 @@ def compiled(
     size = sum(x.payload.terms if x.code == Kind.CALL else x.length * (x.code > 1) for x in used)
     if size < LEAST_WORK:
         raise NeedsScalars("too little work")
-    if any(x.code in (Code.LESS, Code.LESS_EQUAL) and len({*x.operands}) > 1 for x in used):
-        raise NeedsScalars("a comparison of the state")
+    if not is_continuous(nodes, plan.needed):
+        raise NeedsScalars("a jump at a condition on the state")
     if plan.table_bytes() > MAX_TABLE_BYTES:
         raise NeedsScalars("its size")
-    watched = _saturating_arguments(nodes, plan.needed)
-    watch = None if watched is None else _routine(recording, Plan(nodes, watched))
-    rates = TapeRates(clock, _routine(recording, plan), watch, plan.cost())
+    rates = TapeRates(clock, routine(recording, plan), _watch(recording, plan), plan.cost())
     rates.tape_cost = SCALAR_NODE * size
     rates.has_kinks = any(x.code == Code.FUNCTION and x.payload in KINKS for x in used)
+    rates.has_kinks |= bool(comparisons(nodes, plan.needed))
     rates.may_choose = settings.summation.automatic and settings.stiff_method is not None
 
     accuracy = digits(settings.limits.rtol, None)
@@ -55,7 +55,7 @@ def compiled(
             order = _best_order(plan, series, accuracy, order)
         is_wanted = not rates.may_choose or _series_pays(plan, series, accuracy, order)
         if is_wanted and series.table_bytes(order) <= MAX_TABLE_BYTES:
-            rates.use_series(_routine(recording, series, order), series.cost(order))
+            rates.use_series(routine(recording, series, order), series.cost(order))
     if rates.order and not rates.may_choose:
         raise NeedsScalars("no series")
     return rates, order
@@ -84,7 +84,7 @@ def _series_pays(values: Plan, series: Plan, accuracy: float, order: int) -> boo
     return _series_rate(values, series, accuracy, order) < work / (5.5 * math.exp(-accuracy / 8))
 
 
-def _routine(recording: ArrayRecording, plan: Plan, order: int = 0) -> Routine:
+def routine(recording: ArrayRecording, plan: Plan, order: int = 0) -> Routine:
     inputs = [np.zeros((0, 2), np.intp)]
     for i in plan.inputs:
         events = recording.inputs.searchsorted(plan.nodes[i].payload)
@@ -92,10 +92,15 @@ def _routine(recording: ArrayRecording, plan: Plan, order: int = 0) -> Routine:
     return Routine(plan.machine(order), np.concatenate(inputs))
 
 
-def _saturating_arguments(nodes: Nodes, needed: list[int]) -> int | None:
-    """One node with the arguments of all the functions that can lie dormant."""
-    runs = []
-    for node in map(nodes.__getitem__, needed):
-        if node.code == Code.FUNCTION and node.payload.__name__ in SATURATING:
-            runs.append(nodes.runs(node.operands[0]))
-    return nodes.view(np.concatenate(runs)) if runs else None
+def _watch(recording: ArrayRecording, plan: Plan) -> Watch | None:
+    nodes = plan.nodes
+    used = [nodes[i] for i in plan.needed]
+    functions = [x for x in used if x.code == Code.FUNCTION]
+    arguments = {x.operands[0] for x in functions if x.payload.__name__ in SATURATING}
+    denominators = {x.operands[1] for x in used if x.code == Code.QUOTIENT}
+    denominators |= {x.operands[0] for x in functions if x.payload is np.power}
+    if not (arguments or denominators):
+        return None
+    runs = [nodes.runs(i) for i in (*sorted(arguments), *sorted(denominators))]
+    watched = Plan(nodes, nodes.view(np.concatenate(runs)))
+    return Watch(routine(recording, watched), sum(nodes[i].length for i in arguments))

@@ -17,6 +17,7 @@ cpdef enum Code:
     QUOTIENT    # a / b
     FUNCTION    # a ufunc of a, or of a and b
     PAIR        # a and b in turn, as the parts of complex numbers
+    SWAP        # the parts of each such number, exchanged
     LESS        # 1 if a < b, else 0
     LESS_EQUAL
     SELECT      # a if c else b

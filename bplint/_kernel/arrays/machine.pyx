@@ -57,7 +57,9 @@ cdef class Machine:
             if not (LOAD <= new.code <= EMIT and all([0 <= x < i - first for x in operands])
                     and (len(operands) > 0) == (new.code > PICK)
                     and (slot >= 0 or 0 <= register < self.n_registers and new.code != PAIR)
-                    and max(slot + length * (new.code == PAIR), derivative) + length <= self.stride):
+                    and (slot < 0 or slot + length * (1 + (new.code == PAIR)) <= self.stride)
+                    and not (self.depth and PRODUCT <= new.code <= FUNCTION and not (
+                        0 <= derivative <= self.stride - length))):
                 raise ValueError(f"Line {i - first} does not fit its loop or the table.")
             if operands:
                 new.a, new.b, new.c = [first + x for x in (operands * 3)[:3]]
@@ -247,6 +249,9 @@ cdef inline void compute(const Instruction* line, const Instruction* instruction
     elif line.code == PAIR:
         for i in range(width):
             w[2 * i], w[2 * i + 1] = a[i], b[i]
+    elif line.code == SWAP:
+        for i in range(width // 2):
+            w[2 * i], w[2 * i + 1] = a[2 * i + 1], a[2 * i]
     elif line.code == LESS:
         for i in range(width):
             w[i] = 1.0 if a[i] < b[i] else 0.0

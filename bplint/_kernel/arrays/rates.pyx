@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport fabs
+from libc.math cimport NAN, fabs
 
 from ..memory cimport as_array, as_sized, doubles, new_vector
 from ..series.program cimport Program
@@ -14,8 +14,12 @@ import numpy as np
 
 cnp.import_array()
 
-cdef double DORMANT = 12  # an exponential's argument, beyond which samples show nothing of it
-cdef double DIP = 0.25    # of that argument at both ends: a step must end near a deeper minimum
+cdef double DORMANT = 12   # an exponential's argument, beyond which samples show nothing of it
+cdef double DIP = 0.25     # of that argument at both ends: a step must end near a deeper minimum
+cdef double DEEP_DIP = 0.01  # the same for a denominator, whose peak has wide tails
+# Denominators that dip all the time, as the weights of a WENO scheme, hide no peak.
+cdef double FREE_REFUSALS = 60, REFUSALS_A_STEP = 0.05
+
 
 
 @cython.final
@@ -53,23 +57,97 @@ cdef class Routine:
 
 
 @cython.final
+cdef class Watch:
+    """Refuses a step inside which a term of the state wakes and dies down: a narrow Gaussian, say.
+
+    The `routine` gives the arguments of the exponentials and sigmoids, and from `first_pole` on the
+    denominators. A parabola through three values of each tells whether it dips.
+    """
+
+    cdef Routine routine
+    cdef Py_ssize_t first_pole
+    cdef cnp.ndarray samples
+    cdef double* older    # at the start of the last step
+    cdef double* first
+    cdef double* last
+    cdef double t_older, t_first, allowance
+
+    def __cinit__(self, Routine routine not None, Py_ssize_t first_pole):
+        cdef Py_ssize_t count = routine.machine.n_outputs
+        self.routine, self.first_pole = routine, min(max(first_pole, 0), count)
+        self.samples = new_vector(3 * count, cnp.NPY_DOUBLE)
+        self.older = doubles(self.samples)
+        self.first, self.last = self.older + count, self.older + 2 * count
+        self.t_older, self.t_first, self.allowance = NAN, NAN, FREE_REFUSALS
+
+    cdef bint admits(self, Program clock, const Point* start, const Point* end,
+                     bint continues) except -1 nogil:
+        cdef double* middle = self.routine.machine.rows
+        cdef double h = end.t - start.t
+        cdef Py_ssize_t i, count = self.routine.machine.n_outputs
+        if start.t != self.t_first or not continues:
+            self.t_older, self.t_first = NAN, start.t
+            self.routine.evaluate(clock, start.t, start.y, self.first)
+        self.routine.evaluate(clock, end.t, end.y, self.last)
+        # The start of the last step spares most steps an evaluation in their middle.
+        if self.t_older != self.t_older or self.has_dormant() or self.allowance >= 1 and dips(
+                self, self.first_pole, count, (self.t_older - start.t) / h, 0, DIP):
+            for i in range(self.routine.machine.n_states):
+                middle[i] = 0.5 * (start.y[i] + end.y[i]) + 0.125 * h * (start.f[i] - end.f[i])
+            self.routine.evaluate(clock, start.t + 0.5 * h, middle, self.older)
+            self.t_older = NAN
+            if dips(self, 0, self.first_pole, 0.5, DORMANT, DIP):
+                return False
+            if self.allowance >= 1 and dips(self, self.first_pole, count, 0.5, 0, DEEP_DIP):
+                self.allowance -= 1
+                return False
+        self.older, self.first, self.last = self.first, self.last, self.older
+        self.t_older, self.t_first = start.t, end.t
+        self.allowance = min(self.allowance + REFUSALS_A_STEP, FREE_REFUSALS)
+        return True
+
+    cdef bint has_dormant(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.first_pole):
+            if fabs(self.first[i]) > DORMANT and fabs(self.last[i]) > DORMANT:
+                return True
+        return False
+
+
+cdef bint dips(Watch watch, Py_ssize_t begin, Py_ssize_t end, double s, double dormant,
+               double depth) noexcept nogil:
+    """Whether one of these falls to that share of its ends. `older` is at the scaled time s."""
+    cdef double first, last, least, slope, bend, weight = 1 / (s * (s - 1))
+    cdef Py_ssize_t i
+    for i in range(begin, end):
+        first, last = watch.first[i], watch.last[i]
+        bend = weight * (watch.older[i] - first - s * (last - first))
+        # A parabola falls below its chord by at most a quarter of its bend.
+        if first * last > 0 and fabs(bend) < min(fabs(first), fabs(last)):
+            continue
+        least, slope = min(fabs(first), fabs(last)), last - first - bend
+        if least > dormant and (first * last < 0 or 0 < -slope / bend < 2 and (
+                (first - slope * slope / (4 * bend)) / first < depth * least / fabs(first))):
+            return True
+    return False
+
+
+@cython.final
 cdef class TapeRates(ArrayRates):
     """The `clock` is a scalar program of one idle state. Its events are the inputs of the arrays.
 
-    Its switches stay as they were last decided. `watch` gives the arguments of the exponentials and
-    sigmoids of the state, and may be None.
+    Its switches stay as they were last decided. The `watch` may be None.
     """
 
     cdef Program clock
-    cdef Routine values, series, watch
-    cdef cnp.ndarray samples
+    cdef Routine values, series
+    cdef Watch watch
 
-    def __cinit__(self, Program clock not None, Routine values not None, Routine watch,
-                  double cost):
+    def __cinit__(self, Program clock not None, Routine values not None, Watch watch, double cost):
         self.size, self.clock, self.cost = values.machine.n_states, clock, cost
-        self.values, self.watch = self.checked(values, True), watch and self.checked(watch, False)
+        self.values, self.watch = self.checked(values, True), watch
         if watch is not None:
-            self.samples = new_vector(3 * watch.machine.n_outputs, cnp.NPY_DOUBLE)
+            self.checked(watch.routine, False)
         self.order = 5
 
     cdef Routine checked(self, Routine routine, bint gives_rates):
@@ -121,41 +199,4 @@ cdef class TapeRates(ArrayRates):
         return 0
 
     cdef bint admits(self, const Point* start, const Point* end) except -1 nogil:
-        """A term that is dormant at both ends may wake between them: a narrow Gaussian, say.
-
-        A parabola through three values of its argument tells. The step is then refused.
-        """
-        if self.watch is None:
-            return True
-        cdef Py_ssize_t count = self.watch.machine.n_outputs, i
-        cdef double* first = <double*>cnp.PyArray_DATA(self.samples)
-        cdef double* middle = first + count
-        cdef double* last = middle + count
-        cdef double* y = self.watch.machine.rows
-        cdef double h = end.t - start.t
-        cdef bint any_dormant = False
-        self.watch.evaluate(self.clock, end.t, end.y, last)
-        for i in range(count):
-            any_dormant |= fabs(last[i]) > DORMANT
-        if not any_dormant:
-            return True
-        self.watch.evaluate(self.clock, start.t, start.y, first)
-        for i in range(self.size):
-            y[i] = 0.5 * (start.y[i] + end.y[i]) + 0.125 * h * (start.f[i] - end.f[i])
-        self.watch.evaluate(self.clock, start.t + 0.5 * h, y, middle)
-        for i in range(count):
-            if wakes(first[i], middle[i], last[i]):
-                return False
-        return True
-
-
-cdef inline bint wakes(double first, double middle, double last) noexcept nogil:
-    cdef double least = min(fabs(first), fabs(last))
-    if not least > DORMANT:
-        return False
-    if first * last < 0:
-        return True
-    if first < 0:
-        first, middle, last = -first, -middle, -last
-    cdef double slope = 4 * middle - 3 * first - last, bend = 2 * (first + last) - 4 * middle
-    return 0 < -slope < 2 * bend and first - slope * slope / (4 * bend) < DIP * least
+        return self.watch is None or self.watch.admits(self.clock, start, end, self.continues)

@@ -12,14 +12,17 @@ from ..._kernel.arrays.nodes import KINKS, ZERO
 from ..._kernel.tape.graph import Dependence
 from ..rules.dispatch import Dispatcher
 from ..rules.names import names_of
-from ..values.array import nodes_of, wrap
+from ..values.array import Array, nodes_of, wrap
 from ..values.primitives import constant, is_boolean, is_complex, lift
+from ..values.scalar import Number, Scalar
 from ..values.traced import Traced, plain
 from . import libraries
-from .graph import LONG
+from .graph import LONG, SHORT_AXIS
 
 SPARSE = 0.05  # the share of a matrix's entries up to which a sparse product is faster
 _WHOLE = {ufunc.__name__ for ufunc in KINKS} | {"expit"}
+_LINEAR = ("add", "subtract", "multiply", "divide")
+_FACTORS = (Array, Scalar, Number, np.ndarray, float, int, complex, np.float64, np.complex128)
 _TRANSFORMS = {
     f"{module}.{inverse}{name}": getattr(scipy.fft, inverse + name)
     for module in ("numpy.fft", "scipy.fft")
@@ -30,6 +33,13 @@ _TRANSFORMS = {
 
 def _on_state(x: Any) -> bool:
     return isinstance(x, Traced) and bool(x.dependence & Dependence.ON_STATE)
+
+
+def _is_packed(x: Any) -> bool:
+    """Whether this is a long complex array of the state, with its parts in consecutive elements."""
+    if not (type(x) is Array and is_complex(x) and x.shape[-1] >= SHORT_AXIS and _on_state(x)):
+        return False
+    return bool(x.nodes.flags.c_contiguous and (x.nodes.imag - x.nodes.real == 1).all())
 
 
 class ArrayDispatcher(Dispatcher):
@@ -49,7 +59,38 @@ class ArrayDispatcher(Dispatcher):
                         return wrap(self.tape, graph.function(ufunc, *addresses))
                     is_number = graph.each(partial(_is_number, graph.nodes), *addresses)
                     return ~wrap(self.tape, is_number, True)
+        elif name in _LINEAR and any(map(_is_packed, inputs)):
+            a, b = inputs if _is_packed(inputs[0]) else inputs[::-1]
+            if type(b) in _FACTORS and (result := self.packed(ufunc, a, b, inputs)) is not None:
+                return result
         return super().elementwise(ufunc, inputs)
+
+    def packed(self, ufunc: np.ufunc, z: Any, other: Any, inputs: Any) -> Any:
+        """Linear arithmetic with the parts left side by side, as FFTs and BLAS want them."""
+        if ufunc in (np.add, np.subtract):
+            if not (_is_packed(other) and other.shape == z.shape):
+                return None
+            return ufunc(*[x.view(float) for x in inputs]).view(complex)
+        factor = other if isinstance(other, Traced) and other.dependence else constant(other)
+        if np.broadcast_shapes(factor.shape, z.shape) != z.shape or factor.dtype.kind not in "iufc":
+            return None
+        if ufunc is np.divide:
+            if isinstance(factor, Traced) or z is not inputs[0] or not factor.all():
+                return None
+            factor = 1 / factor.astype(np.result_type(factor, float))
+        if isinstance(factor, Traced) and factor.ndim:
+            return None
+        parts, graph = z.view(float), self.tape.graph
+        real, imag = factor.real, factor.imag
+        if factor.ndim:
+            real, imag = (np.repeat(x * np.ones(z.shape[-1]), 2, -1) for x in (real, imag))
+        total = parts * real
+        if is_complex(factor):
+            swapped = wrap(self.tape, graph.each(partial(graph.nodes.apply, Code.SWAP), parts.nodes))
+            signs = np.tile([-1.0, 1.0], z.shape[-1])
+            is_known = not isinstance(imag, Traced)
+            total = total + (swapped * (signs * imag) if is_known else swapped * signs * imag)
+        return total.view(complex)
 
     def call(self, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         name = names_of(function)[0]
@@ -77,13 +118,13 @@ class ArrayDispatcher(Dispatcher):
             return self.product(a, b)
         known = constant(other)
         terms = self.terms_of(other) if known is None else {ZERO: known}
-        if terms is None:
+        if not terms:
             return self.product(a, b)
-        total = 0.0
+        products = []
         for scalar, matrix in terms.items():
             term = self.product(matrix, x) if first else self.product(x, matrix)
-            total = total + (wrap(self.tape, scalar) * term if scalar else term)
-        return total
+            products.append(wrap(self.tape, scalar) * term if scalar else term)
+        return sum(products[1:], products[0])
 
     def terms_of(self, x: Any) -> dict[int, Any] | None:
         real, imag = map(self.tape.graph.terms, (x.indices.real, x.indices.imag))
