@@ -355,8 +355,7 @@ class Source:
         self.sampled_after = stepper.counts[0]
         t, y = stepper.t, stepper.current()
         self.watch_state(tapes, 0)
-        if self.state_writes and stepper.step.one_root:
-            self.state_writes.is_writing = True  # the caller may change `fun` between two steps
+        self.allow_changes(stepper.step.one_root)
         remembers = type(reason) is Remembers
         if not (remembers or type(reason) is LoopedTable):
             once, again = (stepper.function.trial_call(t, y.view(float)) for _ in range(2))
@@ -392,6 +391,11 @@ class Source:
         elif not (self.always_halts or (tapes.tables.limits and tapes.tables.limits.residual_tol)):
             stepper.selector.sample_by_pairs()
         self.warn(message, TracingWarning)
+
+    def allow_changes(self, may_change: bool) -> None:
+        """If a sampled `fun` may change between two steps, each begins with a call of its own."""
+        if self.state_writes is not None:
+            self.state_writes.needs_call = may_change
 
     def point(self, t: float, y: NDArray[Any]) -> Point:
         """With y itself in real numbers, as a view."""

@@ -23,7 +23,9 @@ class StateWrites:
     more, and gives the same rates. Any other write takes y for scratch space.
     """
 
-    is_writing = False  # whether a call at a trial point has changed y
+    # Whether the last stage of a step cannot serve as the call at the start of the next. That is so
+    # once a call at a trial point has changed y.
+    needs_call = False
 
     def __init__(
         self, fun: Callable[..., Any], dtype: Any, warn: Callable[[str, type[Warning]], None]

@@ -111,6 +111,8 @@ class SeriesSolver(OdeSolver):
             if self._engine.arrays is not None:
                 is_driven = not self._one_root or is_in_solve_ivp(type(self))
                 self._engine.arrays.is_changeable |= not (is_driven and steps_by_engine(type(self)))
+            if self._engine.source.kind == "sampled" and is_in_solve_ivp(type(self)):
+                self._engine.source.allow_changes(not steps_by_engine(type(self)))
             if self._engine.algebraic is not None:
                 self.y = self._engine.state()
                 if self._zeros is not None:

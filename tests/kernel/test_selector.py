@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -104,3 +105,18 @@ def test_no_choice_depends_on_which_component_comes_first(fun):
     )  # fmt: skip
     assert one.stats.steps == pytest.approx(other.stats.steps, rel=0.1)
     assert one.t_events[0] == pytest.approx(other.t_events[0], rel=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::bplint.TracingWarning")
+@pytest.mark.parametrize(("peer", "rtol"), [("RK45", 1e-3), ("DOP853", 1e-8)])
+def test_a_sampled_function_is_called_about_as_often_as_by_scipy(peer, rtol):
+    def spring(t, y):
+        return [y[1], -np.frombuffer(y.tobytes())[0]]
+
+    ours, theirs = (
+        solve_ivp(spring, (0, 100), [1, 0], method, dense_output=True, rtol=rtol, atol=rtol / 1e3)
+        for method in (bplint.BorelPadeLaplace, peer)
+    )
+    times = np.linspace(0, 100, 77)
+    assert ours.nfev < 1.15 * theirs.nfev
+    assert abs(ours.sol(times)[0] - np.cos(times)).max() < 100 * rtol

@@ -21,14 +21,14 @@ cdef double CRAWLING = 1e-12  # of the time itself
 cdef bint has_called_end(StepLoop loop) except -1 nogil:
     """Whether the last step has called `fun` at its end, as explicit ones without a series do.
 
-    One that writes into y is called again, since only a call on the solution reports that.
+    One that writes into y, or that may have changed since, is called again.
     """
     if loop.step.stiffness or not 0 <= loop.row < MAX_METHODS - 1:
         return False
     if loop.step.arrays is not None or loop.row == 0:
         return loop.step.arrays is not None and loop.step.arrays.continues
     with gil:
-        return not (loop.step.function.on_write and loop.step.function.on_write.is_writing)
+        return not (loop.step.function.on_write and loop.step.function.on_write.needs_call)
 
 
 cdef class StepLoop:

@@ -119,7 +119,7 @@ cdef class LongRungeKutta(Method):
                      StepResult* result) except -1 nogil:
         cdef double least = LEAST_FACTOR if history.length or self.order_on_fun else FIRST_FACTOR
         cdef double error, factor = least
-        if self.step.arrays is None:
+        if self.step.arrays is None and not self.order_on_fun:
             return 0
         self.step.set_unit(min(max(request.length, self.step.shortest()), request.room))
         error = self.stages()

@@ -70,7 +70,7 @@ cdef class Function:
             for i in range(self.tolerances.size):
                 f[i] = NAN
         if self.on_write is not None and memcmp(y, doubles(state), self.base * sizeof(double)):
-            self.on_write.is_writing = True
+            self.on_write.needs_call = True
         return 0
 
     cdef int call_on_base(self, double t, const double* y, double* f) except -1:
