@@ -97,10 +97,15 @@ def peers_error(model, right):
 
 def by_bplint(model):
     options = {"rtol": model.rtol, "atol": model.atol, "t_eval": model.times}
-    return {
-        name: driver(model.f, model.span, model.y0, method=bplint.BorelPadeLaplace, **options)
-        for name, driver in (("solve_ivp", solve_ivp), ("solve", bplint.solve))
-    }
+    calls = {"solve_ivp": (solve_ivp, model.f), "solve": (bplint.solve, model.f)}
+    if not model.breaks:  # a sampled function may miss a dose
+        calls["sampled"] = bplint.solve, lambda t, y: model.f(t, np.frombuffer(y.tobytes()))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "`fun` cannot be traced because of .*tobytes")
+        return {
+            name: driver(fun, model.span, model.y0, method=bplint.BorelPadeLaplace, **options)
+            for name, (driver, fun) in calls.items()
+        }
 
 
 def judge(model, results):
