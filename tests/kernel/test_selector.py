@@ -67,7 +67,7 @@ PHASES = np.linspace(0, 6, 600)
         (lambda t, y: -y, [1], {"method": "Taylor"}, "Taylor"),
         (lambda t, y: -y, [1], {"method": "DOP853"}, "DOP853"),
         (relaxing, [1], {"rtol": 1e-10, "atol": 1e-12}, "Radau"),
-        (relaxing, [1], {"stiff_method": "BDF", "rtol": 1e-6}, "BDF"),
+        (relaxing, [1], {"stiff_method": "BDF", "rtol": 1e-11, "atol": 1e-13}, "BDF"),
         (lambda t, y: -1e3 * (y - np.cos(t)), [1], {"stiff_method": None}, "BorelPadeLaplace"),
         (opaque, [1], {}, "RK45"),
         (opaque, [1], {"rtol": 1e-8}, "DOP853"),
