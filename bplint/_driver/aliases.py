@@ -2,14 +2,16 @@
 
 No call of `fun` could tell: a pulse that has been moved is too narrow for a spot check. But an
 action can only change what it can reach, so the objects that both can reach are compared before
-and after it. For most actions there are none. Any doubt counts as a change, and so does every
-action if both sides use code with a state that cannot be seen, such as files or the environment.
+and after it. For most actions there are none. Any doubt counts as a change. If one side uses
+code that cannot be read, all that the other reaches is compared, and if both do, as when they share
+a file, every action counts as a change.
 """
 
 import gc
 import sys
 from collections import OrderedDict, defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
+from dis import opmap
 from functools import partial
 from operator import is_
 from types import (
@@ -34,7 +36,7 @@ MAX_SURVEYS = 16  # in a row, after which the actions are taken to change someth
 
 _CONSTANTS = (
     float, int, complex, str, bytes, type(None), range, np.number, np.bool_, np.dtype, np.ufunc,
-    type(np.sum), CodeType, MemberDescriptorType,
+    type(np.sum), CodeType, MemberDescriptorType, type(NotImplemented), type(...),
 )  # fmt: skip
 _PLAIN = frozenset({float, int, bool, str, np.float64})
 # The garbage collector sees all that these hold. Other compiled types may hide a state.
@@ -46,29 +48,35 @@ _ANY_ATTRIBUTE = frozenset({
     "getattr", "setattr", "delattr", "vars", "__dict__", "__getattribute__", "__setattr__",
     "attrgetter", "methodcaller", "asdict", "astuple",
 })  # fmt: skip
-_ANY_VARIABLE = frozenset({"globals", "eval", "exec", "modules", "import_module", "__globals__"})
-# The libraries that pass nothing from one call to another, but for the names that use files.
+_ANY_VARIABLE = frozenset({
+    "globals", "eval", "exec", "modules", "import_module", "__import__", "__globals__",
+})  # fmt: skip
+# The libraries that pass nothing from one call to another, but through the names below.
 _STATELESS = frozenset({
     "numpy", "scipy", "math", "cmath", "builtins", "operator", "_operator", "functools", "types",
     "_functools", "itertools", "collections", "dataclasses", "typing", "abc", "_abc", "enum",
-    "copy", "bisect", "_bisect", "numbers", "bplint",
+    "copy", "bisect", "_bisect", "numbers", "reprlib", "_thread", "bplint",
 })  # fmt: skip
-_FILES = frozenset({
+_OUTSIDE = frozenset({
     "open", "load", "save", "savez", "savez_compressed", "loadtxt", "savetxt", "genfromtxt",
-    "fromfile", "tofile", "loadmat", "savemat", "memmap", "__import__",
+    "fromfile", "tofile", "loadmat", "savemat", "memmap", "seterr", "geterr", "set_printoptions",
+    "get_printoptions",
 })  # fmt: skip
+# Changes to these parts of a function or an object are not compared.
+_INTERNALS = frozenset({"__code__", "__defaults__", "__kwdefaults__", "__class__", "__bases__"})
 _IMMUTABLE_TYPE = 1 << 8  # the flag of compiled classes
 
 
 class Reach:
-    """All that some functions can get at, if it is `complete`. Some of it may be `hidden`."""
+    """All that some functions can get at, if it is `complete`."""
 
     def __init__(self, roots: Iterable[Any]) -> None:
         self.holders: dict[int, Any] = {}  # objects that count as a whole
         self.scopes: dict[int, Any] = {}  # modules, classes and instances: only `names` count
         self.names: set[str] = set()
+        self.stored: set[str] = set()  # the names in code that assigns to attributes
         self.pending = list(roots)
-        self.hidden = False
+        self.complete = True
         seen: dict[int, Any] = {}
         most = MAX_OBJECTS + OBJECTS_EACH * len(self.pending)
         while self.pending and len(seen) < most:
@@ -84,12 +92,11 @@ class Reach:
                 for value in self.named_in(scope).values()
                 if id(value) not in seen and not _is_constant(value)
             ]
-        self.complete = not self.pending and self.names.isdisjoint(_ANY_VARIABLE)
-        self.hidden |= not (self.complete and self.names.isdisjoint(_FILES))
+        self.complete &= not self.pending and self.names.isdisjoint(_ANY_VARIABLE | _OUTSIDE)
 
     def note_code(self, module: Any, is_readable: bool) -> None:
         """Only the user's own Python code is read. Any other may keep a state out of sight."""
-        self.hidden |= not ((is_readable and is_users(module)) or package_of(module) in _STATELESS)
+        self.complete &= (is_readable and is_users(module)) or package_of(module) in _STATELESS
 
     def named_in(self, scope: Any) -> Mapping[str, Any]:
         """What the code may use of a scope, with None for what is not there yet."""
@@ -129,7 +136,7 @@ class Reach:
                 self.pending += [item.base, *(item.flat if item.dtype == object else ())]
             self.pending.append(getattr(item, "__dict__", None))
         elif _is_plain_instance(item):
-            self.scopes[id(item)] = item
+            self.scopes[id(item)], self.scopes[id(vars(item))] = item, vars(item)
             self.pending.append(kind)
         else:
             self.pending.append(kind)
@@ -149,11 +156,16 @@ class Reach:
             self.names.add(function.__name__)
             return
         self.scopes[id(function.__globals__)] = function.__globals__
+        self.scopes[id(function.__builtins__)] = function.__builtins__
         codes = [function.__code__]
         for code in codes:
             codes += [inner for inner in code.co_consts if type(inner) is CodeType]
             self.names.update(code.co_names)
-            self.pending += [sys.modules[name] for name in code.co_names if name in sys.modules]
+            operations = code.co_code[::2]
+            if opmap["IMPORT_NAME"] in operations:
+                self.pending += map(sys.modules.get, code.co_names)
+            if opmap["STORE_ATTR"] in operations:
+                self.stored.update(code.co_names)
 
 
 class AliasAnalysis:
@@ -182,11 +194,11 @@ class AliasAnalysis:
 
     def survey(self) -> None:
         self.surveys += 1
-        reaches = [Reach(self.writers), Reach(self.readers)]
-        if all(reach.hidden for reach in reaches) or self.surveys > MAX_SURVEYS:
+        writers = Reach(self.writers)
+        reaches = [reach for reach in (writers, Reach(self.readers)) if reach.complete]
+        if not reaches or writers.stored & _INTERNALS or self.surveys > MAX_SURVEYS:
             self.answer = True
             return
-        reaches = [reach for reach in reaches if reach.complete]
         one, other = reaches[0], reaches[-1]
         # A module's variables may be reached by name from one side, and as a dict from the other.
         self.holders = [

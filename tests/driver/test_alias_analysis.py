@@ -5,6 +5,7 @@ import functools
 import math
 import os
 import types
+import weakref
 from collections import deque
 
 import numpy as np
@@ -107,10 +108,36 @@ def a_buffer():
     return lambda: memory[0] - 1.0, lambda t: memory.__setitem__(0, int(t) + 1)
 
 
+def a_weak_reference():
+    pump = Pump()
+    link = weakref.ref(pump)
+
+    def write(t):
+        link().start = t
+
+    return lambda: pump.start, write
+
+
+def the_dict_of_an_object():
+    pump = Pump()
+    fields = vars(pump)
+    return lambda: pump.start, lambda t: fields.update(start=t)
+
+
+def a_default_argument():
+    def read(start=-1.0):
+        return start
+
+    def write(t):
+        read.__defaults__ = (t,)
+
+    return read, write
+
+
 @pytest.mark.parametrize(
     "make",
     [a_global, a_closure, a_nested_dict, a_view, a_method, a_class, a_slot, a_module, a_queue,
-     a_function_attribute, a_buffer],
+     a_function_attribute, a_buffer, a_weak_reference, the_dict_of_an_object, a_default_argument],
 )  # fmt: skip
 def test_a_pulse_too_narrow_for_any_check_is_moved(make):
     read, write = make()
