@@ -18,6 +18,7 @@ cdef class Exponential(Multistep):
     cdef double complex* gains   # the change of the end for a change of N there
     cdef double complex* values  # N at a point
     cdef double* weights         # the gains in tolerances, twice each
+    cdef char* degrees           # of its polynomial in u, beyond which that holds zeros
     cdef double tabulated        # the h of psi
 
     cdef int allocate(self) except -1

@@ -31,6 +31,7 @@ cdef double DEAD_ZONE = 1.2    # as another length needs other φ functions
 cdef double RECOVERY = 1.03    # of a length that the dense output has refused, with each step
 cdef double NOISE = 10         # tolerances: what explicit steps at their limit leave in fast modes
 cdef double NEUTRAL = 1e-3     # the real part of z, beyond which a mode grows and is never noise
+cdef double IDLE = 1e-2        # of the tolerance: a straight line serves a fast mode this small
 cdef int YOUNG = 12            # steps, after which a wave of that size is no such noise
 cdef double DAMPED = 10        # h times the radius of N, which L damps in the fast modes
 cdef double MODE_COST = 120, TABLE_COST = 80  # nanoseconds for each mode
@@ -77,13 +78,14 @@ cdef class Exponential(Multistep):
     cdef int allocate(self) except -1:
         cdef Py_ssize_t count = self.diagonal.count, size = self.step.size
         self.past = Differences(2 * count, MOST_POINTS)
-        self.u = <double*>zeroed((DEGREE + 1) * size + 2 * count * (TABLE + MOST_POINTS + 3),
+        self.u = <double*>zeroed((DEGREE + 1) * size + 2 * count * (TABLE + MOST_POINTS + 4),
                                  sizeof(double))
         self.psi = <double complex*>(self.u + (DEGREE + 1) * size)
         self.powers = self.psi + TABLE * count
         self.gains = self.powers + MOST_POINTS * count
         self.values = self.gains + count
         self.weights = <double*>(self.values + count)
+        self.degrees = <char*>(self.weights + 2 * count)
         return 0
 
     cdef int restart(self, const History* history) except -1 nogil:
@@ -172,60 +174,74 @@ cdef class Exponential(Multistep):
                 self.step.weights[place], self.step.weights[place + self.diagonal.gap])
 
     cdef double make_curve(self) noexcept nogil:
-        """Solve u' = z u + h Σ c_p s^p in powers of s. Return how far off that is, in tolerances.
-
-        For a slow mode the terms follow from u_0 upwards. A fast one is slaved to N, and they
-        follow from the highest downwards. Its distance from u_0 is then a free transient or wave.
-        One within the tolerance is left out of the end, as an implicit step would damp it.
-        """
+        """The dense output. Return how far it is from the exact flow, in tolerances."""
         cdef double complex[DEGREE + 1] terms
         cdef double complex[TABLE] forcing
-        cdef double[DEGREE + 1] inverses
         cdef double[TABLE] newest
         cdef const double complex* defect = <double complex*>self.past.defect
-        cdef double complex z, start, total, term
-        cdef double h = self.step.h, worst = 0, error, square, weight
+        cdef double complex z, start, end, rest
+        cdef double h = self.step.h, worst = 0, error, weight
         cdef double negligible = NOISE if self.age < YOUNG else 1
-        cdef Py_ssize_t m, place, count = self.diagonal.count
-        cdef int p, last, points = self.order
-        for p in range(DEGREE + 1):
-            inverses[p] = 1.0 / (p + 1)
+        cdef Py_ssize_t m, place, size = self.step.size, count = self.diagonal.count
+        cdef int p, degree, points = self.order
         for p in range(points + 1):
             newest[p] = h * self.past.basis[points][p] / self.past.at_end[points]
         for m in range(count):
-            for p in range(points):
-                forcing[p] = times(h, self.powers[p * count + m]) + times(newest[p], defect[m])
-            forcing[points] = times(newest[points], defect[m])
-            z = times(h, self.diagonal.linear[m])
-            square = z.real * z.real + z.imag * z.imag
+            z, place = times(h, self.diagonal.linear[m]), self.diagonal.places[m]
             start = mode_of(self.diagonal, self.step.start.y, m)
-            place = self.diagonal.places[m]
+            end = mode_of(self.diagonal, self.step.end.y, m)
             weight = min(self.step.weights[place], self.step.weights[place + self.diagonal.gap])
-            if square <= RESOLVED * RESOLVED:
-                term, last, error = start, DEGREE, 0
-                for p in range(DEGREE):
-                    term = z * term + forcing[p] if p <= points else z * term
-                    term = terms[p + 1] = times(inverses[p], term)
-            else:
-                term, total, last, z = 0, 0, points, times(1 / square, z.conjugate())
-                for p in range(points, -1, -1):
-                    term = terms[p] = z * (times(p + 1, term) - forcing[p])
-                    total += term
-                error = extent(start - term)
-                if error * weight < negligible and z.real * square < NEUTRAL:
-                    set_mode(self.diagonal, self.step.end.y, m, total)
-                    error, terms[1] = 0, terms[1] + term - start
-            total = mode_of(self.diagonal, self.step.end.y, m) - start
-            for p in range(2, DEGREE + 1):
-                term = terms[p] if p <= last else 0
-                total -= term
-                set_mode(self.diagonal, self.u + p * self.step.size, m, term)
+            degree, error, terms[1] = 1, 0, end - start
+            if extent(z) <= RESOLVED or not (extent(start) + extent(end)) * weight < IDLE:
+                for p in range(points):
+                    forcing[p] = times(h, self.powers[p * count + m]) + times(newest[p], defect[m])
+                forcing[points] = times(newest[points], defect[m])
+                if extent(z) <= RESOLVED:
+                    degree = DEGREE
+                    follow_freely(terms, z, start, forcing, points)
+                else:
+                    degree, rest = points, follow_slavishly(terms, z, forcing, points)
+                    error = extent(start - terms[0]) * weight
+                    # A free wave within the tolerance is dropped, as implicit steps damp it.
+                    if error < negligible and z.real < NEUTRAL:
+                        end, error, terms[1] = rest, 0, terms[1] + terms[0] - start
+                        set_mode(self.diagonal, self.step.end.y, m, end)
             # The linear term makes both ends exact.
+            rest = end - start
+            for p in range(2, max(degree, self.degrees[m]) + 1):
+                terms[p] = terms[p] if p <= degree else 0
+                rest -= terms[p]
+                set_mode(self.diagonal, self.u + p * size, m, terms[p])
             set_mode(self.diagonal, self.u, m, start)
-            set_mode(self.diagonal, self.u + self.step.size, m, total)
-            error = max(error, extent(total - terms[1])) * weight
+            set_mode(self.diagonal, self.u + size, m, rest)
+            self.degrees[m], error = degree, max(error, extent(rest - terms[1]) * weight)
             worst = max(worst, error if error >= 0 else INFINITY)
         return worst
+
+
+cdef inline void follow_freely(double complex* u, double complex z, double complex start,
+                               const double complex* forcing, int degree) noexcept nogil:
+    """The series of u' = z u + Σ forcing_p s^p, for a slow mode."""
+    cdef int p
+    u[0] = start
+    for p in range(DEGREE):
+        u[p + 1] = times(1.0 / (p + 1), z * u[p] + forcing[p] if p <= degree else z * u[p])
+
+
+cdef inline double complex follow_slavishly(double complex* u, double complex z,
+                                            const double complex* forcing,
+                                            int degree) noexcept nogil:
+    """The one polynomial that solves that equation, for a fast mode. Return its value at s = 1.
+
+    Its distance from the start is a free transient or wave, which no polynomial could follow.
+    """
+    cdef double complex inverse = times(1 / (z.real * z.real + z.imag * z.imag), z.conjugate())
+    cdef double complex term = 0, total = 0
+    cdef int p
+    for p in range(degree, -1, -1):
+        term = u[p] = inverse * (times(p + 1, term) - forcing[p])
+        total += term
+    return total
 
 
 cdef inline double complex times(double x, double complex z) noexcept nogil:
