@@ -8,8 +8,13 @@ from numpy.testing import assert_allclose
 
 from bplint._kernel.adjoint.transpose import Transpose
 from bplint._kernel.series import listing
+from bplint._engine.arrays.routines import routine
+from bplint._kernel.arrays.plan import Plan, has_series
+from bplint._kernel.arrays.rates import TapeRates
 from bplint._kernel.series.program import Program
 from bplint._kernel.tape.tangent import NotDifferentiable, variational
+from bplint._tracing.arrays.graph import NeedsScalars
+from bplint._tracing.arrays.record import record_arrays
 from bplint._tracing.record import Approach, record
 from bplint._tracing.values.tape import Untraceable
 
@@ -92,7 +97,29 @@ def check_values(g, points):
         expected = probe.truth(x)
         scale = np.abs(expected[np.isfinite(expected)]).max(initial=1)
         assert_allclose(probe.value(x), expected, rtol=1e-11, atol=1e-12 * scale)
+    check_array_tape(probe, points[0])
     return probe
+
+
+def check_array_tape(probe, x):
+    """The same rule with its arrays kept whole, unless it needs the scalar tape."""
+    state, expected = probe.state(x), probe.truth(x)
+    try:
+        recording = record_arrays(probe.fun, 0.0, state, ORDER)
+    except NeedsScalars:
+        return
+    nodes, output = recording.nodes, recording.rates
+    plan = Plan(nodes, output)
+    rates = TapeRates(Program(recording.clock, ORDER), routine(recording, plan), None, 0)
+    scale = np.abs(expected[np.isfinite(expected)]).max(initial=1)
+    assert_allclose(rates.at(0, state)[probe.n :], expected, rtol=1e-11, atol=1e-12 * scale)
+    if has_series(nodes, plan.needed):
+        rates.use_series(routine(recording, Plan(nodes, output, series=True), ORDER), 0)
+        found = rates.coefficients(0, state, 1)[1:, probe.n :] * np.arange(1, ORDER + 1)[:, None]
+        for row, right in zip(found, probe.series(x), strict=True):
+            known = np.isfinite(row + right)
+            size = np.abs(right[known]).max(initial=scale)
+            assert_allclose(row[known], right[known], rtol=1e-6, atol=1e-7 * size)
 
 
 def check_rule(g, points):

@@ -14,6 +14,7 @@ cpdef enum Code:
     LINEAR      # α a + β b + γ
     TIMES       # a b, where b is constant
     PRODUCT     # a b
+    MODULATE    # a b, where b is the one number in the slot `derivative` throughout
     QUOTIENT    # a / b
     FUNCTION    # a ufunc of a, or of a and b
     PAIR        # a and b in turn, as the parts of complex numbers

@@ -59,7 +59,7 @@ cdef class Machine:
                     and (slot >= 0 or 0 <= register < self.n_registers and new.code != PAIR)
                     and (slot < 0 or slot + length * (1 + (new.code == PAIR)) <= self.stride)
                     and not (self.depth and PRODUCT <= new.code <= FUNCTION and not (
-                        0 <= derivative <= self.stride - length))):
+                        0 <= derivative <= self.stride - (length if new.code == FUNCTION else 1)))):
                 raise ValueError(f"Line {i - first} does not fit its loop or the table.")
             if operands:
                 new.a, new.b, new.c = [first + x for x in (operands * 3)[:3]]
@@ -154,7 +154,7 @@ cdef wide run_loop(Instruction* instructions, Stage stage, Pass here, Py_ssize_t
                 emit(line, instructions[line.a].result, &here, width)
             elif k and PRODUCT <= line.code <= FUNCTION:
                 recur(line, instructions[line.a].result, instructions[line.b].result,
-                      here.row + line.derivative + first, width, stride, k)
+                      here.row + line.derivative + first * (line.code == FUNCTION), width, stride, k)
             else:
                 compute(line, instructions, width, 0 if k else line.gamma)
         first += BLOCK
@@ -236,7 +236,7 @@ cdef inline void compute(const Instruction* line, const Instruction* instruction
     elif line.code == SCALE:
         for i in range(width):
             w[i] = alpha * a[i] + gamma
-    elif line.code == TIMES or line.code == PRODUCT:
+    elif TIMES <= line.code <= MODULATE:
         for i in range(width):
             w[i] = a[i] * b[i]
     elif line.code == QUOTIENT:
@@ -269,9 +269,16 @@ cdef inline void recur(const Instruction* line, const double* a, const double* b
                        Py_ssize_t width, Py_ssize_t stride, int k) noexcept nogil:
     """Coefficient k > 0 of a nonlinear operation. Its operands point into row k of the table."""
     cdef double* w = line.result
-    cdef Py_ssize_t i, back = k * stride
+    cdef Py_ssize_t i, j, back = k * stride
+    cdef double factor
     if line.code == PRODUCT:
         convolve(w, a, b - back, 0, k + 1, width, stride)
+    elif line.code == MODULATE:
+        memset(w, 0, width * sizeof(double))
+        for j in range(k + 1):
+            factor = d[-j * stride]
+            for i in range(width if factor != 0 else 0):
+                w[i] += factor * a[i + j * stride - back]
     elif line.code == QUOTIENT:
         # b_0 w_k = a_k - Σ b_(k-j) w_j
         convolve(w, b, w - back, 0, k, width, stride)

@@ -89,6 +89,12 @@ class Nodes(list[Node]):
         length = self[operands[0]].length * (2 if code == Code.PAIR else 1)
         return self.add(Node(code, length, operands, payload=ufunc), (code, operands, ufunc))
 
+    def product(self, a: int, b: int) -> int:
+        for x, y in ((a, b), (b, a)):
+            if self[y].code == Code.LOAD and len(self[y].payload) == 1 and not self[y].payload[0, 3]:
+                return self.apply(Code.MODULATE, x, y)
+        return self.apply(Code.PRODUCT, a, b)
+
     def function(self, ufunc: Any, *operands: int) -> int:
         return self.apply(Code.FUNCTION, *operands, ufunc=ufunc)
 

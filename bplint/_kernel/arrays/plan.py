@@ -13,6 +13,7 @@ from .nodes import KINKS, STATE, Call, Kind, Nodes, Runs
 SHORT_RUN = 4  # elements; where runs are shorter on average, a list of slots is faster
 CACHE_LINE = 8  # numbers
 _VIEWS = (Code.LOAD, Code.FIXED)
+_BILINEAR = (Code.PRODUCT, Code.MODULATE, Kind.CALL)
 # Nanoseconds for each element, on a typical processor.
 _COSTS = {Code.QUOTIENT: 0.7, Code.FUNCTION: 1.5, Code.PICK: 0.7, Code.PAIR: 0.4}
 _SIMPLE, _STORE, _CONVOLUTION = 0.12, 0.25, 0.2
@@ -71,7 +72,7 @@ class Plan:
                 found.update(node.sources)
             elif self.series and node.code == Code.QUOTIENT:
                 found.update((i, node.operands[1]))
-            elif self.series and node.code in (Code.PRODUCT, Code.FUNCTION):
+            elif self.series and Code.PRODUCT <= node.code <= Code.FUNCTION:
                 found.update(node.operands[: 1 + (node.code == Code.PRODUCT)])
         return found
 
@@ -120,7 +121,7 @@ class Plan:
             uses = [x in on_state for x in nodes[i].sources]
             if any(uses):
                 on_state.add(i)
-                is_product = nodes[i].code in (Code.PRODUCT, Kind.CALL) and sum(uses) == 2
+                is_product = nodes[i].code in _BILINEAR and sum(uses) == 2
                 is_quotient = nodes[i].code == Code.QUOTIENT and uses[1]
                 if is_product or is_quotient or nodes[i].code == Code.FUNCTION:
                     return False
@@ -219,6 +220,8 @@ class Plan:
             operands = tuple(order[x] for x in node.operands) if is_own else ()
             code, payload = (node.code, node.payload) if operands else self._reading(i, is_own)
             derivative = self.slot(self.derivatives[i]) if is_own and i in self.derivatives else 0
+            if code == Code.MODULATE:
+                derivative = self.slot(node.operands[1])
             lines.append(Line(code, operands, register, slot, derivative, node.weights, payload))
             for x in set(node.operands) if is_own else ():
                 if last_use[x] == i and lines[order[x]].register >= 0:

@@ -7,6 +7,7 @@ nodes. Those of the state show as NaN, and code that depends on their numbers en
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -255,8 +256,8 @@ class ArrayGraph:
         if a_varies and b_varies:
             if op in (Op.ADD, Op.SUBTRACT):
                 return self.each(lambda x, y: nodes.linear(x, 1, y, sign), a, b)
-            code = Code.PRODUCT if op == Op.MULTIPLY else Code.QUOTIENT
-            return self.each(lambda x, y: nodes.apply(code, x, y), a, b)
+            make = nodes.product if op == Op.MULTIPLY else partial(nodes.apply, Code.QUOTIENT)
+            return self.each(make, a, b)
         x, given = (a, b) if a_varies else (b, a)
         shape = np.broadcast_shapes(np.shape(a), np.shape(b))
         if 0 in shape:
