@@ -1,4 +1,4 @@
-"""Large systems on the array tape: it must equal `fun`, miss no pulse, and know when to give way."""
+"""The array tape of a large system must equal `fun`, miss no pulse, and know when to give way."""
 
 import math
 

@@ -6,11 +6,11 @@ import mpmath
 import numpy as np
 from numpy.testing import assert_allclose
 
-from bplint._kernel.adjoint.transpose import Transpose
-from bplint._kernel.series import listing
 from bplint._engine.arrays.routines import routine
+from bplint._kernel.adjoint.transpose import Transpose
 from bplint._kernel.arrays.plan import Plan, has_series
 from bplint._kernel.arrays.rates import TapeRates
+from bplint._kernel.series import listing
 from bplint._kernel.series.program import Program
 from bplint._kernel.tape.tangent import NotDifferentiable, variational
 from bplint._tracing.arrays.graph import NeedsScalars

@@ -92,7 +92,8 @@ class ArraySteps:
                 self.load(t, stepper.current())
             else:
                 rates.t_final = t_bound
-                rates.continues = outcome == Outcome.STEPPED and stepper.counts[0] > self.recorded_at
+                has_served = stepper.counts[0] > self.recorded_at
+                rates.continues = has_served and outcome == Outcome.STEPPED
                 outcome = stepper.take_until(t_bound if clock.is_still else clock.stops[-1])
                 if outcome in (Outcome.STEPPED, Outcome.TOO_MANY_STEPS):
                     return outcome

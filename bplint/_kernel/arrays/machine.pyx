@@ -154,7 +154,8 @@ cdef wide run_loop(Instruction* instructions, Stage stage, Pass here, Py_ssize_t
                 emit(line, instructions[line.a].result, &here, width)
             elif k and PRODUCT <= line.code <= FUNCTION:
                 recur(line, instructions[line.a].result, instructions[line.b].result,
-                      here.row + line.derivative + first * (line.code == FUNCTION), width, stride, k)
+                      here.row + line.derivative + first * (line.code == FUNCTION), width, stride,
+                      k)
             else:
                 compute(line, instructions, width, 0 if k else line.gamma)
         first += BLOCK
@@ -302,7 +303,8 @@ cdef inline void convolve(double* w, const double* falling, const double* rising
         for i in range(STRIP):
             sums[i] = 0
         for j in range(count):
-            p, q, weight = falling + first - j * stride, rising + first + j * stride, 1 - j * decline
+            p, q = falling + first - j * stride, rising + first + j * stride
+            weight = 1 - j * decline
             for i in range(STRIP):
                 sums[i] += weight * p[i] * q[i]
         for i in range(STRIP):

@@ -66,7 +66,7 @@ class Nodes(list[Node]):
         return self.add(Node(Kind.CONSTANT, values.size, payload=values.ravel()), key)
 
     def view(self, runs: Runs, code: int = Code.LOAD) -> int:
-        """A selection from other nodes. It is never copied unless a library or a series needs that."""
+        """A selection from other nodes. It is copied only for a library or a series."""
         count, node, first, stride = runs[0].tolist()
         is_whole = len(runs) == 1 and (count, first, stride) == (self[node].length, 0, 1)
         if is_whole and code == Code.LOAD:
@@ -91,7 +91,7 @@ class Nodes(list[Node]):
 
     def product(self, a: int, b: int) -> int:
         for x, y in ((a, b), (b, a)):
-            if self[y].code == Code.LOAD and len(self[y].payload) == 1 and not self[y].payload[0, 3]:
+            if len(runs := self.runs(y)) == 1 and runs[0, 3] == 0:
                 return self.apply(Code.MODULATE, x, y)
         return self.apply(Code.PRODUCT, a, b)
 
@@ -113,7 +113,7 @@ class Nodes(list[Node]):
         return self.add(node, node)
 
     def _unscaled(self, a: int, weight: float) -> tuple[int, float]:
-        """A sum takes over the factors of its terms. Constant terms stay put, as they may cancel."""
+        """A sum takes over the factors of its terms. Constants stay put, as they may cancel."""
         node = self[a]
         if node.code == Code.SCALE and not node.weights[2]:
             merged = weight * node.weights[0]

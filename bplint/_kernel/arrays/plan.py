@@ -185,7 +185,7 @@ class Plan:
         return table[:, self.slot(i) :][:, : self.nodes[i].length]
 
     def _reading(self, i: int, computed: bool = False) -> tuple[int, NDArray[np.int64]]:
-        """The instruction and the runs that fetch a node. A view that is kept is `computed` once."""
+        """The instruction and runs that fetch a node. A view that is kept is `computed` once."""
         node = self.nodes[i]
         if i in self.kept and not computed:
             return Code.LOAD, np.array([[node.length, self.slots[i], 1]])

@@ -21,7 +21,6 @@ cdef double DEEP_DIP = 0.01  # the same for a denominator, whose peak has wide t
 cdef double FREE_REFUSALS = 60, REFUSALS_A_STEP = 0.05
 
 
-
 @cython.final
 cdef class Routine:
     """A machine, with the slots where it takes the clock's events."""

@@ -23,6 +23,7 @@ SPARSE = 0.05  # the share of a matrix's entries up to which a sparse product is
 _WHOLE = {ufunc.__name__ for ufunc in KINKS} | {"expit"}
 _LINEAR = ("add", "subtract", "multiply", "divide")
 _FACTORS = (Array, Scalar, Number, np.ndarray, float, int, complex, np.float64, np.complex128)
+_OPTIONS = frozenset({"n", "s", "axis", "axes", "norm", "type"})
 _TRANSFORMS = {
     f"{module}.{inverse}{name}": getattr(scipy.fft, inverse + name)
     for module in ("numpy.fft", "scipy.fft")
@@ -45,8 +46,12 @@ def _is_packed(x: Any) -> bool:
 class ArrayDispatcher(Dispatcher):
     """For a tape whose graph is an ArrayGraph."""
 
+    @property
+    def whole(self) -> Any:
+        return self.tape.graph
+
     def elementwise(self, ufunc: np.ufunc, inputs: Any) -> Any:
-        name, graph = ufunc.__name__, self.tape.graph
+        name, graph = ufunc.__name__, self.whole
         if name in _WHOLE or name in ("matmul", "isnan"):
             operands = [lift(x) for x in inputs]
             is_ordinary = np.matrix not in map(type, inputs) and not any(map(is_boolean, operands))
@@ -80,13 +85,14 @@ class ArrayDispatcher(Dispatcher):
             factor = 1 / factor.astype(np.result_type(factor, float))
         if isinstance(factor, Traced) and factor.ndim:
             return None
-        parts, graph = z.view(float), self.tape.graph
+        parts, graph = z.view(float), self.whole
         real, imag = factor.real, factor.imag
         if factor.ndim:
             real, imag = (np.repeat(x * np.ones(z.shape[-1]), 2, -1) for x in (real, imag))
         total = parts * real
         if is_complex(factor):
-            swapped = wrap(self.tape, graph.each(partial(graph.nodes.apply, Code.SWAP), parts.nodes))
+            swap = partial(graph.nodes.apply, Code.SWAP)
+            swapped = wrap(self.tape, graph.each(swap, parts.nodes))
             signs = np.tile([-1.0, 1.0], z.shape[-1])
             is_known = not isinstance(imag, Traced)
             total = total + (swapped * (signs * imag) if is_known else swapped * signs * imag)
@@ -94,18 +100,15 @@ class ArrayDispatcher(Dispatcher):
 
     def call(self, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         name = names_of(function)[0]
+        is_usual = 0 < len(args) <= 3 and kwargs.keys() <= _OPTIONS
         if name == "numpy.dot" and len(args) == 2 and not kwargs:
             if all(getattr(x, "ndim", 0) in (1, 2) for x in args):
                 return self.elementwise(np.matmul, args)
-        elif name in _TRANSFORMS and args and _on_state(x := lift(args[0])):
-            if kwargs.keys() <= {"n", "s", "axis", "axes", "norm", "type"} and len(args) <= 3:
-                others, named = plain((args[1:], kwargs))
-                fast = _TRANSFORMS[name]
-                call, example = libraries.transform(lambda z: fast(z, *others, **named), x.indices)
-                if x.ndim == 1 and len(others) <= 1 and named.keys() <= {"n"}:
-                    n = named.get("n", others[0] if others else None)
-                    call = libraries.short_transform(fast.__name__, n, x.indices) or call
-                return wrap(self.tape, self.tape.graph.call(call, example, x.indices))
+        elif name in _TRANSFORMS and is_usual and _on_state(x := lift(args[0])):
+            others, named = plain((args[1:], kwargs))
+            fast = _TRANSFORMS[name]
+            call, example = libraries.transform(lambda z: fast(z, *others, **named), x.indices)
+            return wrap(self.tape, self.whole.call(call, example, x.indices))
         return super().call(function, args, kwargs)
 
     def matmul(self, a: Any, b: Any) -> Any:
@@ -127,7 +130,7 @@ class ArrayDispatcher(Dispatcher):
         return sum(products[1:], products[0])
 
     def terms_of(self, x: Any) -> dict[int, Any] | None:
-        real, imag = map(self.tape.graph.terms, (x.indices.real, x.indices.imag))
+        real, imag = map(self.whole.terms, (x.indices.real, x.indices.imag))
         if not is_complex(x) or real is None or imag is None:
             return imag and real
         terms = {key: real.get(key, 0) + 1j * imag.get(key, 0) for key in real | imag}
@@ -150,7 +153,7 @@ class ArrayDispatcher(Dispatcher):
         ]
         call, example = libraries.product(given[0], given[1], known[0], known[1])
         operands = [x for x, is_known in zip(given, known, strict=True) if not is_known]
-        return wrap(self.tape, self.tape.graph.call(call, example, *operands))
+        return wrap(self.tape, self.whole.call(call, example, *operands))
 
 
 def _is_number(nodes: Any, a: int) -> int:

@@ -63,7 +63,7 @@ class ArrayGraph:
         if code == Code.LOAD:
             # No view is made of a view.
             rows = payload.tolist()
-            return np.concatenate([x * NODE + first + by * np.arange(n) for n, x, first, by in rows])
+            return np.concatenate([x * NODE + at + by * np.arange(n) for n, x, at, by in rows])
         self.flags.setdefault(node, flags)
         self.elements += length
         count = len(self.flags)
@@ -234,13 +234,13 @@ class ArrayGraph:
         if op not in (Op.POSITIVE, Op.NONNEGATIVE):
             raise NeedsScalars(f"the operation {Op(op).name} on the state")
         code = Code.LESS if op == Op.POSITIVE else Code.LESS_EQUAL
-        return self.each(lambda a: nodes.apply(code, nodes.number(0, nodes[a].length), a), *operands)
+        return self.each(lambda zero, a: nodes.apply(code, zero, a), 0.0, *operands)
 
     def function(self, ufunc: np.ufunc, *operands: Any) -> Addresses:
         return self.each(lambda *x: self.nodes.function(ufunc, *x), *operands)
 
     def each(self, make: Callable[..., int], *operands: Any) -> Addresses:
-        """`make` gives a node from those of the operands, which are broadcast and laid out alike."""
+        """`make` gives a node from those of the operands, broadcast and laid out alike."""
         shape = np.broadcast_shapes(*map(np.shape, operands))
         if 0 in shape:
             return np.zeros(shape)
@@ -263,7 +263,7 @@ class ArrayGraph:
         if 0 in shape:
             return np.zeros(shape)
         values = np.asarray(self.values_at(given))
-        if op == Op.DIVIDE and a_varies and (1e-300 < abs(values)).all():
+        if op == Op.DIVIDE and a_varies and (abs(values) > 1e-300).all():
             op, values = Op.MULTIPLY, 1 / values
         if op == Op.DIVIDE:
             return self.each(lambda x, y: nodes.apply(Code.QUOTIENT, x, y), a, b)
@@ -290,8 +290,9 @@ class ArrayGraph:
         if op in _ARITHMETIC and math.prod(shape) >= LONG:
             is_sum, ufunc = op in (Op.ADD, Op.SUBTRACT), _ARITHMETIC[Op(op)]
             # t - centres must keep its own rounding, so it stays on the scalar graph.
-            is_lifted = not any(f and np.max(x) < NODE for x, f in zip(operands, flags, strict=True))
-            is_linear = is_lifted if is_sum else not flags[1] or (op == Op.MULTIPLY and not flags[0])
+            is_lifted = all(np.max(x) >= NODE for x, f in zip(operands, flags, strict=True) if f)
+            is_multiple = not flags[1] or (op == Op.MULTIPLY and not flags[0])
+            is_linear = is_lifted if is_sum else is_multiple
             a, b = map(self.terms, operands) if is_linear else (None, None)
             if a and b:
                 if is_sum:

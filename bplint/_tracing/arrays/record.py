@@ -110,7 +110,8 @@ def _rates(
     graph: Any = tape.graph
     addresses = graph.addresses(state)
     given = addresses.copy()
-    result = np.asarray(nodes_of(tape, fun(Scalar(tape, _TIME), Array(tape, given.view(y.dtype)), *args)))
+    returned = fun(Scalar(tape, _TIME), Array(tape, given.view(y.dtype)), *args)
+    result = np.asarray(nodes_of(tape, returned))
     if not np.array_equal(given, addresses):
         raise NeedsScalars("a store into y")
     if result.dtype.kind == "c" and y.dtype.kind != "c":
