@@ -105,6 +105,27 @@ def test_sliding_onto_a_surface_that_moves(v0):
     assert_allclose(found, [1, v0 / 2, -(v0**2) / 8, 1.5 - v0**2 / 8], atol=1e-7)
 
 
+def test_a_start_on_a_switch_is_treated_as_in_forward_mode():
+    def friction(t, y, limit):
+        return [y[1], np.sin(t) - 2 * y[0] - limit * np.sign(y[1])]
+
+    sol = bplint.solve(friction, (0, 20), [2, 0], args=(0.5,), sensitivity="all", **TIGHT)
+    forward = np.hstack([sol.dy_dy0[:, -1], sol.dy_dargs[:, -1]]).sum(axis=0)
+    assert_allclose(gradient(friction, (0, 20), [2, 0], (0.5,)), forward, 1e-6)
+
+
+def test_a_tiny_parameter_of_a_stiff_model():
+    def exchange(t, y, volume):
+        flux = (3 * y[0] / (1 + y[0]) - 2 * y[1] / (0.7 + y[1])) / volume
+        return [-flux, flux]
+
+    # The equilibrium has y[1] = 3 y[0] 0.7 / (2 - y[0]), and does not depend on the volume.
+    sol = bplint.solve(exchange, (0, 100), [1, 0], args=(1e-9,), sensitivity="args",
+                       rtol=1e-6, atol=1e-9, max_steps=500)  # fmt: skip
+    assert_allclose(sol.y[0, -1], (5.1 - np.sqrt(5.1**2 - 8)) / 2, 1e-5)
+    assert_allclose(1e-9 * sol.dy_dargs[:, -1], 0, atol=1e-8)
+
+
 def test_a_regular_and_a_singular_mass_matrix(reasons):
     def fun(t, y, a, b):
         return [-a * y[0], y[0] * b - y[1]]
@@ -143,20 +164,30 @@ def test_outputs_on_both_sides_of_a_jump(t_eval):
         assert_allclose(np.concatenate(pullback([unit])), [y, count * y / 3], 1e-7)
 
 
-def test_an_action_may_set_a_flag_but_not_store_the_state():
-    def run(value):
-        state = {"rate": 0.0}
+def test_an_action_may_set_a_flag():
+    state = {"rate": 0.0}
 
-        def action(t, y, lag):
-            state["rate"] = value(y)
-            return y
+    def action(t, y, lag):
+        state["rate"] = 3.0
+        return y
 
-        jumps = [(lambda t, y, lag: t - lag, action)]
-        return gradient(lambda t, y, lag: [state["rate"]], (0, 2), [1], (1.0,), jumps=jumps)
+    jumps = [(lambda t, y, lag: t - lag, action)]
+    found = gradient(lambda t, y, lag: [state["rate"]], (0, 2), [1], (1.0,), jumps=jumps)
+    assert_allclose(found, [1, -3])
 
-    assert_allclose(run(lambda y: 3.0), [1, -3])
+
+@pytest.mark.parametrize("driver", [bplint.solve, bplint.solve_vjp])
+@pytest.mark.parametrize("value", [lambda t, y: y[0], lambda t, y: t])
+def test_an_action_may_not_store_what_has_a_derivative(driver, value):
+    state = {"rate": 0.0}
+
+    def action(t, y, lag):
+        state["rate"] = value(t, y)
+        return y
+
     with pytest.raises(ValueError, match="Keep that value in y"):
-        run(lambda y: y[0])
+        driver(lambda t, y, lag: [state["rate"]], (0, 2), [1], args=(1.0,), sensitivity="all",
+               jumps=[(lambda t, y, lag: t - lag, action)])  # fmt: skip
 
 
 def test_names_counts_and_later_changes():

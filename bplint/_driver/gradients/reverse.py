@@ -1,6 +1,7 @@
 """The way back: the adjoint along the steps of a finished solve."""
 
 import math
+from contextlib import suppress
 from itertools import pairwise
 from threading import Lock
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from .course import Course, Irreversible, TracedActions
 from .instants import Branch, Jump, Projection, Side, Switching
 
 # The sweep estimates the error within a step, of order 8, but keeps only its end, of order 14.
-LOOSENING, POWER = 0.2, 0.65
+LOOSENING, POWER = 0.5, 0.68
 LEAST_SHARE = 1e-6  # of `rtol` times the largest component, which stands in for a smaller `atol`
 
 Outputs = dict[int, list[tuple[int, float]]]
@@ -95,6 +96,13 @@ class Reverse:
                 piece.changes.append(Switching(before, after, scale))
             if after.branch.motion is not None:
                 piece.changes.append(Projection(after.branch.motion, after.middle, after.end))
+            elif not first and len((start := known[programs[0]]).switches):
+                # The first step may leave a switch at once. Either side's derivative is then
+                # as good as the other's, but forward mode counts that crossing.
+                with suppress(Irreversible):
+                    at_start = Side(start, after.end, after.end)
+                    if (at_start.rates() != after.rates()).any():
+                        piece.changes.append(Switching(at_start, after, scale))
             pieces.append(piece)
             self.check_finite(piece)
         return pieces

@@ -37,6 +37,8 @@ cdef enum:
 
 cdef double ITERATED = 0.01     # of the tolerance: how far the iteration goes
 cdef double INSIDE = 1e-10      # of a step: its ends are moved in, as f_y may be singular there
+cdef double MAX_GROWTH = 10
+cdef double TREND = 1.6         # the most that a trend adds to the growth of a step
 cdef int SMALL = 40             # states, up to which factors cost less than the passes they save
 cdef int PATIENCE = 12          # steps within one of the solve's, after which λ counts as stiff
 cdef int MAX_TRIALS = 100_000   # within one step of the solve
@@ -91,6 +93,7 @@ cdef class Sweep:
     cdef dict known       # the factors for each tape
     cdef int n
     cdef double rtol, atol, planned
+    cdef double last_length, last_error
     cdef double first_length  # that the first step after an output would have allowed
     cdef bint is_fresh        # whether the next step is such a one
     # An octet for each component: the increments at the stages, the same in the eigenbasis, λ at
@@ -161,9 +164,11 @@ cdef class Sweep:
                 error = attempt_step(self, copysign(length, start - end))
             if error <= 1:
                 self.accept()
+                error = max(error, DBL_EPSILON)
                 done = whole if length == whole - done else done + length
                 if length >= self.planned or error > 0.1:
-                    self.planned = length * min(0.9 * pow(error, -1.0 / (STAGES + 1)), 8)
+                    self.planned = length * growth(self, length, error)
+                self.last_length, self.last_error = length, error
                 if self.is_fresh:
                     self.first_length, self.is_fresh = self.planned, False
             else:
@@ -208,6 +213,14 @@ cdef class Sweep:
         for i in range(self.transpose.listing.sinks.count):
             self.transpose.totals[sinks[i]] += doubles(self.increments)[i]
             doubles(self.magnitudes)[sinks[i]] += fabs(doubles(self.increments)[i])
+
+
+cdef double growth(Sweep sweep, double length, double error) noexcept:
+    """Of the step. As a transient dies out, the trend of the last two allows more (Gustafsson)."""
+    cdef double exponent = 1.0 / (STAGES + 1), trend = 1
+    if sweep.last_length and not sweep.is_fresh:
+        trend = max(length / sweep.last_length * pow(sweep.last_error / error, exponent), 1)
+    return min(0.9 * pow(error, -exponent) * min(trend, TREND), MAX_GROWTH)
 
 
 cdef double attempt_step(Sweep sweep, double h) noexcept nogil:
