@@ -1,6 +1,6 @@
 """A solve as a function of a flat list of arrays, which is how a framework sees it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from contextlib import suppress
 from typing import Any
 
@@ -39,7 +39,7 @@ class Bridge:
         options: dict[str, Any],
         kind: type,
     ) -> None:
-        if t_eval is None or not np.iterable(t_eval):
+        if not (isinstance(t_eval, Sized) and getattr(t_eval, "ndim", 1) == 1):
             raise ValueError(f"`t_eval` must be a sequence of times, not {t_eval!r}.")
         for name in options.keys() & {"sensitivity", "dense_output"}:
             raise ValueError(f"Only `y` is returned here. Leave out `{name}`, or call `solve`.")
@@ -48,7 +48,8 @@ class Bridge:
         inputs = y0, check_args(args), t_span, t_eval, options
         everything = walk(inputs, lambda x: isinstance(x, kind))
         found = {path: x for path, x in everything if isinstance(x, kind)}
-        self.fun, self.paths, self.arrays = fun, [*found], [*found.values()]
+        self.fun, self.paths = fun, [*found]
+        self.arrays: list[Any] = [*found.values()]
         self.inputs = replaced(inputs, dict.fromkeys(found))
         self.shape = (*y0.shape, len(t_eval))
 

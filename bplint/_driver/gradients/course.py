@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._engine.problem import Problem
 from ..._engine.run import Run
 from ..._engine.sliding.blend import Motion
+from ..._engine.sliding.instant import Point
 from ..._engine.tapes import Recordings
 from ..._engine.variation.directions import Reals
 from ..._engine.variation.reversible import ReversibleSource
@@ -111,6 +112,7 @@ class Course(DriverLoop):
         if not isinstance(self.run.source, ReversibleSource):
             raise Irreversible("a singular mass matrix")
         self.engine, self.source = self.run.engine, self.run.source
+        self.start = Point(job.t0, self.run.state())  # before any switch is decided
         self.note(job.t0)
 
     def make_actions(self, args: tuple[Any, ...]) -> Actions:

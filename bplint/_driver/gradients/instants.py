@@ -77,7 +77,7 @@ class Branch:
         One that another has merely set off is not among them.
         """
         old, operands = self.decisions(side), self.frozen(self.operands, side, here)
-        found = {}
+        found: dict[int, float] = {}
         for point in points:
             new, moved = self.decisions(point), self.frozen(self.operands, point, here)
             found |= {i: new[i] for i in np.flatnonzero((new != old) & (moved == operands))}
@@ -233,7 +233,8 @@ class Jump:
                 raise Irreversible("a jump that cannot be traced")
 
     def tape_of(self, call: Call) -> Transpose:
-        return _held(call.action, call.before.size, Point(self.t, call.before), self.delay.any())
+        moves = bool(self.delay.any())
+        return _held(call.action, call.before.size, Point(self.t, call.before), moves)
 
     def delays(self, call: Call, scale: float) -> list[Reals]:
         here, found = Point(self.t, self.calls[0].before), []

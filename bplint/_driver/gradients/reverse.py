@@ -100,7 +100,7 @@ class Reverse:
                 # The first step may leave a switch at once. Either side's derivative is then
                 # as good as the other's, but forward mode counts that crossing.
                 with suppress(Irreversible):
-                    at_start = Side(start, after.end, after.end)
+                    at_start = Side(start, course.start, course.start)
                     if (at_start.rates() != after.rates()).any():
                         piece.changes.append(Switching(at_start, after, scale))
             pieces.append(piece)
