@@ -210,6 +210,15 @@ def test_the_calls_of_many_conditions_grow_with_their_number():
     assert calls(200) < 15 * calls(20)
 
 
+@pytest.mark.parametrize("as_one", [False, True])
+def test_a_month_of_lagged_doses(solve, as_one):
+    times = np.arange(30.0)
+    each = [lambda t, y, at=at: t - at for at in times]
+    jumps = [(directed(g, 1), count) for g in ([lambda t, y: t - times] if as_one else each)]
+    sol = solve(lambda t, y: -y if t % 7 < 5 else [0], (0, 30), [0], jumps=jumps, rtol=1e-4)
+    assert_array_equal(np.concatenate(sol.t_jumps), times)
+
+
 def test_an_array_of_events(solve):
     sol = solve(
         lambda t, y: [1, 2, 4, 2], (0, 2), [0] * 4,

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._engine.run import Run
+from ..._kernel.control.crossing import all_values
 from ..._kernel.control.event import Event
 from ..._kernel.control.instant import Blur, Dense, Instant
 from ..plain_run import PlainRun
@@ -23,7 +24,7 @@ from .functions import Reported
 from .turning_points import may_vanish, sampled_turns
 
 SAME_INSTANT = 32 * 2.0**-52  # of the time: roots this close differ by rounding alone
-FEW = 8  # functions, which are all called after each jump. More would cost N² calls for N jumps.
+FEW = 8  # functions, which are looked at one by one. For more, that would cost N² for N jumps.
 
 
 class Events:
@@ -52,14 +53,11 @@ class Events:
     def near_zero(self, run: Run | PlainRun) -> list[int]:
         """The elements that may have a root in the last step."""
         numbers = run.events_near(self.offsets[-1])
-        if numbers is None:
-            numbers, curve = [], run.last_sum()
-            for offset, function in zip(self.offsets, self.functions, strict=False):
-                if function.size == 1:
-                    numbers.append(offset)
-                else:
-                    sampler = partial(_samples, curve, function.values)
-                    numbers += [offset + i for i in may_vanish(sampler, *run.last_step)]
+        if numbers is None and self.offsets[-1] <= FEW:
+            numbers = [*range(self.offsets[-1])]
+        elif numbers is None:
+            sampler = partial(_samples, run.last_sum(), partial(all_values, self.functions))
+            numbers = may_vanish(sampler, *run.last_step)
         if self.due:
             numbers, self.due = sorted({*numbers, *self.due}), []
         return numbers

@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,9 @@ class Crossing:
         self, t: float, y: NDArray[Any], dt: float, dy: NDArray[Any] | None
     ) -> bool: ...
 
+def all_values(
+    functions: Sequence[EventFunction], t: float, y: NDArray[Any]
+) -> NDArray[np.float64]: ...
 def events_near(
     stepper: Stepper, functions: list[EventFunction], count: int
 ) -> list[int] | None: ...

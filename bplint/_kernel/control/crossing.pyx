@@ -173,6 +173,26 @@ cdef class Crossing:
         return self.function.call(t, y, self.index)
 
 
+def all_values(functions, double t, cnp.ndarray y not None):
+    """The elements of functions whose sizes are known, one after the other."""
+    cdef EventFunction function
+    cdef cnp.ndarray values
+    cdef Py_ssize_t count = 0
+    functions = tuple(functions)
+    for function in functions:
+        if function is None or function.size < 0:
+            raise ValueError("Each function must have been called before.")
+        count += function.size
+    values, count = new_vector(count, cnp.NPY_DOUBLE), 0
+    for function in functions:
+        if function.size == 1:
+            doubles(values)[count] = function.call(t, cnp.PyArray_Copy(y), 0)
+        else:
+            values[count:count + function.size] = function.values(t, cnp.PyArray_Copy(y))
+        count += function.size
+    return values
+
+
 def events_near(Stepper stepper not None, list functions not None, int count):
     """Which of the `count` elements on the tape may have a root in the last step, if it can tell.
 
@@ -206,8 +226,8 @@ cdef cnp.ndarray values_at(Stepper stepper, list functions, double t, const doub
     cdef int i
     program.evaluate(t, y, stepper.confirmation.probe().f, False)
     if not program.on_branch():
-        each = [function.values(t, stepper.step.to_array(y)) for function in functions]
-        return as_sized(np.concatenate(each), program.graph.n_events, cnp.NPY_DOUBLE)
+        values = all_values(functions, t, stepper.step.to_array(y))
+        return as_sized(values, program.graph.n_events, cnp.NPY_DOUBLE)
     for i in range(program.graph.n_events):
         doubles(values)[i] = program.values[program.graph.outputs[program.size + i]]
     return values
