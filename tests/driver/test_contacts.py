@@ -91,10 +91,11 @@ def test_a_wall_that_has_no_side_is_warned_of(solve):
         solve(free, (0, 3), [0, 0], jumps=[(1, kick(-1)), (lambda t, y: y[0], rebound)])
 
 
-def test_a_ball_that_is_stopped_and_sinks_through_the_floor_is_warned_of(solve):
+@pytest.mark.parametrize("force_from", [0, 1.5])
+def test_a_ball_that_is_stopped_and_sinks_through_the_floor_is_warned_of(solve, force_from):
     jumps = [(lambda t, y: y[0], lambda t, y: [0, 0])]
     with pytest.warns(UserWarning, match="carries the state on through it"):
-        solve(lambda t, y: [y[1], -2], (0, 2), [1, 0], jumps=jumps)
+        solve(lambda t, y: [y[1], -2 * (t >= force_from)], (0, 2), [1, -1], jumps=jumps)
 
 
 def test_a_flag_that_is_true_only_at_instants_is_warned_of(solve):

@@ -81,17 +81,17 @@ class Condition(Event):
     def depart(self, dense: Dense, start: float, a: float, b: float, side: int) -> float:
         """One that set off backwards and turns up beyond its root has crossed it once more."""
         back, origin = self.came_from, self.origin
-        if origin is None or side != -back or not self.is_within(SHORT_REST, origin.t, a):
+        if origin is None or side != -back:
             return a
         slope = self.slope(origin, b - origin.t)
         if not slope and self.was_stopped(origin):
             self.warn(
                 f"The condition of `jumps[{self.entry}]` has been brought to rest at zero at "
-                f"t={origin.t!r}, but `fun` carries the state on through it. To hold it there, let "
-                "the action set a flag that makes those rates 0.",
+                f"t={origin.t!r}, but `fun` carries the state on through it. It does not act again "
+                "there. To hold the state, let the action set a flag that makes those rates 0.",
                 UserWarning,
             )
-        if slope != back:
+        if slope != back or not self.is_within(SHORT_REST, origin.t, a):
             return a
         for halvings in range(1, HALVINGS):
             t = start + (b - start) / 2**halvings
