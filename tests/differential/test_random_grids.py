@@ -15,7 +15,7 @@ import bplint
 TOLERANCES_ALLOWED = 30
 REACTIONS = [
     lambda u: -u,
-    lambda u: 5 * u * (1 - u),
+    lambda u: 5 * u * (1 - abs(u)),
     lambda u: u - u**3,
     lambda u: -2 * u / (1 + abs(u)),
     lambda u: -10 * np.maximum(u - 0.5, 0),
