@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import bplint
 from bplint._kernel.arrays.fourier import Fourier, is_short_and_smooth
+from bplint._tracing.arrays import libraries
 
 
 @pytest.mark.parametrize("n", [4, 6, 10, 16, 24, 50, 90, 128, 200, 768])
@@ -26,3 +28,13 @@ def test_other_lengths_and_wrong_sizes_are_refused():
         Fourier(14, False, False, True)
     with pytest.raises(ValueError, match="room for 16"):
         Fourier(8, False, False, True).apply(np.zeros(16), np.zeros(15))
+
+
+def test_a_long_state_is_transformed_by_it(monkeypatch):
+    made = []
+    monkeypatch.setattr(libraries, "Fourier", lambda *form: made.append(form) or Fourier(*form))
+    x, k = 2 * np.pi * np.arange(512) / 512, np.arange(257)
+    result = bplint.solve(lambda t, y: np.fft.irfft(1j * k * np.fft.rfft(y), n=512), (0, 0.01),
+                          np.sin(x), rtol=1e-9, atol=1e-9)  # fmt: skip
+    assert made[:2] == [(512, False, True, False), (512, True, True, True)]
+    assert_allclose(result.y[:, -1], np.sin(x + 0.01), atol=1e-8)

@@ -108,6 +108,9 @@ class ArrayDispatcher(Dispatcher):
             others, named = plain((args[1:], kwargs))
             fast = _TRANSFORMS[name]
             call, example = libraries.transform(lambda z: fast(z, *others, **named), x.indices)
+            if x.ndim == 1 and len(others) <= 1 and named.keys() <= {"n"}:
+                n = named.get("n", others[0] if others else None)
+                call = libraries.short_transform(fast.__name__, n, x.indices) or call
             return wrap(self.tape, self.whole.call(call, example, x.indices))
         return super().call(function, args, kwargs)
 
