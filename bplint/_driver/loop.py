@@ -1,5 +1,6 @@
 """The loop of one solve: steps, then roots, then jumps."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
@@ -46,6 +47,7 @@ class DriverLoop:
         self.actions: Actions | None = None
         self.first_state: NDArray[Any] | None = None  # before the jumps at the start, if any
         self.stops = [job.t_bound]
+        self.is_shortened = False  # whether the sampling of events holds the steps short
         y = check_state(y0)
         if job.jumps is not None:
             self.stops = job.jumps.stops.copy()
@@ -120,11 +122,16 @@ class DriverLoop:
             self.message = failure
             return
         t, fired = run.t, False
+        if self.is_shortened and not run.near and self.max_step is not None:
+            self.is_shortened = False
+            run.limit_steps(self.max_step)
         if roots is not None and run.near:
             root = roots.search(run, t == stops[-1] and len(stops) > 1)
             if roots.pieces and self.max_step is not None:
-                too_long = roots.pieces > MAX_PIECES
-                run.limit_steps(abs(t - run.last_step[0]) if too_long else self.max_step)
+                length = abs(t - run.last_step[0])
+                # Over a few floating-point times, any function is a staircase.
+                self.is_shortened = roots.pieces > MAX_PIECES and length > MAX_PIECES * math.ulp(t)
+                run.limit_steps(length if self.is_shortened else self.max_step)
             if root is not None:
                 t, fired = root, True
                 if any(event.left <= 0 for event in self.events):

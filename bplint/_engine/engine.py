@@ -168,15 +168,15 @@ class Engine:
             self.stepper.rewind()
             self.stepper.halted = False
             outcome = self.source.retry(self.stepper.take())
+        if outcome in (Outcome.TOO_SMALL, Outcome.NOT_FINITE) and not self.source.noisy:
+            self.local_time = self.local_time or LocalTime(self.stepper, self.settings.limits)
+            if self.local_time.step():
+                return None
         if outcome == STEPPED or (
             outcome in STUCK
             and step_by_quadrature(self.stepper, outcome, self.problem, self.settings.limits)
         ):
             return None
-        if outcome in (Outcome.TOO_SMALL, Outcome.NOT_FINITE) and not self.source.noisy:
-            self.local_time = self.local_time or LocalTime(self.stepper, self.settings.limits)
-            if self.local_time.step():
-                return None
         if self.source.noisy or self.turns_to_plain_steps(outcome):
             return self.advance()
         return self.explain(outcome)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special
 
 import bplint
 
@@ -31,6 +32,15 @@ def test_a_fast_reaction_that_a_branch_turns_on(integrate):
 
     sol = integrate(fun, (0, DAY + 1), [1, 0], **TIGHT)
     np.testing.assert_allclose(sol.y[:, -1], [0, np.exp(-1)], atol=1e-7)
+
+
+def test_an_event_within_such_a_reaction(integrate):
+    def fun(t, y):
+        return [-1e12 * y[0] * y[1]] * 2
+
+    sol = integrate(fun, (DAY, DAY + 1), [1, 3], events=lambda t, y: y[0] - 0.5, **TIGHT)
+    np.testing.assert_allclose(sol.y[:, -1], [0, 2], atol=1e-7)
+    np.testing.assert_allclose(sol.t_events[0], [DAY], rtol=1e-14)
 
 
 def test_an_oscillation_too_fast_for_the_times_is_not_damped_away():
@@ -91,7 +101,7 @@ def test_the_slow_drift_of_a_fast_equilibrium_has_its_derivative():
     """Each of the first two is 1 / (2 + c t), with functions and a switch on the way."""
 
     def fun(t, y, c):
-        fast = 1e10 * (np.sinh(y[0]) - np.sinh(y[1]))
+        fast = 1e10 * special.i0(t / 1e12) * (np.sinh(y[0]) - np.sinh(y[1]))
         slow = 2 * c * np.sqrt(y[1]) ** 4 / (1 + (t < 0))
         return [-fast, fast - slow]
 

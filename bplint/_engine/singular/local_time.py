@@ -42,6 +42,8 @@ class LocalTime:
         """Go on from a step that has failed as too short, if the state alone made it so."""
         stepper = self.stepper
         t, y = stepper.position()
+        if t != stepper.t and (t < stepper.t) == (t < stepper.t_bound):
+            return False  # the last step went out of the domain
         tick = math.copysign(math.ulp(t), stepper.t_bound - t)
         if abs(t - self.last) > APART * abs(tick):
             is_sudden = not 0 < abs(t - stepper.t_old) < APART * abs(tick)

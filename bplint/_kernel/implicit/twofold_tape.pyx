@@ -10,8 +10,8 @@ from libc.stdlib cimport free
 
 from ..memory cimport zeroed
 from ..tape cimport operations as ops
-from ..tape.blocks cimport MATRIX, Block
-from ..tape.graph cimport FIRST_STATE, TIME, Node, Term
+from ..tape.blocks cimport MATRIX, Block, apply_block
+from ..tape.graph cimport FIRST_STATE, ON_STATE, TIME, Node, Term
 from ..tape.values cimport value_of
 from ..wide cimport wide
 from .octets cimport OCTET
@@ -46,10 +46,13 @@ cdef class TwofoldTape:
 
 
 cdef bint is_supported(Stages stages) noexcept nogil:
+    """Any block but a matrix is called as it is, and so must not depend on the state."""
+    cdef Node node
     cdef int i
     for i in range(stages.n_code):
-        if stages.code[i].op == ops.BLOCK and (
-                stages.program.graph.blocks[stages.code[i].a].kind != MATRIX):
+        node = stages.program.graph.nodes[stages.code[i].node]
+        if node.op == ops.BLOCK and node.flags & ON_STATE and (
+                stages.program.graph.blocks[node.a].kind != MATRIX):
             return False
     return True
 
@@ -63,6 +66,8 @@ cdef wide run_values(TwofoldTape tape) except -1 nogil:
         node = tape.stages.program.graph.nodes[index]
         if run_linear(tape, node, index, v):
             pass
+        elif node.op == ops.BLOCK:
+            run_block(tape, &tape.stages.program.graph.blocks[node.a], index + 1)
         elif node.op == ops.MULTIPLY:
             v[index] = product(v[node.a], v[node.b])
         elif node.op == ops.DIVIDE and isfinite(v[node.b].high):
@@ -116,7 +121,7 @@ cdef inline bint run_linear(TwofoldTape tape, Node node, int index, Twofold* x) 
         x[index] = x[node.a] if tape.values[node.c].high != 0 else x[node.b]
     elif node.op == ops.SUM:
         x[index] = weighted_sum(tape.stages.program.graph.terms + node.a, node.b, x)
-    elif node.op == ops.BLOCK:
+    elif node.op == ops.BLOCK and tape.stages.program.graph.blocks[node.a].kind == MATRIX:
         times_matrix(&tape.stages.program.graph.blocks[node.a], tape.stages.program.graph.terms, x,
                      x + index + 1)
     else:
@@ -145,6 +150,19 @@ cdef inline void times_matrix(const Block* block, const Term* terms, const Twofo
             if weights[column]:
                 results[output] = plus_multiple(results[output], weights[column],
                                                 x[inputs[column].index])
+
+
+cdef int run_block(TwofoldTape tape, const Block* block, int first) except -1 nogil:
+    # The stages' own values of these results are free, as they compute them anew each time.
+    cdef double* outputs = tape.stages.values + OCTET * <Py_ssize_t>first
+    cdef const Term* inputs = tape.stages.program.graph.terms + block.first_input
+    cdef int i
+    for i in range(block.n_inputs):
+        tape.stages.program.work[i] = tape.values[inputs[i].index].high
+    apply_block(block, tape.stages.program.work, outputs)
+    for i in range(block.n_outputs):
+        tape.values[first + i] = twofold(outputs[i])
+    return 0
 
 
 cdef inline double rounded_value(TwofoldTape tape, Node node) noexcept nogil:
