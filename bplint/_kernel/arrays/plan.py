@@ -15,7 +15,7 @@ CACHE_LINE = 8  # numbers
 _VIEWS = (Code.LOAD, Code.FIXED)
 _BILINEAR = (Code.PRODUCT, Code.MODULATE, Kind.CALL)
 # Nanoseconds for each element, on a typical processor.
-_COSTS = {Code.QUOTIENT: 0.7, Code.FUNCTION: 1.5, Code.PICK: 0.7, Code.PAIR: 0.4}
+_COSTS: dict[int, float] = {Code.QUOTIENT: 0.7, Code.FUNCTION: 1.5, Code.PICK: 0.7, Code.PAIR: 0.4}
 _SIMPLE, _STORE, _CONVOLUTION = 0.12, 0.25, 0.2
 _LINE, _CALL = 15, 2000  # and for each instruction and each call of a library
 
@@ -203,7 +203,8 @@ class Plan:
         return slots
 
     def _lines(self, stage: list[int]) -> list[Line]:
-        members, order = set(stage), {}
+        members = set(stage)
+        order: dict[int, int] = {}
         for i in stage:
             for x in (*self.nodes[i].operands, i):
                 order.setdefault(x, len(order))

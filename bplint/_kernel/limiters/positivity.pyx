@@ -12,6 +12,7 @@ from ..step.step cimport Point
 
 cdef double AN_ERROR = 10       # tolerances; a component that is further across has truly crossed
 cdef double NEGLIGIBLE = 1e-7   # of the tolerance
+cdef double STEEP = 30          # h f / y, beyond which f does not vanish with y
 cdef int GROUPS = 7             # a prime, so that neighbours on a grid fall into different ones
 
 
@@ -55,7 +56,6 @@ cdef bint keeps_signs(Step step, Part owner) except -1 nogil:
         held[i] = is_suspect(step, i)
     # Where one is driven across, it may take its neighbours along, as in a field that is cooled.
     if step.arrays is not None:
-        release_driven(step, owner.probe(), held, 0, 1)
         release_signed(step, owner.probe(), held)
     elif release_driven(step, owner.probe(), held, 0, 1):
         for i in range(min(GROUPS, step.base)):
@@ -71,7 +71,7 @@ cdef bint keeps_signs(Step step, Part owner) except -1 nogil:
     return True
 
 
-cdef void release_signed(Step step, const Point* probe, char* held) noexcept nogil:
+cdef int release_signed(Step step, Point* probe, char* held) except -1 nogil:
     """On an array tape, once a component has been rightly negative: hold only invariant zeros.
 
     The tails of a field of both signs cross zero all the time, as in a wave or the ripples of a
@@ -84,7 +84,13 @@ cdef void release_signed(Step step, const Point* probe, char* held) noexcept nog
             is_signed = True
             break
     for i in range(step.base if is_signed else 0):
-        held[i] &= probe.f[i] == 0
+        if held[i] and fabs(step.h * step.end.f[i]) > STEEP * fabs(step.end.y[i]):
+            held[i] = False
+    if release_driven(step, probe, held, 0, 1) or is_signed:
+        for i in range(step.base):
+            if held[i]:
+                held[i] = probe.f[i] == 0
+    return 0
 
 
 cdef bint release_driven(Step step, Point* probe, char* held, Py_ssize_t first,

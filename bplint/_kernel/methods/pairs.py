@@ -35,7 +35,8 @@ def pair_of_order(order: int) -> Pair:
     weights[:12, :12], weights[12, :12], weights[13:] = DOP853.A, DOP853.B, DOP853.A_EXTRA
     change, first, last = weights[12], np.eye(16)[0], np.eye(16)[12]
     # The dense output is s (F_0 + (1 - s) (F_1 + s (F_2 + (1 - s) (F_3 + ...)))).
-    powers, factor = np.zeros((8, 16)), np.ones(1)
+    powers = np.zeros((8, 16))
+    factor: NDArray[np.floating] = np.ones(1)
     for k, term in enumerate([change, first - change, 2 * change - first - last, *DOP853.D]):
         factor = polynomial.polymul(factor, [1, -1] if k % 2 else [0, 1])
         powers[: k + 2] += np.outer(factor, term)

@@ -76,7 +76,7 @@ class ArrayDispatcher(Dispatcher):
             if not (_is_packed(other) and other.shape == z.shape):
                 return None
             return ufunc(*[x.view(float) for x in inputs]).view(complex)
-        factor = other if isinstance(other, Traced) and other.dependence else constant(other)
+        factor: Any = other if isinstance(other, Traced) and other.dependence else constant(other)
         if np.broadcast_shapes(factor.shape, z.shape) != z.shape or factor.dtype.kind not in "iufc":
             return None
         if ufunc is np.divide:

@@ -122,7 +122,7 @@ class ArrayGraph:
             return addresses
         result, graph = x.copy(), self.scalars
         for node in filter(None, _nodes_in(x)):
-            mask, total = x // NODE == node, 0.0
+            mask, total = x // NODE == node, np.zeros(1)
             for scalar, factors in (self._terms_in(node, x[mask] - node * NODE) or {}).items():
                 term = graph.constants(factors)
                 term = graph.apply_all(Op.MULTIPLY, term, float(scalar)) if scalar else term
@@ -180,7 +180,8 @@ class ArrayGraph:
             scalars, positions = np.unique(scalars, return_inverse=True)
             node = self.nodes.add(Node(Kind.INPUT, len(scalars), payload=scalars))
         elif (scalars == scalars[0]).all():
-            node, positions = self.nodes.constant(self.scalars.values_at(scalars[:1])), 0
+            node = self.nodes.constant(self.scalars.values_at(scalars[:1]))
+            positions = np.zeros(1, np.intp)
         else:
             node = self.nodes.constant(self.scalars.values_at(scalars))
             positions = np.arange(len(scalars))
@@ -225,7 +226,7 @@ class ArrayGraph:
         if op in _ARITHMETIC or op == Op.POWER:
             return self._arithmetic(op, *operands, *flags)
         if op in _FUNCTIONS:
-            return self.function(_FUNCTIONS[op], *operands)
+            return self.function(_FUNCTIONS[Op(op)], *operands)
         nodes = self.nodes
         if op == Op.SELECT:
             # A choice by time alone stands for the whole step.
