@@ -141,9 +141,17 @@ class Job:
 
     def usual_settings(self, y: NDArray[Any]) -> Settings | None:
         """If there are such, an engine can be started without the cost of a solver object."""
-        if self.method is BorelPadeLaplace and self.options.keys() <= USUAL_OPTIONS:
-            return usual_settings(y, **self.options) if len(y) and self.t0 != self.t_bound else None
-        return None
+        if self.method is not BorelPadeLaplace or not len(y) or self.t0 == self.t_bound:
+            return None
+        if self.options.keys() <= USUAL_OPTIONS:
+            return usual_settings(y, **self.options)
+        options = self.options.copy()
+        mass, most = options.pop("mass_matrix", None), options.pop("max_steps", None)
+        usual = usual_settings(y, **options) if options.keys() <= USUAL_OPTIONS else None
+        most = None if most is None else whole_number("max_steps", most, 1)
+        return usual and usual._replace(
+            limits=usual.limits._replace(max_steps=most), mass_matrix=mass
+        )
 
     def solver(self, problem: Problem, t: float, y: NDArray[Any], bound: float) -> OdeSolver:
         """A solver from t to `bound`, which is the end or the time of the next jump."""

@@ -58,7 +58,8 @@ def test_a_branch_on_an_algebraic_variable():
 
 def test_a_jump_is_followed_by_consistent_values():
     sol = bplint.solve(lambda t, y: [-y[1], y[0] / 2 - y[1]], (0, 2), [1, 0], dense_output=True,
-                       mass_matrix=ONE_EACH, jumps=[(1, lambda t, y: y + [1, 0])], **TIGHT)  # fmt: skip
+                       mass_matrix=ONE_EACH, jumps=[(1, lambda t, y: [y[0] + 1, 0])],
+                       **TIGHT)  # fmt: skip
     close(sol.y[1], sol.y[0] / 2)
     close(pickle.loads(pickle.dumps(sol)).sol(1)[1], (1 + np.exp(-0.5)) / 2)
 
@@ -169,3 +170,24 @@ def test_ensembles(mass):
     sol = bplint.solve_ensemble(lambda t, y, k: [-y[1], k * y[0] - y[1]], (0, 2), [1, 0],
                                 [(k,) for k in rates], mass_matrix=mass, **TIGHT)  # fmt: skip
     close(sol.y[:, 0, -1], np.exp(-rates))
+
+
+def test_a_constraint_that_jumps_is_refused():
+    sol = bplint.solve(lambda t, y: [y[1], y[0] - (t > 1)], (0, 2), [0, 0], mass_matrix=ONE_EACH)
+    assert sol.status == -1 and "breaks equation 1" in sol.message
+
+
+def test_a_turbulent_flow_reverses():
+    sol = bplint.solve(lambda t, y: [y[1], y[1] * abs(y[1]) - (1 - t)], (0, 5), [0, 1],
+                       mass_matrix=ONE_EACH, rtol=1e-6, atol=1e-8)  # fmt: skip
+    close(sol.y[:, -1], [2 / 3 - 16 / 3, -2], 1e-5)
+
+
+def test_a_sampled_function_jumps():
+    def fun(t, y):
+        x = np.frombuffer(y.tobytes())
+        return [x[1], 10 * (t > 1) - x[1] - x[1] ** 3]
+
+    with pytest.warns(bplint.TracingWarning):
+        sol = bplint.solve(fun, (0, 2), [0, 0], mass_matrix=ONE_EACH, **TIGHT)
+    close(sol.y[:, -1], [2, 2])

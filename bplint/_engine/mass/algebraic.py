@@ -14,12 +14,14 @@ from ..._kernel.implicit.constraints import Constraints
 from ..failures import explain
 from ..problem import Problem
 from ..source import MAX_CHANGES, Source
-from .consistency import Search
+from .consistency import INSIDE_STEP, Search
 from .form import Form
 from .structure import Unsolvable
 
-_STUCK = (Outcome.TOO_SMALL, Outcome.STALLED)
-LEAP = 32  # spacings of time: more than the shortest step, which has met the jump
+_STUCK = (Outcome.TOO_SMALL, Outcome.STALLED, Outcome.NOT_FINITE)
+LEAPS = (1e-13, 1e-11, 1e-9)  # of the time itself: the lengths that are tried
+STEEP = 1e3  # times the size of the state over the time: a slope that is taken as infinite
+CONTINUOUS = 1e-2  # of that size: a root of a leap is less, and the jump at a fold is more
 MAX_LEAPS = 4  # in a row, beyond which the obstacle is no jump
 
 
@@ -29,6 +31,7 @@ class Algebraic:
     `make_engine` takes the arguments of `Engine`.
     """
 
+    obstacle: str | None = None  # the diagnosis where steps last failed
     way = 1.0  # the direction of time
     leap = (math.inf, 0)  # the time of the last, and how many came close together
 
@@ -76,28 +79,47 @@ class Algebraic:
         if outcome == Outcome.STEPPED:
             return None
         failure = self.diagnosis() if outcome in _STUCK else None
-        if failure is None and outcome == Outcome.TOO_SMALL and self.leaps():
-            return None
-        return failure or explain(outcome, self.source, self.limits, problem)
+        if outcome in _STUCK and self.leaps_before(self.stepper.t):
+            failure = failure or self.obstacle
+        self.obstacle = failure
+        message = failure or explain(outcome, self.source, self.limits, problem)
+        return None if outcome in _STUCK and self.leaps(failure is not None) else message
 
-    def leaps(self) -> bool:
-        """Step over an instant at which a sampled `fun` may jump, and with it y."""
-        stepper = self.stepper
-        t, y, before = stepper.t, stepper.current(), self.leap
-        gap = math.copysign(LEAP * math.ulp(t), stepper.t_bound - t)
-        if self.source.program is not None or self.constraints.highest > 1 or not t:
-            return False
-        count = before[1] + 1 if abs(t - before[0]) < MAX_LEAPS * LEAP * abs(gap) else 1
-        if count > MAX_LEAPS:
-            return False
-        end = t + gap if abs(gap) < abs(stepper.t_bound - t) else stepper.t_bound
-        slope = self.slope(y)
-        if slope is None:
-            return False
+    def leaps_before(self, t: float) -> int:
+        """How many have come in a row, just before t."""
+        last, count = self.leap
+        return count if abs(t - last) < MAX_LEAPS * LEAPS[-1] * abs(t) else 0
+
+    def leaps(self, is_singular: bool) -> bool:
+        """Step over an instant that no step can pass, if the solution clearly goes on beyond.
+
+        So it does at a switch that the steps cannot locate, as in a sampled `fun`, and where a
+        variable has a vertical tangent, as a flow q with q |q| = Δp has when it reverses.
+        """
+        stepper, constraints, program = self.stepper, self.constraints, self.source.program
         stepper.rewind()
-        stepper.step_to(end, y + (end - t) * slope, Outcome.STEPPED)
-        self.leap, self.constraints.is_settled = (t, count), False
-        return True
+        t, y, count = stepper.t, stepper.current(), self.leaps_before(stepper.t) + 1
+        decisions = constraints.decide(y.view(float))
+        slope = self.slope(y)
+        if count > MAX_LEAPS or slope is None or not t or y.nbytes > 8 * stepper.step.base:
+            return False
+        is_steep = abs(slope).max() * abs(t) > STEEP * constraints.peak
+        for share in LEAPS:
+            end = t + self.way * min(share * abs(t), abs(stepper.t_bound - t))
+            guess = y + (end - t) * slope
+            switches = not is_singular if program is None else (
+                not program.fits(end, guess.view(float)) or constraints.decisions() != decisions
+            )  # fmt: skip
+            other = self.engine_at(end, guess) if switches or is_steep else None
+            if other is None:
+                continue
+            if (switches and not is_singular) or (
+                abs(other.state() - y).max() < CONTINUOUS * constraints.peak
+            ):
+                stepper.step_to(end, other.state(), Outcome.STEPPED)
+                self.leap, constraints.is_settled = (t, count), False
+                return True
+        return False
 
     @np.errstate(all="ignore")
     def slope(self, y: NDArray[Any]) -> NDArray[Any] | None:
@@ -108,18 +130,25 @@ class Algebraic:
             return None
 
     def slope_at(self, t: float, y: NDArray[Any]) -> NDArray[Any]:
-        """y' once y is consistent, or NaN. An engine of its own leaves this one's step alone."""
+        """y' once y is consistent, or NaN. The present step is left alone."""
+        other = self.engine_at(t, y)
+        slope = other and other.algebraic.slope(other.state())
+        return np.nan * y if slope is None else slope
+
+    def engine_at(self, t: float, y: NDArray[Any]) -> Any:
+        """Another engine, for y alone, that starts there, if there are consistent values."""
         given, limits = self.form.problem, self.limits
         problem = Problem(given.recordings, given.args, lambda *_: None)
-        rtol, atol = (x[: len(y)] if np.ndim(x) else x for x in cast(Any, limits[:2]))
+        rtol, atol = (
+            INSIDE_STEP * (x[: len(y)] if np.ndim(x) else x) for x in cast(Any, limits[:2])
+        )
         settings = self.form.settings._replace(limits=limits._replace(rtol=rtol, atol=atol))
-        bound = t + self.way * ((self.stepper.planned_step or 1) + LEAP * math.ulp(t))
+        bound = t + self.way * ((self.stepper.planned_step or 1) + LEAPS[-1] * abs(t))
         try:
-            other = self.make_engine(problem, t, y, bound, settings)
+            with np.errstate(all="ignore"):
+                return self.make_engine(problem, t, y, bound, settings)
         except ValueError:
-            return np.nan * y
-        slope = other.algebraic.slope(other.state())
-        return np.nan * y if slope is None else slope
+            return None
 
     def check_source(self) -> None:
         if self.source.noisy:

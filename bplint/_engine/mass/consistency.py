@@ -7,12 +7,12 @@ of the variables.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
-from scipy import sparse
 
 from ..._kernel.implicit.constraints import SAMPLED_CANCELLATION, TRACED_CANCELLATION, Constraints
 from ..source import Source
@@ -35,6 +35,7 @@ SLACK = 30  # tolerances by which a start may miss a constraint, and be moved on
 # The same for a variable of index 2, in powers of 1 / rtol. The end of a solve is that far off.
 SLACK_POWER = 0.25
 SINGULAR = 0.05  # of the determinant nearby
+INSIDE_STEP = 20  # times that, after a step that a switch or a jump has cut
 SAMPLES = 10  # of a function of time that has no series
 RESOLVED = 1e-11  # of its values: the last terms of the polynomial through those
 
@@ -151,7 +152,7 @@ class Search:
         )
 
     def solve_stage(self, stage: int, y: Reals) -> Reals:
-        """By Newton's iteration with damping. The differential variables move least."""
+        """By Newton's iteration with damping."""
         structure = self.structure
         rows = np.flatnonzero(structure.orders + stage >= 0)
         columns = np.flatnonzero(structure.reach + stage >= 0)
@@ -162,7 +163,7 @@ class Search:
         residuals = self.residuals(stage, y)[:, rows]
         for iteration in range(MAX_ITERATIONS):
             system = structure.system(structure.reduced(self.jacobian(self.t, y[0].ravel())))
-            solve = _least_change(system[rows][:, columns], is_given, tolerances[0, columns])
+            solve = _corrector(system, rows, columns)
             change = solve(residuals)
             if not np.isfinite(change).all():
                 break
@@ -199,20 +200,26 @@ class Search:
 
     def check_given(self, stage: int, y: Reals, rows: Any, columns: Any, moved: Reals) -> None:
         """Refuse a start that is further from a constraint than the end of a step would be."""
-        if not (self.constraints.is_guess and len(columns)):
+        if not len(columns):
             return
         structure, values = self.structure, y[0][:, columns]
         allowed = self.constraints.tolerances(y[0].ravel()).reshape(y[0].shape)[:, columns]
         allowed += self.rtol * abs(values).max(axis=1, keepdims=True) * 0.1
         allowed *= np.where(structure.index[columns] > 1, self.rtol**-SLACK_POWER, 1)
         excess = abs(moved) / (min(SLACK, self.rtol**-SLACK_POWER) * allowed)
+        if self.stepper.counts[0] or not self.constraints.is_guess:
+            excess /= INSIDE_STEP
+            excess[1:] *= self.constraints.is_guess
         if excess.max() <= 1:
             return
         block = int((excess.max(axis=1) > 1).argmax())
         place = excess[block].argmax()
         system = structure.system(structure.reduced(self.jacobian(self.t, y[0].ravel())))
-        effects = abs(system[rows][:, columns] @ moved[block])
-        equation = rows[(effects * structure.is_algebraic[rows]).argmax()]
+        effects = system[:, columns] @ moved[block]
+        if not (effects * structure.is_algebraic)[rows].any():
+            # A velocity reaches its constraint only through the rate of a position.
+            effects = system @ (structure.mass.T @ effects)
+        equation = rows[abs(effects * structure.is_algebraic)[rows].argmax()]
         which = ("", "the derivative of ")[min(structure.orders[equation] + stage, 1)]
         broken = f"{which}equation {equation // self.parts}"
         if block:
@@ -224,7 +231,8 @@ class Search:
         raise Unsolvable(
             f"The state breaks {broken}, which constrains the differential variables, and only "
             f"the algebraic ones are taken as a guess. y[{columns[place] // self.parts}] would "
-            f"have to change by {moved[0, place]:.3g}. Give values that satisfy the constraint."
+            f"have to change by {moved[0, place]:.3g}. Give values that satisfy the constraint, "
+            "and keep it free of jumps."
         )
 
     def residuals(self, stage: int, y: Reals) -> Reals:
@@ -255,22 +263,17 @@ class Search:
         return np.asarray(chebyshev.chebval(-1, slopes) / math.factorial(order))
 
 
-def _least_change(matrix: Any, is_given: Any, tolerances: Reals) -> Any:
-    """A solver of A x = -r, for rows r, that keeps the given part of x least in tolerances."""
-    count, width = matrix.shape
-    if count < width:
-        # Tolerances that differ too much would leave the matrix singular to rounding.
-        largest = tolerances[is_given].max(initial=1e-300)
-        weights = is_given / np.maximum(tolerances / largest, 1e-3) ** 2
-        if sparse.issparse(matrix):
-            matrix = sparse.bmat([[matrix, None], [sparse.diags(weights), matrix.T]])
-        else:
-            matrix = np.block([[matrix, np.zeros((count, count))], [np.diag(weights), matrix.T]])
-    solver = matrices.solver(matrix)
+def _corrector(system: Any, rows: Any, columns: Any) -> Callable[[Reals], Reals]:
+    """Newton's correction of some variables, for the residuals of some equations, a row each.
+
+    The other equations of the system get none. So a state is moved onto a constraint as an impulse
+    of its multiplier would move it, which keeps momentum and charge.
+    """
+    solver = matrices.solver(system)
 
     def solve(residuals: Reals) -> Reals:
-        sides = np.zeros((matrix.shape[0], len(residuals)))
-        sides[:count] = -residuals.T
-        return np.asarray(solver(sides)[:width].T)
+        sides = np.zeros((system.shape[0], len(residuals)))
+        sides[rows] = -residuals.T
+        return np.asarray(solver(sides)[columns].T)
 
     return solve

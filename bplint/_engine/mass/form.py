@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..._kernel.arguments import is_finite
-from ..._kernel.implicit.mass import Mass
+from ..._kernel.implicit.mass import Mass, semi_explicit
 from ..._tracing.mass import Combination, Division, VaryingDivision
 from ..._tracing.rules.arrays.factorised import in_real_numbers
 from ..jacobian_hints import JacobianHints
@@ -36,17 +36,25 @@ class Form:
         given = self.given = settings.mass_matrix
         self.settings, self.like, self.var_index = settings, y, _check_index(settings.var_index, y)
         self.varies = is_function(given)
+        self.change: Any = None
+        self.mass = semi_explicit(given, len(y)) if y.itemsize == 8 else None
+        if self.mass is None:
+            self.analyse(t, y)
+        else:
+            self.matrix, self.is_singular = given.astype(float), True
+        _check_options(settings, self.is_singular)
+
+    def analyse(self, t: float, y: NDArray[Any]) -> None:
+        given = self.given
         if self.varies and len(y) > LARGEST_VARYING:
             raise ValueError(
                 f"A `mass_matrix` that is a function may have {LARGEST_VARYING} rows, not "
                 f"{len(y)}. Pass a constant one, or add v = y' to the unknowns and solve y' = v, "
                 "0 = M v - f."
             )
-        first = given(np.float64(t), y.copy(), *problem.args) if self.varies else given
+        first = given(np.float64(t), y.copy(), *self.problem.args) if self.varies else given
         rank = self.rank = Rank(check_matrix(first, y, self.varies))
         self.matrix, self.is_singular = rank.matrix, not rank.is_regular
-        _check_options(settings, self.is_singular)
-        self.change: Any = None
         if self.varies:
             self.matrix, self.change = self.varying_form()
         elif not self.is_singular:
@@ -107,8 +115,8 @@ class Form:
 
     def hints(self) -> JacobianHints:
         """The user's Jacobian is that of f, so it is combined as the equations are."""
-        jac, jac_sparsity, mass = self.settings.jac, self.settings.jac_sparsity, None
-        if self.matrix is not None:
+        jac, jac_sparsity, mass = self.settings.jac, self.settings.jac_sparsity, self.mass
+        if mass is None and self.matrix is not None:
             mass = Mass(*_by_rows(self.real_matrix()), not self.is_singular)
         if self.varies:
             jac = jac_sparsity = None

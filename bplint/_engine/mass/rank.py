@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from .matrices import SMALL, Indices
+from .matrices import SMALL, Indices, entries, solver, suited
 
 RANK = 1e-13  # once rows and columns are scaled to 1, a smaller pivot is the rounding of a zero
+NEGLIGIBLE = 1e-30  # of the largest term: even in other units, too small to matter
 LARGEST_BLOCK = 3000  # rows that are coupled to one another and dependent
 
 
@@ -68,27 +69,29 @@ def _shares(matrix: Any, rows: Indices, basis: Indices, others: Indices) -> Any:
         return _cleaned(matrix[rows][:, basis], matrix[rows][:, others])
     matrix = sparse.csr_array(matrix)[rows]
     square, sides = matrix[:, basis], matrix[:, others]
-    entries: list[Any] = [(np.empty(0), rows[:0], rows[:0])]
+    found: list[Any] = [(np.empty(0), rows[:0], rows[:0])]
     if sides.nnz:
         has_side = np.diff(sides.indptr) > 0
         for block, unknowns in _blocks(square):
             if has_side[block].any():
                 used = np.unique(sides[block].indices)
-                x = _cleaned(square[block][:, unknowns].toarray(), sides[block][:, used].toarray())
+                x = _cleaned(suited(square[block][:, unknowns]), sides[block][:, used].toarray())
                 i, j = x.nonzero()
-                entries.append((x[i, j], unknowns[i], used[j]))
-    data, i, j = map(np.concatenate, zip(*entries, strict=True))
+                found.append((x[i, j], unknowns[i], used[j]))
+    data, i, j = map(np.concatenate, zip(*found, strict=True))
     return sparse.csr_array((data, (i, j)), (len(basis), len(others)))
 
 
-def _cleaned(square: NDArray[Any], sides: NDArray[Any]) -> NDArray[Any]:
+def _cleaned(square: Any, sides: NDArray[Any]) -> NDArray[Any]:
     """The solution, without the entries that contribute to no equation beyond its rounding."""
-    x = np.linalg.solve(square, sides)
-    sizes = abs(square)
+    x = solver(square)(sides) if sparse.issparse(square) else np.linalg.solve(square, sides)
+    data, rows, columns = entries(abs(square))
     for column in x.T:
-        terms = sizes * abs(column)
-        column[(terms <= 100 * RANK * terms.sum(axis=1, keepdims=True)).all(axis=0)] = 0
-    return x
+        terms = data * abs(column[columns])
+        # In a chain of elements the entries fall off without end, and the far ones are dropped.
+        least = np.maximum(100 * RANK * np.bincount(rows, terms), NEGLIGIBLE * terms.max(initial=0))
+        column[np.bincount(columns, terms > least[rows]) == 0] = 0
+    return np.asarray(x)
 
 
 def _blocks(matrix: Any) -> list[tuple[Indices, Indices]]:
@@ -110,12 +113,14 @@ def _independent(matrix: Any, rows: Indices, columns: Indices) -> tuple[Indices,
     if not sparse.issparse(part):
         i, j = _dense_independent(part)
         return rows[i], columns[j]
-    if _is_clearly_regular(part):
-        return rows, columns
+    if square := _regular_square(part):
+        return rows[square[0]], columns[square[1]]
     found = []
     for block, unknowns in _blocks(part):
         own = part[block][:, unknowns] if len(block) + len(unknowns) > 2 else None
-        if own is not None and not (len(block) > SMALL and _is_clearly_regular(own)):
+        if own is not None and len(block) > SMALL and (square := _regular_square(own)):
+            block, unknowns = block[square[0]], unknowns[square[1]]
+        elif own is not None:
             if max(own.shape) > LARGEST_BLOCK:
                 raise ValueError(
                     f"`mass_matrix` is singular in a block of {len(block)} coupled rows, and the "
@@ -126,6 +131,16 @@ def _independent(matrix: Any, rows: Indices, columns: Indices) -> tuple[Indices,
         found.append((rows[block], columns[unknowns]))
     rows, columns = (np.sort(np.concatenate(each)) for each in zip(*found, strict=True))
     return rows, columns
+
+
+def _regular_square(matrix: Any) -> tuple[Indices, Indices] | None:
+    """Rows and columns that show a sparse matrix to have full rank, by its largest entries."""
+    rows, columns = map(np.arange, matrix.shape)
+    if len(rows) < len(columns):
+        columns = np.unique(abs(matrix).argmax(axis=1))
+    elif len(rows) > len(columns):
+        rows = np.unique(abs(matrix).argmax(axis=0))
+    return (rows, columns) if _is_clearly_regular(matrix[rows][:, columns]) else None
 
 
 def _is_clearly_regular(matrix: Any) -> bool:

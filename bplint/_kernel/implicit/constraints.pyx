@@ -29,9 +29,11 @@ cdef double LEAST_DAMPING = 1e-12
 cdef double CONVERGED = 1e-3    # of the tolerance
 # Tolerances: the error of a step that is cut at a switch. Mending it might undo the crossing.
 cdef double CUT_ERROR = 4
-cdef double TIME_SCALE = 20     # longest steps: the time in which the solution changes wholly
+cdef double TIME_SCALE = 8      # longest steps: the time in which the solution changes wholly
 # On that, for a second try: the first may have failed by an error that the last step has left.
-cdef double INHERITED = 4
+cdef double INHERITED = 3
+# An error that is the same at any length would shrink the steps without end, were this power 1.
+cdef double STEEPER = 1.2
 cdef double NOISE_MARGIN = 300  # so that Newton's iteration can get well within the tolerance
 cdef double DERIVATIVE = 8      # how much more than the real shift a polynomial's slope magnifies
 
@@ -66,6 +68,11 @@ cdef class Constraints(Part):
         if self.step.traced:
             program.evaluate(self.step.start.t, doubles(state), self.probe().f, False)
         return self.decisions() if not self.step.traced or program.on_branch() else None
+
+    @property
+    def peak(self):
+        """The largest that any component has been."""
+        return self.step.peak
 
     def decisions(self):
         cdef Program program = self.step.program
@@ -245,7 +252,7 @@ cdef class Constraints(Part):
         cdef const int* starts = system.pattern.starts
         cdef Py_ssize_t base = self.step.base, block, i, row, entry
         cdef double length = fabs(self.step.h), turn = 0, terms, factor, noise
-        cdef double ratio = TIME_SCALE * max(self.longest / length, 1) * (
+        cdef double ratio = TIME_SCALE * max(self.longest / length, 1) ** STEEPER * (
             INHERITED if self.rejections else 1)
         for block in range(self.step.size // base):
             for row in range(base):

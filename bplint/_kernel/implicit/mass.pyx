@@ -3,7 +3,7 @@
 cimport cython
 cimport numpy as cnp
 
-from ..memory cimport as_sized, doubles
+from ..memory cimport as_doubles, as_sized, doubles, new_vector
 from ..tape cimport operations as ops
 from .octets cimport OCTET, accumulate, fill
 
@@ -68,6 +68,30 @@ cdef class Mass:
             image[row] = 0
             for entry in range(self.starts[row], self.starts[row + 1]):
                 image[row] += self.entries[entry] * x[self.columns[entry]]
+
+
+def semi_explicit(given, int size):
+    """The Mass, if `given` is an array of ones and some zeros on its diagonal, or else None.
+
+    That is the usual one, and a short solve has no time for the general analysis.
+    """
+    if not (cnp.PyArray_CheckExact(given) and given.shape == (size, size)
+            and given.dtype.kind in "biuf"):
+        return None
+    cdef cnp.ndarray matrix = as_doubles(given), ones = new_vector(size, cnp.NPY_DOUBLE)
+    cdef cnp.ndarray columns = new_vector(size, cnp.NPY_INT)
+    cdef cnp.ndarray starts = new_vector(size + 1, cnp.NPY_INT)
+    cdef Py_ssize_t i, j, count = 0
+    for i in range(size):
+        (<int*>cnp.PyArray_DATA(starts))[i] = count
+        for j in range(size):
+            if doubles(matrix)[i * size + j] != 0:
+                if i != j or doubles(matrix)[i * size + j] != 1:
+                    return None
+                (<int*>cnp.PyArray_DATA(columns))[count], doubles(ones)[count] = i, 1
+                count += 1
+    (<int*>cnp.PyArray_DATA(starts))[size] = count
+    return None if count == size else Mass(ones[:count], columns[:count], starts, False)
 
 
 cdef Mass final_solves(Graph graph, int size, int* sources):

@@ -15,6 +15,10 @@ from ..wide cimport wide
 from .factors cimport ENTRY_LIMIT, SINGULAR, STABLE, UNSTABLE, Condition, Row
 from .octets cimport OCTET, accumulate, add_real, copy, deduct, fill, invert, times
 
+import numpy as np
+
+cdef int FEW = 20  # rows, up to which the order hardly matters
+
 # Of the largest entry in its row: the least pivot that is chosen to keep the factors sparse,
 cdef double CHOSEN = 1e-2
 cdef double KEPT = 1e-5  # and the least that is kept
@@ -52,6 +56,8 @@ cdef class Pivoted(Factors):
         self.candidates = self.order + 6 * n
         self.rows = <Row*>zeroed(n, sizeof(Row))
         self.work = <double*>zeroed(OCTET * n, sizeof(double))
+        if n > FEW:
+            self.delay_constraints()
 
     def __dealloc__(self):
         free(self.order)
@@ -59,6 +65,33 @@ cdef class Pivoted(Factors):
         free(self.columns)
         free(self.values)
         free(self.work)
+
+    cdef int delay_constraints(self) except -1:
+        """Put a row that has no diagonal after those that fill that in.
+
+        Pivots off the diagonal would undo the sparsity that the order was chosen for.
+        """
+        cdef Py_ssize_t n = self.pattern.size, i, j, entry
+        cdef double[::1] keys = np.empty(n)
+        for i in range(n):
+            self.places[self.order[i]], self.marks[i] = i, self.has_entry(i, i)
+        for i in range(n):
+            keys[i] = self.places[i]
+            for entry in range(self.pattern.starts[i], self.pattern.starts[i + 1]):
+                j = self.pattern.columns[entry]
+                if not self.marks[i] and self.marks[j] and self.has_entry(j, i):
+                    keys[i] = max(keys[i], self.places[j] + 0.5)
+        cdef Py_ssize_t[::1] order = np.argsort(keys, kind="stable")
+        for i in range(n):
+            self.order[i] = order[i]
+        return 0
+
+    cdef bint has_entry(self, int row, int column) noexcept:
+        cdef int entry
+        for entry in range(self.pattern.starts[row], self.pattern.starts[row + 1]):
+            if self.pattern.columns[entry] == column:
+                return True
+        return False
 
     cdef Condition factorise(self, const double* jacobian, double h, const double* shifts,
                              int count) noexcept nogil:

@@ -42,6 +42,7 @@ cdef double LAST_TIME = 1e305   # on an endless span, the next steps would overf
 # Above index 1, a very short step turns rounding into large errors. So these are the least shares
 cdef double FIRST_SHARE = 1e-2  # of the span for the first try,
 cdef double LAST_SHARE = 1e-4   # and of the longest step allowed for one that is cut at the end.
+cdef double STRICTER = 0.1      # Newton's accuracy, for each index: the next step magnifies it
 # A high gain magnifies the error of an algebraic variable in the operand of a switch. This share
 cdef double LOCATED = 1e-2      # of its range is asked for, in so many tries:
 cdef int LOCATING_TRIES = 4     # beyond them, the error is not the step's own.
@@ -160,6 +161,7 @@ cdef class Radau(Method):
             self.has_jacobian = False
         self.system.factors.orientation = self.constraints.orientation
         self.constraints.rejections = result.rejections
+        self.newton.accuracy = ACCURACY * STRICTER ** (self.constraints.highest - 1)
         self.constraints.keep_tolerances()
         try:
             return self.try_step(is_shortest, result)
