@@ -12,6 +12,7 @@ from pathlib import Path
 
 from paper_experiments.report import Report
 from speed_trials import (
+    algebraic,
     compiled,
     drop_in,
     ensemble,
@@ -36,6 +37,7 @@ PARTS = {
     "stiff": stiff.measure,
     "large": large.measure,
     "large-stiff": large_stiff.measure,
+    "algebraic": algebraic.measure,
     "odeint": drop_in.measure,
     "jumps": jumps.measure,
     "fitting": fitting.measure,

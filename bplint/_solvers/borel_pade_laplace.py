@@ -82,6 +82,13 @@ class BorelPadeLaplace(SeriesSolver):
         The Jacobian for implicit steps when `fun` is not traced. A trace gives the exact one.
     jac_sparsity : array_like or sparse matrix, optional
         The Jacobian's pattern, for implicit steps when `fun` is not traced.
+    mass_matrix : array_like, sparse matrix or callable, optional
+        Solve ``M y' = fun(t, y)``. A function is called as ``M(t, y)``, and by `bplint.solve` with
+        the `args` too. If M is singular, the equations may have index 3 at most, and the algebraic
+        part of `y0` is a guess. See :doc:`/mass`.
+    var_index : array_like of int, shape (n,), optional
+        The index of each variable for the error test, if M is singular. By default it is found
+        from the Jacobian.
 
     Attributes
     ----------
