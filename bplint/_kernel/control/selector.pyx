@@ -270,6 +270,8 @@ cdef class Selector:
                 forecast.length = min(forecast.length,
                                       self.coupling.radau_length(history, is_rivalled))
             if is_rivalled and (<Method>self.rows[self.on_trial]).starts_slowly:
+                if (<Method>self.rows[row]).starts_slowly:  # accuracy limits both alike
+                    forecast.length = min(forecast.length, RESTART * history.length)
                 # Its steps are short only while the solution is fast, and a return is dear.
                 forecast.length /= RESTART if (<Method>self.rows[row]).implicit else RESTART ** 3
             self.needs_python |= (<Method>self.rows[row]).obstacle is not None
