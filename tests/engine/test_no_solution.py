@@ -141,7 +141,7 @@ def test_a_sampled_function_that_chatters_ends_promptly(integrate, rtol):
         return [-np.sign(float(str(y[0])))]
 
     with pytest.warns(TracingWarning):
-        sol = integrate(friction, (0, 3), [1], rtol=rtol, atol=rtol / 1e3)
+        sol = integrate(friction, (0, 3), [-1], rtol=rtol, atol=rtol / 1e3)
     assert "chatters" in sol.message
     assert sol.t[-1] == pytest.approx(1, abs=1e-3)
     assert len(sol.t) < 2000

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import bplint
+
 DEFAULTS = {"rtol": 1e-3, "atol": 1e-6}
 
 
@@ -57,3 +59,14 @@ def test_a_true_crossing_is_never_prevented(integrate, rate, scale):
     assert sol.success
     assert sol.y[0, -1] == pytest.approx(-2 * scale, rel=1e-3, abs=0)
     assert sol.y[1, -1] == pytest.approx(scale * (-2 - np.expm1(-3 * rate) / rate), rel=0.05, abs=0)
+
+
+@pytest.mark.filterwarnings("ignore::bplint.TracingWarning")
+def test_a_sampled_step_does_not_leap_the_pole_of_a_saturating_rate():
+    def fun(t, y):
+        supply, level = np.frombuffer(y.tobytes())
+        return [-1.3 * supply, 1.3 * supply - 7.8e5 * level / (0.49 + level)]
+
+    result = bplint.solve(fun, (0, 50), [1.9, 0])
+    assert result.success
+    assert abs(result.y[:, -1]).max() < 1e-5

@@ -28,8 +28,10 @@ cdef void note_signs(Step step) noexcept nogil:
 
 
 cdef inline bint is_suspect(Step step, Py_ssize_t i) noexcept nogil:
+    """Without a tape, nothing else keeps a step from leaping the pole of y / (K + y)."""
     return step.end.y[i] < 0 and not step.was_negative[i] and (
-        -step.end.y[i] < AN_ERROR * step.tolerance(i, step.end.y))
+        -step.end.y[i] < AN_ERROR * step.tolerance(i, step.end.y)
+        or not step.traced and step.arrays is None)
 
 
 cdef bint has_suspect(Step step) noexcept nogil:
