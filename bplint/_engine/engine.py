@@ -148,11 +148,11 @@ class Engine:
             source.check_blend()
         if stepper.selector.needs_python and self.stiffness.step():
             return None
-        outcome = stepper.take() if self.arrays is None else self.arrays.step()
-        if outcome is None:
+        found = stepper.take() if self.arrays is None else self.arrays.step()
+        if found is None:
             self.leave_arrays(stepper.t, stepper.current())
             return self.advance()
-        return None if outcome == STEPPED else self.recover(outcome)
+        return None if found == STEPPED else self.recover(found)
 
     def recover(self, outcome: int) -> str | None:
         """Take the step that the kernel could not take by itself, or say why there is none."""

@@ -34,6 +34,7 @@ cdef double SETTLED = 256       # steps of lost work: by then a forecast is the 
 cdef double PYTHON_STEP = 4000  # nanoseconds of a step's return to Python, and its check there
 cdef double LAST_STEPS = 25     # on an array tape: too few to repay a look at the spectrum
 cdef double RADAU_SHARE = 0.1   # of the work to make a scalar tape: that of an implicit step on it
+cdef double WELL_REPAID = 4     # times that work: if Radau then fails, all steps are slower
 cdef double LOOSE = 3e-5        # an rtol above which the lower pair needs fewer calls
 cdef int FLIGHT = 1000          # steps between two verdicts on a staircase
 STAIRCASE_BUDGET = 1e10         # nanoseconds that visiting every stair ahead may take
@@ -408,9 +409,15 @@ cdef inline bint needs_scalar_tape(Selector selector, int row) noexcept nogil:
 
 
 cdef bint repays_scalar_tape(Step step, const History* history) noexcept nogil:
-    """Whether Radau's steps would save more than it takes to make their tape."""
+    """Whether Radau's steps would save far more than it takes to make their tape.
+
+    There is no way back, so the whole solve so far must say so, and not only the last few steps.
+    """
     cdef double length = implicit_length(step, history, 8), cost = step.arrays.tape_cost
-    return history.steps_left * (history.work - RADAU_SHARE * cost * history.length / length) > cost
+    cdef double left = history.steps_left * history.length
+    cdef double lately = history.steps_left * history.work - RADAU_SHARE * cost * left / length
+    return step.work > RADAU_SHARE * cost and WELL_REPAID * cost < min(
+        lately, step.work * left / fabs(step.start.t - step.origin))
 
 
 cdef inline void count_step(Meter* meter, double length) noexcept nogil:
