@@ -132,7 +132,7 @@ class Job:
         return [*(self.events or ()), *(self.jumps.conditions.values() if self.jumps else ())]
 
     def traced_functions(self) -> list[Callable[..., Any]]:
-        mass = [matrix] if is_function(matrix := self.options.get("mass_matrix")) else []
+        mass = [self.options["mass_matrix"]] if is_function(self.options.get("mass_matrix")) else []
         return [self.fun, *mass, *self.event_functions()] if self.in_kernel else []
 
     def recordings(self, varying: Varying = ()) -> Recordings:

@@ -53,6 +53,10 @@ class DriverLoop:
             self.stops = job.jumps.stops.copy()
             self.actions = self.make_actions(args)
             if job.t0 in job.jumps.timetable:
+                if job.options.get("mass_matrix") is not None:
+                    # The actions must see the algebraic variables, and not a guess at them.
+                    problem = self.make_problem(None, args, lambda *_: None)
+                    y = job.solver(problem, job.t0, y, self.stops[-1]).y
                 self.first_state = y
                 y = self.actions.act(job.jumps.timetable[job.t0], job.t0, y)[0]
             if job.jumps.have_written:

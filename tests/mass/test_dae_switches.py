@@ -191,3 +191,9 @@ def test_a_sampled_function_jumps():
     with pytest.warns(bplint.TracingWarning):
         sol = bplint.solve(fun, (0, 2), [0, 0], mass_matrix=ONE_EACH, **TIGHT)
     close(sol.y[:, -1], [2, 2])
+
+
+def test_an_action_at_the_start_sees_consistent_values():
+    sol = bplint.solve(lambda t, y: [0, 2 * y[0] - y[1]], (0, 1), [1, 0], mass_matrix=ONE_EACH,
+                       jumps=[(0, lambda t, y: [y[1], 0])])  # fmt: skip
+    close(sol.y[:, -1], [2, 4])

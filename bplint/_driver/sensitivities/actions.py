@@ -135,7 +135,7 @@ class VariationalActions(Actions):
                 changes = self.by_differences(plain, t, state, s, delays, after)
         if self.delays and source is not None:
             with np.errstate(all="ignore"):
-                self.rates, self.has_jumped = source.real_rates(t, after, *variation.args), True
+                self.rates, self.has_jumped = source.slope_at(t, after), True
             if source.has_switches:
                 # A 0/0 on a surface, which the derivatives are then put back on.
                 self.rates = np.where(np.isnan(self.rates), 0, self.rates)

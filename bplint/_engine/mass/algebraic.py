@@ -41,8 +41,6 @@ class Algebraic:
         self.constraints = Constraints(self.stepper.step, self.stepper.selector.hints.mass)
         self.stepper.constrain(self.constraints)
         cast(Any, source).algebraic = weakref.proxy(self)
-        if source.tapes is not None:
-            source.tapes.may_decline = False
 
     @cached_property
     def search(self) -> Search:

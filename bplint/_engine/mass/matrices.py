@@ -11,7 +11,7 @@ SMALL = 200  # rows, up to which a dense matrix costs less than the overhead of 
 Indices = NDArray[np.intp]
 
 
-def assembled(data: Any, rows: Indices, columns: Indices, n: int) -> Any:
+def assembled(data: Any, rows: NDArray[Any], columns: NDArray[Any], n: int) -> Any:
     """A square matrix of the kind that suits its size. No place is given twice."""
     if n > SMALL:
         return sparse.csr_array((data, (rows, columns)), (n, n))

@@ -62,7 +62,7 @@ class ConstrainedVariationalSource(VariationalSource):
     The jump then gives M s its right value, and the rest of s is made consistent like that of y.
     """
 
-    may_leave_tape = is_sampling = False
+    may_leave_tape = False
     algebraic: Any
 
     def regularise(self) -> bool:
@@ -75,17 +75,7 @@ class ConstrainedVariationalSource(VariationalSource):
             self.program.fits(side.t, np.append(side.y, z.view(float)[len(side.y) :]))
         return self.slope(z)
 
-    def sampled_rates(self, t: float, z: Reals) -> Reals:
-        self.is_sampling = True
-        try:
-            return super().sampled_rates(t, z)
-        finally:
-            self.is_sampling = False
-
-    def real_rates(self, t: float, y: Reals, *args: Any) -> Reals:
-        """The steps sample M y', while a jump needs y'."""
-        if self.is_sampling:
-            return super().real_rates(t, y, *args)
+    def slope_at(self, t: float, y: Reals) -> Reals:
         return np.asarray(self.algebraic.slope_at(t, y.view(self.variation.dtype)).view(float))
 
     def slope(self, z: NDArray[Any]) -> Reals:

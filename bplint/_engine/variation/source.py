@@ -214,6 +214,10 @@ class VariationalSource(Source):
     def has_switches(self) -> bool:
         return self.program is not None and self.program.has_switches
 
+    def slope_at(self, t: float, y: Reals) -> Reals:
+        """y' just after a jump to that state."""
+        return self.real_rates(t, y, *self.variation.args)
+
     def cross_at_stop(self, side: Point) -> NDArray[Any]:
         """The state past the switches that the last step, from `side`, has ended on."""
         self.stepper.rewind()

@@ -1,4 +1,3 @@
-from collections.abc import Callable
 from typing import Any, final
 
 from ..implicit.system import System
@@ -9,7 +8,7 @@ STAIRCASE_BUDGET: float
 
 @final
 class Selector:
-    hints: Callable[..., Any]
+    hints: Any
     allows_radau: bool
     must_locate: bool
     location_work: float
