@@ -7,6 +7,7 @@ code that cannot be read, all that the other reaches is compared, and if both do
 a file, every action counts as a change.
 """
 
+import builtins
 import gc
 import sys
 from collections import OrderedDict, defaultdict, deque
@@ -156,7 +157,7 @@ class Reach:
             self.names.add(function.__name__)
             return
         self.scopes[id(function.__globals__)] = function.__globals__
-        self.scopes[id(function.__builtins__)] = function.__builtins__
+        self.scopes[id(vars(builtins))] = vars(builtins)
         codes = [function.__code__]
         for code in codes:
             codes += [inner for inner in code.co_consts if type(inner) is CodeType]
