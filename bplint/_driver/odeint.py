@@ -151,7 +151,7 @@ def odeint(
             run.trajectory.follow_outputs(mxstep)
         failure = _follow(run, stops, until_sampled=lsoda.IS_REENTRANT)
         if stops and failure is None:
-            options = {"Dfun": Dfun, "col_deriv": col_deriv, "ml": ml, "mu": mu}
+            options: dict[str, Any] = {"Dfun": Dfun, "col_deriv": col_deriv, "ml": ml, "mu": mu}
             options |= {"args": args, "tfirst": tfirst}
             ahead, before = times[len(run.points()[0]) :], run.trajectory.log()[-1]
             before[lsoda.LOG.index("nfe")] = run.work()[0]

@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 
 import bplint
 from bplint._kernel.control.accounts import Ledger
