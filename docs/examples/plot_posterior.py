@@ -48,8 +48,8 @@ def model():
     numpyro.sample("measured", LogNormal(jax.numpy.log(blood), 0.05), obs=measured)
 
 
-sampler = NUTS(model, dense_mass=True, max_tree_depth=5, init_strategy=init_to_median)
-chain = MCMC(sampler, num_warmup=150, num_samples=250, progress_bar=False)
+sampler = NUTS(model, dense_mass=True, max_tree_depth=4, init_strategy=init_to_median)
+chain = MCMC(sampler, num_warmup=100, num_samples=150, progress_bar=False)
 chain.run(jax.random.key(0))
 samples = {name: np.asarray(values) for name, values in chain.get_samples().items()}
 for name, true in truth.items():

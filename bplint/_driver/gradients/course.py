@@ -4,7 +4,6 @@ import copy
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ..._engine.problem import Problem
@@ -163,7 +162,5 @@ class Course(DriverLoop):
             raise Irreversible(obstacle)
         if "quadrature" in self.engine.stepper.steps_by_method:
             raise Irreversible("a singularity")
-        if tapes and tapes.parameters is not None and not np.array_equal(
-            tapes.parameters, self.parameters.values
-        ):  # fmt: skip
+        if tapes and tapes.stores and self.parameters.have_changed():
             raise Irreversible("a parameter that `fun` writes to")

@@ -19,7 +19,7 @@ from ..implicit.octets cimport (
 from ..implicit.pattern cimport Pattern, given_pattern, tape_pattern
 from ..memory cimport as_sized, doubles, new_vector
 from ..tape.graph cimport FIRST_STATE, TIME, Graph
-from ..wide cimport wide
+from ..wide cimport PACK, Vector, load, total_of, wide
 from .transpose cimport Transpose
 
 import numpy as np
@@ -250,7 +250,7 @@ cdef void find_jacobian(Sweep sweep) noexcept nogil:
             lane = sweep.factors.pattern.colours[i] - first
             if 0 <= lane < OCTET:
                 sweep.x[OCTET * i + lane] = 1
-        sweep.transpose.seed(sweep.x)
+        sweep.transpose.seed(sweep.x, False)
         sweep.transpose.to_state(MIDDLE)
         sweep.passes += 1
         for lane in range(min(<int>OCTET, count - first)):
@@ -266,11 +266,11 @@ cdef inline double tolerance(Sweep sweep, Py_ssize_t i) noexcept nogil:
     return sweep.atol / numbers(sweep.sizes)[i] + sweep.rtol * max(fabs(start), fabs(end))
 
 
-cdef inline void pull_stages(Sweep sweep) noexcept nogil:
+cdef inline void pull_stages(Sweep sweep, bint for_sinks) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(sweep.n):
         affine(sweep.stages + OCTET * i, 1, sweep.z + OCTET * i, numbers(sweep.by_state)[i])
-    sweep.transpose.seed(sweep.stages)
+    sweep.transpose.seed(sweep.stages, for_sinks)
     sweep.transpose.to_state(-1)
     sweep.passes += 1
 
@@ -299,7 +299,7 @@ cdef wide iterate(Sweep sweep, double h) noexcept nogil:
         fill(sweep.z + OCTET * i, 0)
         fill(sweep.w + OCTET * i, 0)
     for iteration in range(MAX_ITERATIONS):
-        pull_stages(sweep)
+        pull_stages(sweep, False)
         for i in range(sweep.n):
             x = sweep.x + OCTET * i
             affine(x, h, rates + OCTET * i, 0)
@@ -326,8 +326,11 @@ cdef wide iterate(Sweep sweep, double h) noexcept nogil:
 
 
 cdef inline double dot(const double* a, const double* b) noexcept nogil:
-    return ((a[0] * b[0] + a[4] * b[4]) + (a[2] * b[2] + a[6] * b[6])) + (
-        (a[1] * b[1] + a[5] * b[5]) + (a[3] * b[3] + a[7] * b[7]))
+    cdef Vector products = load(a) * load(b)
+    cdef int k
+    for k in range(1, OCTET // PACK):
+        products += load(a + k * PACK) * load(b + k * PACK)
+    return total_of(products)
 
 
 cdef wide measure(Sweep sweep, double h, double* errors) noexcept nogil:
@@ -336,7 +339,11 @@ cdef wide measure(Sweep sweep, double h, double* errors) noexcept nogil:
     cdef const int* sinks = sweep.transpose.listing.sinks.first
     cdef double weight = RADAU.probe[1], error, size, increment
     cdef const double* magnitudes = numbers(sweep.magnitudes)
+    cdef const double* adjoints = sweep.transpose.adjoints
+    cdef const double* scalars = sweep.transpose.scalars
+    cdef double* increments = numbers(sweep.increments)
     cdef const double* sink
+    cdef double allowed, largest = 0, poison = 0
     cdef double[OCTET] probes
     cdef Py_ssize_t i
     for i in range(sweep.n):
@@ -352,14 +359,16 @@ cdef wide measure(Sweep sweep, double h, double* errors) noexcept nogil:
         sweep.z[OCTET * i + START] = sweep.x[OCTET * i]
     if not errors[0] <= 1:
         return 0
-    pull_stages(sweep)
+    pull_stages(sweep, True)
     sweep.transpose.to_sinks()
     weight *= fabs(h) / RADAU.shifts[0]
     for i in range(sweep.transpose.listing.sinks.count):
-        sink = sweep.transpose.adjoints + OCTET * <Py_ssize_t>sinks[i]
-        increment = numbers(sweep.increments)[i] = h * dot(WEIGHTS, sink)
-        size = fabs(sweep.transpose.scalars[sinks[i]]) or 1
-        error = weight * fabs(dot(DEFECT, sink)) * size / (
-            sweep.atol + sweep.rtol * size * (magnitudes[sinks[i]] + fabs(increment)))
-        errors[1] = max(errors[1], error) + 0 * error
+        sink, size = adjoints + OCTET * <Py_ssize_t>sinks[i], fabs(scalars[sinks[i]]) or 1
+        increment = increments[i] = h * dot(WEIGHTS, sink)
+        error = weight * fabs(dot(DEFECT, sink)) * size
+        allowed = sweep.atol + sweep.rtol * size * (magnitudes[sinks[i]] + fabs(increment))
+        poison += 0 * error
+        if error > largest * allowed:
+            largest = error / allowed
+    errors[1] = largest + poison
     return 0

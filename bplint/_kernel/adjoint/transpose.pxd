@@ -19,7 +19,7 @@ cdef class Transpose:
     cdef bint is_singular  # whether some partial derivative is not finite
 
     cdef int evaluate(self) except -1 nogil
-    cdef void seed(self, const double* seeds) noexcept nogil
+    cdef void seed(self, const double* seeds, bint for_sinks) noexcept nogil
     cdef void to_state(self, int lane) noexcept nogil
     cdef void to_sinks(self) noexcept nogil
     cdef void collect(self, double* by_parameters) noexcept nogil

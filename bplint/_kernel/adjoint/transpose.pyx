@@ -102,7 +102,7 @@ cdef class Transpose:
                 for i in range(n):
                     octet(self.values, FIRST_STATE + i)[lane] = doubles(y)[point * n + i]
             self.evaluate()
-            self.seed(doubles(seeds))
+            self.seed(doubles(seeds), True)
             self.to_state(-1)
             self.to_sinks()
             for lane in range(min(<Py_ssize_t>OCTET, count - first)):
@@ -118,9 +118,9 @@ cdef class Transpose:
         """The values and the partial derivatives, from the octets of the time and the state."""
         return run(self, &self.listing.jobs)
 
-    cdef void seed(self, const double* seeds) noexcept nogil:
-        """Begin a pass, with an octet for each root."""
-        begin(self, seeds)
+    cdef void seed(self, const double* seeds, bint for_sinks) noexcept nogil:
+        """Begin a pass, with an octet for each root. Only one `for_sinks` may go on to those."""
+        begin(self, seeds, for_sinks)
 
     cdef void to_state(self, int lane) noexcept nogil:
         """Find the adjoints of the state. With a `lane`, all eight are for the point in that."""
@@ -157,12 +157,12 @@ cdef inline double* octet(double* slots, Py_ssize_t slot) noexcept nogil:
     return slots + OCTET * slot
 
 
-cdef wide begin(Transpose self, const double* seeds) noexcept nogil:
+cdef wide begin(Transpose self, const double* seeds, bint for_sinks) noexcept nogil:
     cdef Py_ssize_t i
     cdef double* adjoint
     for i in range(self.listing.varying.count):
         fill(octet(self.adjoints, self.listing.varying.first[i]), 0)
-    for i in range(self.listing.sinks.count):
+    for i in range(self.listing.sinks.count if for_sinks else 0):
         fill(octet(self.adjoints, self.listing.sinks.first[i]), 0)
     for i in range(self.n_roots):
         if self.listing.moves[self.roots[i]] & self.listing.wanted:
@@ -198,13 +198,14 @@ cdef wide follow_with_care(const Edges* edges, double* values, double* adjoints,
     cdef int k
     for i in range(edges.count):
         edge = edges.first + i
-        source = octet(adjoints, edge.source)
-        factor = edge.weight * (1 if edge.factor < 0 else octet(values, edge.factor)[max(lane, 0)])
-        if 0 < fabs(factor) < INFINITY and (lane >= 0 or edge.factor < 0):
+        source, factor = octet(adjoints, edge.source), edge.weight
+        if edge.factor >= 0:
+            factor *= octet(values, edge.factor)[max(lane, 0)]
+        if edge.factor < 0 or lane >= 0 and 0 < fabs(factor) < INFINITY:
             accumulate(octet(adjoints, edge.target), factor, source)
             continue
         for k in range(OCTET):
-            if lane < 0 and edge.factor >= 0:
+            if lane < 0:
                 factor = edge.weight * octet(values, edge.factor)[k]
             if source[k] != 0 and factor != 0:
                 octet(adjoints, edge.target)[k] += factor * source[k]
