@@ -3,6 +3,7 @@
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs, isfinite, nextafter
+from libc.string cimport memcmp
 
 from ..limiters.curves cimport Curve, keeps_clear, load, may_vanish, rough
 from ..memory cimport as_doubles, as_sized, doubles, new_vector
@@ -206,7 +207,8 @@ def events_near(Stepper stepper not None, list functions not None, int count):
     cdef Curve curve
     cdef double x, travel
     cdef int i
-    if stepper.tally.switches:
+    # The step may have begun by crossing a switch, or by settling on a zero.
+    if stepper.tally.switches or memcmp(stepper.y_old, step.start.y, step.size * sizeof(double)):
         first = values_at(stepper, functions, stepper.t_old, stepper.y_old)
     near = []
     for i in range(count):
