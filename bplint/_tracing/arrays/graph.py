@@ -257,6 +257,9 @@ class ArrayGraph:
         if a_varies and b_varies:
             if op in (Op.ADD, Op.SUBTRACT):
                 return self.each(lambda x, y: nodes.linear(x, 1, y, sign), a, b)
+            if op == Op.DIVIDE and np.size(b) < np.size(a):
+                # A divisor that is broadcast, as a distance is, need be inverted only once.
+                return self.each(nodes.product, a, self.each(nodes.reciprocal, b))
             make = nodes.product if op == Op.MULTIPLY else partial(nodes.apply, Code.QUOTIENT)
             return self.each(make, a, b)
         x, given = (a, b) if a_varies else (b, a)
