@@ -54,6 +54,14 @@ class Scalar(Number):
     def value(self) -> Any:
         return np.float64(self.tape.graph.value_at(self.nodes))
 
+    def item(self, *index: Any) -> Any:
+        # A short cut, since odeint converts its time like this on every recording.
+        if index or not self.tape.live:
+            return super().item(*index)
+        number = Scalar(self.tape, self.nodes)
+        number.is_python = True
+        return number
+
     def __int__(self) -> int:
         tape, graph = self.tape, self.tape.graph
         value = graph.value_at(self.nodes)
