@@ -5,6 +5,7 @@ or compiled beforehand, and that time is shown apart. Ours traces `fun` within e
 """
 
 import math
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -106,6 +107,8 @@ def cvodes(model: Model) -> Gradient:
 
 
 def diffrax(model: Model) -> Gradient:
+    # A rejected step may meet a singular matrix, which is then no reason to stop.
+    os.environ.setdefault("EQX_ON_ERROR", "nan")
     import diffrax as dx
     import jax
 
@@ -121,7 +124,14 @@ def diffrax(model: Model) -> Gradient:
         return (model.w * sol.ys.T).sum()
 
     compiled = jax.jit(jax.grad(loss))
-    return lambda tolerance: np.asarray(compiled(model.p, tolerance))
+
+    def gradient(tolerance: float) -> Any:
+        try:
+            return np.asarray(compiled(model.p, tolerance))
+        except (RuntimeError, ValueError):
+            return None
+
+    return gradient
 
 
 def measure(report: Report) -> None:
