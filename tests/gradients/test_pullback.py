@@ -126,6 +126,19 @@ def test_a_tiny_parameter_of_a_stiff_model():
     assert_allclose(1e-9 * sol.dy_dargs[:, -1], 0, atol=1e-8)
 
 
+@pytest.mark.parametrize("driver", [bplint.solve, bplint.solve_vjp])
+def test_a_tiny_parameter_that_stands_for_zero(driver):
+    found = driver(lambda t, y, push: [push * np.cos(30 * t)], (0, 10), [1], t_eval=[10],
+                   args=(1e-12,), sensitivity="args", rtol=1e-8)  # fmt: skip
+    slope = found.dy_dargs.item() if driver is bplint.solve else found[1]([[1]])[1].item()
+    assert_allclose(slope, np.sin(300) / 30, atol=1e-4)
+
+
+def test_many_components_do_not_loosen_the_tolerance():
+    _, pullback = bplint.solve_vjp(lambda t, y: -y, (0, 1), np.ones(5000), t_eval=[1], rtol=1e-6)
+    assert_allclose(pullback(np.ones((5000, 1)))[0], np.exp(-1), 1e-5)
+
+
 def test_a_regular_and_a_singular_mass_matrix(reasons):
     def fun(t, y, a, b):
         return [-a * y[0], y[0] * b - y[1]]

@@ -20,6 +20,7 @@ from .instants import Branch, Jump, Projection, Side, Switching
 
 # The sweep estimates the error within a step, of order 8, but keeps only its end, of order 14.
 LOOSENING, POWER = 0.5, 0.68
+LOOSER_ATOL = 30  # the most that `atol` gains in the same way
 LEAST_SHARE = 1e-6  # of `rtol` times the largest component, which stands in for a smaller `atol`
 
 Outputs = dict[int, list[tuple[int, float]]]
@@ -58,7 +59,7 @@ class Reverse:
         self.rtol, largest = max(rtol, LOOSENING * rtol**POWER), peaks.max() or 1
         self.atol = np.maximum(limits.atol + 0 * peaks, LEAST_SHARE * rtol * largest)
         self.sizes = np.maximum(peaks, min(largest, 1)) + self.atol / rtol
-        self.atol *= self.rtol / rtol
+        self.atol *= min(self.rtol / rtol, LOOSER_ATOL)
 
     def states_at(self, step: int, t: float | Reals) -> Reals:
         record = self.records[self.offsets[step] : self.offsets[step + 1]]
@@ -134,7 +135,7 @@ class Reverse:
     @np.errstate(all="ignore")
     def pull(self, w: Reals) -> tuple[Reals, Reals]:
         """The gradient of the sum of w × y, by y0 and by the parameters of the tapes."""
-        atol = float((self.atol @ abs(w)).max(initial=0))
+        atol = float((self.atol[:, None] * abs(w)).max(initial=0))
         count = self.pieces[0].branch.graph.n_parameters
         sweep = Sweep(self.states_at, count, self.rtol, atol, self.sizes)
         by_state, by_parameters = sweep.by_state, sweep.by_parameters

@@ -68,6 +68,8 @@ class VariationalLoop(DriverLoop):
         if self.request.by_y0:
             z[z.size - n * n :: n + 1] = 1
         super().__init__(self.widened(job), z, args, None, warn)
+        if isinstance(self.run, Run) and isinstance(self.run.source, VariationalSource):
+            self.run.source.loosen_by_start()
 
     def widened(self, job: Job) -> Job:
         """The same job for the whole state."""
@@ -113,6 +115,11 @@ class VariationalLoop(DriverLoop):
     def rates(self, problem: Problem) -> Callable[[float, NDArray[Any]], NDArray[Any]]:
         rates, n = super().rates(problem), self.n
         return lambda t, z: np.append(rates(t, z[:n]), 0 * z[n:])
+
+    def advance(self) -> None:
+        super().advance()
+        if isinstance(self.run, Run) and isinstance(self.run.source, VariationalSource):
+            self.run.source.loosen_if_stiff()
 
     def jump(self, t: float, at_root: bool) -> None:
         run, actions = self.run, self.actions

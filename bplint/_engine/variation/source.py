@@ -35,6 +35,7 @@ BESIDE = 1e-9  # of the span: clear of a jump, yet too near for the rates to hav
 class VariationalSource(Source):
     always_halts = True
     has_warned = at_stop = False
+    least_sizes: Any = 1.0  # for each direction: a smaller parameter has the `atol` of this size
 
     def __init__(
         self, stepper: Stepper, problem: Problem, variation: Variation, limits: Limits, way: float
@@ -52,15 +53,31 @@ class VariationalSource(Source):
     def set_tolerances(self, rtol: Any, atol: Any) -> None:
         """A parameter of 1e7 has derivatives of the order of 1e-7, and `atol` shrinks with them.
 
-        It grows likewise for a small one, but not for a small start, which is as good as zero.
+        It grows likewise for a small one, down to `least_sizes`. A small start counts as 1.
         """
-        variation = self.variation
+        variation, self.tolerances = self.variation, (rtol, atol)
         count = sum(np.size(variation.args[i]) for i in variation.varying)
-        sizes = [size or 1 for size in variation.sizes[:count]]
+        sizes = np.maximum([size or 1 for size in variation.sizes], self.least_sizes)[:count]
         scales = np.array([1, *sizes, *(max(size, 1) for size in variation.sizes[count:])])
         with np.errstate(over="ignore"):
             atol = atol / scales.repeat(variation.size * 8 // variation.dtype.itemsize)
         self.stepper.step.tolerances.set(rtol, np.minimum(atol, LOOSEST_ATOL))
+
+    def loosen_by_start(self) -> None:
+        """Only as far as the rates show large derivatives, since 1e-12 may just stand for zero."""
+        if self.program is not None and 0 < min(filter(None, self.variation.sizes), default=1) < 1:
+            z = self.stepper.current().view(float)
+            self.program.fits(self.stepper.t, z)
+            rates = self.variation.blocks(self.program.outputs(self.stepper.t, z)[: z.size])[1]
+            with np.errstate(all="ignore"):
+                self.least_sizes = 1 / np.fmax(abs(rates * self.way).max(axis=1), 1)
+            self.set_tolerances(*self.tolerances)
+
+    def loosen_if_stiff(self) -> None:
+        """The rounding errors of a stiff rate would otherwise hold up a long solve."""
+        if self.stepper.implicit_steps and np.any(self.least_sizes):
+            self.least_sizes = 0.0
+            self.set_tolerances(*self.tolerances)
 
     # Without a tape
 

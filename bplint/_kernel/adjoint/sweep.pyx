@@ -92,6 +92,7 @@ cdef class Sweep:
     cdef Factors factors  # None while the plain iteration serves
     cdef dict known       # the factors for each tape
     cdef int n
+    cdef bint is_explicit  # whether the solve took no implicit step
     cdef double rtol, atol, planned
     cdef double last_length, last_error
     cdef double first_length  # that the first step after an output would have allowed
@@ -127,7 +128,7 @@ cdef class Sweep:
             raise ValueError("This tape is not held, or is of another size than the sweep.")
         if transpose is not self.transpose:
             self.magnitudes = np.zeros(graph.size)
-        self.transpose, self.factors = transpose, None
+        self.transpose, self.factors, self.is_explicit = transpose, None, not is_stiff
         self.increments = np.zeros(transpose.listing.sinks.count)
         if is_stiff or self.n <= SMALL or transpose in self.known:
             self.find_factors()
@@ -364,6 +365,9 @@ cdef wide measure(Sweep sweep, double h, double* errors) noexcept nogil:
     weight *= fabs(h) / RADAU.shifts[0]
     for i in range(sweep.transpose.listing.sinks.count):
         sink, size = adjoints + OCTET * <Py_ssize_t>sinks[i], fabs(scalars[sinks[i]]) or 1
+        # A tiny number may stand for zero. Only in a stiff model does rounding forbid that.
+        if size < 1 and sweep.is_explicit:
+            size = 1
         increment = increments[i] = h * dot(WEIGHTS, sink)
         error = weight * fabs(dot(DEFECT, sink)) * size
         allowed = sweep.atol + sweep.rtol * size * (magnitudes[sinks[i]] + fabs(increment))
