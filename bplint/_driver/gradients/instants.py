@@ -80,7 +80,8 @@ class Branch:
         found: dict[int, float] = {}
         for point in points:
             new, moved = self.decisions(point), self.frozen(self.operands, point, here)
-            found |= {i: new[i] for i in np.flatnonzero((new != old) & (moved == operands))}
+            passed = np.flatnonzero((new != old) & (moved == operands)).tolist()
+            found |= {i: new[i] for i in passed}
         return found
 
     def surface(self, switch: int, side: Point) -> Transpose:
