@@ -26,6 +26,7 @@ cdef double SAFETY = 0.9, LEAST_FACTOR = 0.2  # as in SciPy
 cdef double FIRST_FACTOR = 0.03  # as the first guess knows nothing of stiffness
 cdef double MARGIN = 3        # on an estimate that is a mean, as that underrates a kink
 cdef double OUTLIER = 8       # tolerances, for one component: the estimate is of a lower order
+cdef double ON_OSCILLATIONS = 1.25  # h |λ|: RK45 is stable only to about 1.4 on the imaginary axis
 cdef double MEMORY = 0.04     # the exponent of the last error, which steadies a limited step
 cdef double TERM_COST = 0.15  # nanoseconds for each number of a stage that is combined
 cdef double STEP_COST = 4     # and for each number of the state, in the step loop
@@ -59,7 +60,8 @@ cdef class LongRungeKutta(Method):
     def serve_fun(self, int order):
         """From now on `fun` is sampled, by default with the pair of this order."""
         self.prepare()
-        self.order_on_fun, self.accuracy_limit = order, min(self.accuracy_limit, 2.5)
+        self.order_on_fun = order
+        self.accuracy_limit = min(self.accuracy_limit, ON_OSCILLATIONS * (1 + (self.order > 5)))
 
     cdef int prepare(self) except -1:
         pair = pair_of_order(self.order)
