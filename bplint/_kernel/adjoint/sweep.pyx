@@ -39,6 +39,8 @@ cdef double ITERATED = 0.01     # of the tolerance: how far the iteration goes
 cdef double INSIDE = 1e-10      # of a step: its ends are moved in, as f_y may be singular there
 cdef double MAX_GROWTH = 10
 cdef double TREND = 1.6         # the most that a trend adds to the growth of a step
+cdef double SIMILAR = 0.15      # the change of the step that old factors bear
+cdef int QUICK = 7              # iterations, beyond which the factors count as out of date
 cdef int SMALL = 40             # states, up to which factors cost less than the passes they save
 cdef int PATIENCE = 12          # steps within one of the solve's, after which λ counts as stiff
 cdef int MAX_TRIALS = 100_000   # within one step of the solve
@@ -91,7 +93,8 @@ cdef class Sweep:
     cdef Transpose transpose
     cdef Factors factors  # None while the plain iteration serves
     cdef dict known       # the factors for each tape
-    cdef int n
+    cdef int n, iterations
+    cdef double factored   # the step that the factors were made for, or 0
     cdef bint is_explicit  # whether the solve took no implicit step
     cdef double rtol, atol, planned
     cdef double last_length, last_error
@@ -184,7 +187,7 @@ cdef class Sweep:
                 self.known[self.transpose] = factors_for(transposed_pattern(self.transpose.graph))
             except MemoryError:
                 self.known[self.transpose] = None
-        self.factors = self.known[self.transpose]
+        self.factors, self.factored = self.known[self.transpose], 0
         if self.factors is not None:
             self.entries = new_vector(self.factors.pattern.starts[self.n] + 1, cnp.NPY_DOUBLE)
         return 0
@@ -227,15 +230,25 @@ cdef double growth(Sweep sweep, double length, double error) noexcept:
 cdef double attempt_step(Sweep sweep, double h) noexcept nogil:
     """The error in tolerances, or infinity if the stages cannot be found."""
     cdef double[2] errors = [0, 0]
-    if sweep.factors is not None:
-        find_jacobian(sweep)
-        if sweep.factors.factorise(numbers(sweep.entries), h, RADAU.shifts,
-                                   STAGES // 2 + 1) == SINGULAR:
+    if not (has_usable_factors(sweep, h) and iterate(sweep, h)):
+        sweep.factored = 0
+        if sweep.factors is not None:
+            find_jacobian(sweep)
+            if sweep.factors.factorise(numbers(sweep.entries), h, RADAU.shifts,
+                                       STAGES // 2 + 1) == SINGULAR:
+                return INFINITY
+        if not iterate(sweep, h):
             return INFINITY
-    if not iterate(sweep, h):
-        return INFINITY
+        sweep.factored = h
     measure(sweep, h, errors)
     return max(errors[0], errors[1]) if isfinite(errors[0] + errors[1]) else INFINITY
+
+
+cdef inline bint has_usable_factors(Sweep sweep, double h) noexcept nogil:
+    """Whether those of an earlier step will do, and new ones would cost many iterations."""
+    return (sweep.factors is not None and fabs(h - sweep.factored) <= SIMILAR * fabs(h)
+            and sweep.iterations <= QUICK
+            and sweep.factors.factor_cost > QUICK * sweep.factors.solve_cost)
 
 
 cdef void find_jacobian(Sweep sweep) noexcept nogil:
@@ -300,6 +313,7 @@ cdef wide iterate(Sweep sweep, double h) noexcept nogil:
         fill(sweep.z + OCTET * i, 0)
         fill(sweep.w + OCTET * i, 0)
     for iteration in range(MAX_ITERATIONS):
+        sweep.iterations = iteration + 1
         pull_stages(sweep, False)
         for i in range(sweep.n):
             x = sweep.x + OCTET * i
