@@ -40,8 +40,8 @@ def explain(outcome: int, source: Source, limits: Limits, problem: Problem) -> s
             "Lower it, or loosen the tolerances."
         )
     if outcome == Outcome.CHATTERING:
-        places = source.switch_places() or [definition(problem.recordings.fun)]
-        lines = "; ".join(str(place) for place in places if place)
+        places = source.switch_places()
+        lines = "; ".join(map(str, places)) or definition(problem.recordings.fun)
         return (
             f"The solution chatters {at}: it crosses a switch{f' ({lines})' if lines else ''} "
             "ever faster, and no single motion along it follows from the rates on its sides. "

@@ -22,7 +22,7 @@ cdef double AT_ONCE = 1e-9        # of the planned step: a switch met so soon is
 cdef int FIRST_EPOCH = 1000       # jumps
 cdef double QUICKER = 1.2         # from epoch to epoch; a relay behind a lag gains a factor √2
 cdef int TREND = 3                # such epochs in a row
-cdef double COLLAPSED = 1e-3      # of the longest interval: a cycle that only the tolerance keeps up
+cdef double COLLAPSED = 1e-3      # of the longest interval: only the tolerance keeps that up
 cdef double TOO_MANY = 3e6        # jumps ahead at the present pace: half a minute, and rising
 
 
