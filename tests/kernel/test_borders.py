@@ -85,5 +85,5 @@ def test_an_unbuilt_tree_says_what_to_do(tmp_path):
 
 
 def test_only_the_documented_names_are_public():
-    modules = {"problems", "stability", "summation"}
+    modules = {"jax", "problems", "stability", "summation", "torch"}
     assert {name for name in dir(bplint) if name[0] != "_"} - modules == set(bplint.__all__)

@@ -25,7 +25,7 @@ _LINEAR = ("add", "subtract", "multiply", "divide")
 _FACTORS = (Array, Scalar, Number, np.ndarray, float, int, complex, np.float64, np.complex128)
 _OPTIONS = frozenset({"n", "s", "axis", "axes", "norm", "type"})
 _TRANSFORMS = {
-    f"{module}.{inverse}{name}": getattr(scipy.fft, inverse + name)
+    f"{module}.{inverse}{name}": inverse + name
     for module in ("numpy.fft", "scipy.fft")
     for inverse in ("", "i")
     for name in "fft fft2 fftn rfft rfft2 rfftn dct dst dctn dstn".split()  # noqa: SIM905
@@ -106,7 +106,7 @@ class ArrayDispatcher(Dispatcher):
                 return self.elementwise(np.matmul, args)
         elif name in _TRANSFORMS and is_usual and _on_state(x := lift(args[0])):
             others, named = plain((args[1:], kwargs))
-            fast = _TRANSFORMS[name]
+            fast = getattr(scipy.fft, _TRANSFORMS[name])
             call, example = libraries.transform(lambda z: fast(z, *others, **named), x.indices)
             if x.ndim == 1 and len(others) <= 1 and named.keys() <= {"n"}:
                 n = named.get("n", others[0] if others else None)
