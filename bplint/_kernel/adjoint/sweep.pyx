@@ -22,10 +22,12 @@ from ..tape.graph cimport FIRST_STATE, TIME, Graph
 from ..wide cimport PACK, Vector, load, total_of, wide
 from .transpose cimport Transpose
 
+from functools import cache
+
 import numpy as np
 
 from ..implicit.tableau import STAGES as ALL_STAGES
-from ..implicit.tableau import packed_tableaux
+from ..implicit.tableau import packed_tableaux, tableau
 
 cnp.import_array()
 
@@ -58,11 +60,9 @@ def quadrature(nodes):
     return np.concatenate([weights, [0], -extrapolation, [1]])
 
 
-cdef cnp.ndarray TABLEAUX = packed_tableaux()
-cdef const Tableau* RADAU = <Tableau*>doubles(TABLEAUX) + <int>ALL_STAGES.index(STAGES)
-cdef cnp.ndarray RULES = quadrature(np.array([RADAU.nodes[k] for k in range(STAGES)]))
-cdef const double* WEIGHTS = doubles(RULES)
-cdef const double* DEFECT = WEIGHTS + OCTET
+@cache
+def rules_of_quadrature():
+    return quadrature(tableau(STAGES)[0][:STAGES])
 
 
 cdef inline double* numbers(cnp.ndarray array) noexcept nogil:
@@ -89,6 +89,9 @@ cdef class Sweep:
 
     cdef readonly cnp.ndarray by_state, by_parameters
     cdef object states_at
+    cdef cnp.ndarray tableaux, rules
+    cdef const Tableau* radau
+    cdef const double* weights  # of the quadrature, and an octet on, of its defect
     cdef cnp.ndarray storage, nodes, sizes, entries, magnitudes, increments
     cdef Transpose transpose
     cdef Factors factors  # None while the plain iteration serves
@@ -109,6 +112,9 @@ cdef class Sweep:
     cdef long long steps, rejections, passes
 
     def __cinit__(self, states_at, int n_parameters, double rtol, double atol, sizes):
+        self.tableaux, self.rules = packed_tableaux(), rules_of_quadrature()
+        self.radau = <Tableau*>doubles(self.tableaux) + <int>ALL_STAGES.index(STAGES)
+        self.weights = doubles(self.rules)
         self.n = np.size(sizes)
         self.states_at, self.sizes = states_at, as_sized(sizes, self.n, cnp.NPY_DOUBLE)
         self.rtol, self.atol, self.known = rtol, atol, {}
@@ -198,7 +204,7 @@ cdef class Sweep:
         cdef double node
         cdef int lane
         for lane in range(OCTET):
-            node = min(max(RADAU.nodes[lane], INSIDE), 1 - INSIDE)
+            node = min(max(self.radau.nodes[lane], INSIDE), 1 - INSIDE)
             doubles(self.nodes)[lane] = start + copysign(done + node * length, end - start)
         cdef cnp.ndarray states = as_sized(self.states_at(step, self.nodes),
                                            OCTET * <Py_ssize_t>self.n, cnp.NPY_DOUBLE)
@@ -234,7 +240,7 @@ cdef double attempt_step(Sweep sweep, double h) noexcept nogil:
         sweep.factored = 0
         if sweep.factors is not None:
             find_jacobian(sweep)
-            if sweep.factors.factorise(numbers(sweep.entries), h, RADAU.shifts,
+            if sweep.factors.factorise(numbers(sweep.entries), h, sweep.radau.shifts,
                                        STAGES // 2 + 1) == SINGULAR:
                 return INFINITY
         if not iterate(sweep, h):
@@ -296,7 +302,7 @@ cdef inline void solve(Sweep sweep, int shifts) noexcept nogil:
     if sweep.factors is not None:
         sweep.factors.solve(sweep.x, shifts)
         return
-    invert(inverse, RADAU.shifts, 1)
+    invert(inverse, sweep.radau.shifts, 1)
     for i in range(sweep.n):
         times(sweep.x + OCTET * i, sweep.x + OCTET * i, inverse)
 
@@ -318,13 +324,13 @@ cdef wide iterate(Sweep sweep, double h) noexcept nogil:
         for i in range(sweep.n):
             x = sweep.x + OCTET * i
             affine(x, h, rates + OCTET * i, 0)
-            transform(x, RADAU.to_eigenbasis, x, STAGES)
-            deduct(x, RADAU.shifts, sweep.w + OCTET * i)
+            transform(x, sweep.radau.to_eigenbasis, x, STAGES)
+            deduct(x, sweep.radau.shifts, sweep.w + OCTET * i)
         solve(sweep, STAGES // 2 + 1)
         earlier, before, size = before, size, 0
         for i in range(sweep.n):
             add(sweep.w + OCTET * i, sweep.w + OCTET * i, sweep.x + OCTET * i)
-            transform(change, RADAU.from_eigenbasis, sweep.x + OCTET * i, OCTET)
+            transform(change, sweep.radau.from_eigenbasis, sweep.x + OCTET * i, OCTET)
             accumulate(sweep.z + OCTET * i, 1, change)
             largest = 0
             for lane in range(STAGES):
@@ -352,7 +358,7 @@ cdef wide measure(Sweep sweep, double h, double* errors) noexcept nogil:
     """The errors of λ and of μ, from their defects at the start, and the increments of μ."""
     cdef const double* rates = sweep.transpose.adjoints + OCTET * FIRST_STATE
     cdef const int* sinks = sweep.transpose.listing.sinks.first
-    cdef double weight = RADAU.probe[1], error, size, increment
+    cdef double weight = sweep.radau.probe[1], error, size, increment
     cdef const double* magnitudes = numbers(sweep.magnitudes)
     cdef const double* adjoints = sweep.transpose.adjoints
     cdef const double* scalars = sweep.transpose.scalars
@@ -362,7 +368,7 @@ cdef wide measure(Sweep sweep, double h, double* errors) noexcept nogil:
     cdef double[OCTET] probes
     cdef Py_ssize_t i
     for i in range(sweep.n):
-        transform(probes, RADAU.to_probes, sweep.z + OCTET * i, STAGES)
+        transform(probes, sweep.radau.to_probes, sweep.z + OCTET * i, STAGES)
         fill(sweep.x + OCTET * i, 0)
         sweep.x[OCTET * i] = h * rates[OCTET * i + START] - probes[0]
     solve(sweep, 1)
@@ -376,14 +382,14 @@ cdef wide measure(Sweep sweep, double h, double* errors) noexcept nogil:
         return 0
     pull_stages(sweep, True)
     sweep.transpose.to_sinks()
-    weight *= fabs(h) / RADAU.shifts[0]
+    weight *= fabs(h) / sweep.radau.shifts[0]
     for i in range(sweep.transpose.listing.sinks.count):
         sink, size = adjoints + OCTET * <Py_ssize_t>sinks[i], fabs(scalars[sinks[i]]) or 1
         # A tiny number may stand for zero. Only in a stiff model does rounding forbid that.
         if size < 1 and sweep.is_explicit:
             size = 1
-        increment = increments[i] = h * dot(WEIGHTS, sink)
-        error = weight * fabs(dot(DEFECT, sink)) * size
+        increment = increments[i] = h * dot(sweep.weights, sink)
+        error = weight * fabs(dot(sweep.weights + OCTET, sink)) * size
         allowed = sweep.atol + sweep.rtol * size * (magnitudes[sinks[i]] + fabs(increment))
         poison += 0 * error
         if error > largest * allowed:
