@@ -22,7 +22,7 @@ from ..._kernel.series import listing
 from ..._kernel.series.program import Program
 from ..._kernel.tape.graph import Graph
 from ..sensitivities.actions import AGREEMENT, AT_ROOT
-from .course import Call, Irreversible
+from .primal import Call, Irreversible
 
 INSIDE = 1e-6  # of half a step: clear of a switch at its end
 KINK = 1e-9  # of the rates: a smaller change at a switch is rounding

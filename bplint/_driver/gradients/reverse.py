@@ -15,8 +15,8 @@ from ..._kernel.adjoint.sweep import Sweep
 from ..._kernel.summation.dense import evaluate
 from ..._quadrature import gauss_laguerre
 from ..job import Result
-from .course import Course, Irreversible, TracedActions
 from .instants import Branch, Jump, Projection, Side, Switching
+from .primal import Irreversible, PrimalSolve, TracedActions
 
 # The sweep estimates the error within a step, of order 8, but keeps only its end, of order 14.
 LOOSENING, POWER = 0.5, 0.68
@@ -39,20 +39,20 @@ class Reverse:
     """Raises Irreversible or NotDifferentiable unless the sweep would be exact."""
 
     @np.errstate(all="ignore")
-    def __init__(self, course: Course, result: Result) -> None:
+    def __init__(self, primal: PrimalSolve, result: Result) -> None:
         sol = self.sol = result["sol"]
         if not isinstance(sol, PackedSolution):
             raise Irreversible("a solve without steps")
-        actions, limits = course.actions, course.engine.settings.limits
+        actions, limits = primal.actions, primal.engine.settings.limits
         self.calls = actions.calls if isinstance(actions, TracedActions) else {}
-        self.ts, self.way = sol.ts.tolist(), math.copysign(1, course.job.t_bound - course.job.t0)
+        self.ts, self.way = sol.ts.tolist(), math.copysign(1, primal.job.t_bound - primal.job.t0)
         self.offsets, self.rule = sol.offsets.tolist(), gauss_laguerre(sol.form[2])
-        self.records = sol.records.copy() if course.keeps_sol else sol.records
+        self.records = sol.records.copy() if primal.keeps_sol else sol.records
         self.times = (sol.ts[:-1] + sol.ts[1:]) / 2
         bounds = np.column_stack([sol.offsets[:-1], sol.offsets[1:]])
         self.middles = evaluate(self.rule, sol.form[0], False, sol.records, self.times, bounds).T
-        self.pieces = self.cut_into_pieces(course)
-        self.outputs = self.place_outputs(result["t"], course.job.t_eval is None)
+        self.pieces = self.cut_into_pieces(primal)
+        self.outputs = self.place_outputs(result["t"], primal.job.t_eval is None)
         self.is_stiff, self.lock = result["stats"]["implicit_steps"] > 0, Lock()
 
         peaks, rtol = abs(self.middles).max(axis=0), float(np.min(limits.rtol))
@@ -65,10 +65,10 @@ class Reverse:
         record = self.records[self.offsets[step] : self.offsets[step + 1]]
         return evaluate(self.rule, self.middles.shape[1], False, record, t)
 
-    def cut_into_pieces(self, course: Course) -> list[Piece]:
-        starts, programs = zip(*course.branches, strict=True)
-        whole = course.parameters.are_whole()
-        known = {x: Branch(x, motion, whole) for x, motion in course.motions.items()}
+    def cut_into_pieces(self, primal: PrimalSolve) -> list[Piece]:
+        starts, programs = zip(*primal.branches, strict=True)
+        whole = primal.parameters.are_whole()
+        known = {x: Branch(x, motion, whole) for x, motion in primal.motions.items()}
         which = np.searchsorted(self.way * np.array(starts), self.way * self.sol.ts[:-1], "right")
         branches = [known[programs[i - 1]] for i in which.tolist()]
         middles = [*map(Point, self.times.tolist(), self.middles)]
@@ -101,7 +101,7 @@ class Reverse:
                 # The first step may leave a switch at once. Either side's derivative is then
                 # as good as the other's, but forward mode counts that crossing.
                 with suppress(Irreversible):
-                    at_start = Side(start, course.start, course.start)
+                    at_start = Side(start, primal.start, primal.start)
                     if (at_start.rates() != after.rates()).any():
                         piece.changes.append(Switching(at_start, after, scale))
             pieces.append(piece)

@@ -19,7 +19,7 @@ from ..job import Job, Result, check_args
 from ..progress import Report, reporting
 from ..sensitivities.loop import loop_for
 from ..shapes import flatten, restore
-from .course import Course, Irreversible
+from .primal import Irreversible, PrimalSolve
 from .reverse import Reverse
 
 Array = NDArray[Any]
@@ -137,11 +137,11 @@ def _solve(job: Job, y: Array, args: tuple[Any, ...], report: Report | None) -> 
     warnings: list[tuple[str, type[Warning]]] = []
     result = None
     try:
-        course = Course(job, y, parameters, lambda *warning: warnings.append(warning))
-        course.check()
-        result = course.go(report)
-        course.check()
-        pull: Pull = _Backwards(job, y, course, result) if result["success"] else _no_gradients
+        primal = PrimalSolve(job, y, parameters, lambda *warning: warnings.append(warning))
+        primal.check()
+        result = primal.go(report)
+        primal.check()
+        pull: Pull = _Backwards(job, y, primal, result) if result["success"] else _no_gradients
     except Irreversible as error:
         return _instead(str(error), job, y, args, report, result)
     except (NotDifferentiable, MemoryError) as error:
@@ -160,10 +160,10 @@ def _no_gradients(w: Array) -> Gradients:
 class _Backwards:
     """The pullback by the sweep. If that finds no step, forward mode is tried after all."""
 
-    def __init__(self, job: Job, y: Array, course: Course, result: Result) -> None:
+    def __init__(self, job: Job, y: Array, primal: PrimalSolve, result: Result) -> None:
         assert job.sensitivity is not None
-        self.request, self.reverse = job.sensitivity, Reverse(course, result)
-        parameters = course.parameters
+        self.request, self.reverse = job.sensitivity, Reverse(primal, result)
+        parameters = primal.parameters
         self.count, self.columns = parameters.count, parameters.columns
         self.again = job, y.copy(), parameters.copied_args(), None, Result(y=result["y"].copy())
 

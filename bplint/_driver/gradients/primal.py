@@ -1,4 +1,4 @@
-"""The way out: a solve that keeps its steps, and the tapes of its branches and its jumps."""
+"""The primal solve, which keeps its steps, and the tapes of its branches and its jumps."""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -89,7 +89,7 @@ class TracedActions(Actions):
             return record(function, t, y, 2, Approach.THOROUGH, (), *inputs)
 
 
-class Course(DriverLoop):
+class PrimalSolve(DriverLoop):
     """`branches` has each program with the time from which it served, or there is an `obstacle`."""
 
     obstacle = ""
