@@ -50,6 +50,12 @@ class VariationalSource(Source):
         stepper.step.vary(variation.size, self.sampled_rates)
         self.set_tolerances(limits.rtol, limits.atol)
 
+    def load(self, t: float, y: NDArray[Any], creeping: bool = False) -> None:
+        is_first = self.program is None
+        super().load(t, y, creeping)
+        if is_first and not self.has_switches:
+            self.stepper.halted = False  # the start lies on no surface
+
     def set_tolerances(self, rtol: Any, atol: Any) -> None:
         """A parameter of 1e7 has derivatives of the order of 1e-7, and `atol` shrinks with them.
 
@@ -71,7 +77,8 @@ class VariationalSource(Source):
             rates = self.variation.blocks(self.program.outputs(self.stepper.t, z)[: z.size])[1]
             with np.errstate(all="ignore"):
                 self.least_sizes = 1 / np.fmax(abs(rates * self.way).max(axis=1), 1)
-            self.set_tolerances(*self.tolerances)
+            if self.least_sizes.min() < 1:
+                self.set_tolerances(*self.tolerances)
 
     def loosen_if_stiff(self) -> None:
         """The rounding errors of a stiff rate would otherwise hold up a long solve."""
