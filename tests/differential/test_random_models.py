@@ -12,7 +12,10 @@ def verdict_on():
     judge.close()
 
 
-@pytest.mark.parametrize("seed", range(6 * len(FAMILIES)))
+MISLEADING = [30092, 30859, 31019, 31051, 31141, 31176, 31657]  # to an embedded error estimate
+
+
+@pytest.mark.parametrize("seed", [*range(6 * len(FAMILIES)), *MISLEADING])
 def test_both_drivers_agree_with_scipy(verdict_on, seed):
     verdict, reason = verdict_on(seed)
     assert verdict == RIGHT, f"{verdict}. {reason}\n{source_of(seed)}"

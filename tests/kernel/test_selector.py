@@ -118,5 +118,5 @@ def test_a_sampled_function_is_called_about_as_often_as_by_scipy(peer, rtol):
         for method in (bplint.BorelPadeLaplace, peer)
     )
     times = np.linspace(0, 100, 77)
-    assert ours.nfev < 1.15 * theirs.nfev
+    assert ours.nfev < 1.15 * 7 / 6 * theirs.nfev  # a residual joins RK45's six calls in a step
     assert abs(ours.sol(times)[0] - np.cos(times)).max() < 100 * rtol

@@ -3,7 +3,8 @@
 An evaluation of that tape costs little more than a pass over the state. So the stages are combined
 block by block in the cache, and the dense output is computed only if somebody reads it.
 
-On `fun` the calls are the cost, so the steps are controlled as SciPy controls them.
+On `fun` the calls are the cost, so the steps are controlled as SciPy controls them. One residual
+inside each step then catches what the embedded estimate misses, as across a kink.
 """
 
 cimport cython
@@ -11,7 +12,7 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from ..step.limiter cimport Limiter
-from ..step.step cimport CALL_COST, Point, Step
+from ..step.step cimport CALL_COST, Point, Step, inner_share
 from ..wide cimport wide
 from .method cimport Forecast, History, Method, Request, StepResult, max_growth
 
@@ -26,6 +27,7 @@ cdef double SAFETY = 0.9, LEAST_FACTOR = 0.2  # as in SciPy
 cdef double FIRST_FACTOR = 0.03  # as the first guess knows nothing of stiffness
 cdef double MARGIN = 3        # on an estimate that is a mean, as that underrates a kink
 cdef double OUTLIER = 8       # tolerances, for one component: the estimate is of a lower order
+cdef double RESIDUAL = 20     # tolerances: a smooth step's dense output has a few
 cdef double ON_OSCILLATIONS = 1.25  # h |λ|: RK45 is stable only to about 1.4 on the imaginary axis
 cdef double MEMORY = 0.04     # the exponent of the last error, which steadies a limited step
 cdef double TERM_COST = 0.15  # nanoseconds for each number of a stage that is combined
@@ -120,11 +122,14 @@ cdef class LongRungeKutta(Method):
     cdef int attempt(self, const Request* request, const History* history,
                      StepResult* result) except -1 nogil:
         cdef double least = LEAST_FACTOR if history.length or self.order_on_fun else FIRST_FACTOR
-        cdef double error, factor = least
+        cdef double error, residual, factor = least
         if self.step.arrays is None and not self.order_on_fun:
             return 0
         self.step.set_unit(min(max(request.length, self.step.shortest()), request.room))
         error = self.stages()
+        if self.order_on_fun and error <= 1:
+            residual = self.inner_residual()
+            error = residual if residual > 1 else error
         result.accepted, result.not_finite = error <= 1, not isfinite(error)
         if result.accepted and self.order_on_fun:
             factor = SAFETY * error ** (-1.0 / self.order)
@@ -160,6 +165,11 @@ cdef class LongRungeKutta(Method):
             rough = self.norm(self.rough_errors)
             error *= error / sqrt(error * error + 0.01 * rough * rough)
         return error
+
+    cdef double inner_residual(self) except -1 nogil:
+        """Of the dense output, over what is allowed."""
+        self.step.finish_curve()
+        return self.step.residual(&self.step.inner, inner_share(), &self.step.end) / RESIDUAL
 
     cdef int take_stage(self, int stage, double* y) except -1 nogil:
         cdef Point point = Point(self.step.start.t + self.nodes[stage] * self.step.h, 0, y,
