@@ -1,1 +1,1 @@
-.. |import_time| replace:: 39 ms
+.. |import_time| replace:: 67 ms
